@@ -1,0 +1,1 @@
+"""Plan, run, classify and store fault-injection experiments."""

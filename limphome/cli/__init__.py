@@ -1,0 +1,82 @@
+"""The command line: a thin module per command, each with a `command` that imports its heavy parts when it runs."""
+
+import importlib
+import os
+import sys
+from typing import Any
+
+import click
+
+from limphome import __version__
+from limphome.errors import LimphomeError
+
+_COMMANDS = (
+    "demo",
+    "init",
+    "sim",
+    "campaign",
+    "compare",
+    "dbc",
+    "learn",
+    "check",
+    "watch",
+    "ecu",
+    "dtc",
+    "build",
+    "deploy",
+    "analyze",
+    "schema",
+)
+_EXIT_BAD_INPUT = 2
+_EXIT_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # Python and click would end each of these with status 1, which here means "faults found".
+        try:
+            return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit):
+            raise
+        except (KeyboardInterrupt, click.Abort):
+            click.echo("limphome: interrupted", err=True)
+            ctx.exit(_EXIT_INTERRUPTED)
+        except Exception as error:
+            if os.environ.get("LIMPHOME_TRACEBACK"):
+                raise
+            click.echo(f"limphome: {_describe(error)}", err=True)
+            ctx.exit(_EXIT_BAD_INPUT)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, LimphomeError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    return f"internal error, please report it: {error!r} (LIMPHOME_TRACEBACK=1 shows where)"
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="limphome")
+def cli() -> None:
+    """Write safety monitors once, run them anywhere, and measure what they catch.
+
+    Exit status: 0 nothing found, 1 faults found or a target missed, 2 bad input or set-up.
+    """
+
+
+def main() -> None:
+    # A Windows pipe cannot carry every name; an escape is better than a crash.
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    cli(prog_name="limphome")

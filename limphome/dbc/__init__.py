@@ -1,0 +1,1 @@
+"""CAN databases and recordings, as they come."""

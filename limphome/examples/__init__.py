@@ -1,0 +1,1 @@
+"""The systems that `limphome init` copies."""

@@ -1,0 +1,1 @@
+"""Fault models on signals, frames and tasks."""

@@ -1,0 +1,44 @@
+"""Writing files: whole or not at all, and never over a user's file unasked."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from limphome.errors import InputError, SetupError
+
+
+def refuse_existing(path: Path, *, overwrite: bool) -> None:
+    """Stop before any work is done if `path` may not be written."""
+    if path.is_dir():
+        raise InputError("is a folder, but a file name is needed", path)
+    if path.exists() and not overwrite:
+        raise InputError("exists already; give another name, or --force to replace it", path)
+
+
+@contextmanager
+def replacing(path: Path, *, overwrite: bool) -> Iterator[Path]:
+    """Yield a scratch file that takes the place of `path` once the block has ended well."""
+    refuse_existing(path, overwrite=overwrite)
+    if path.exists() and not path.is_file():
+        raise InputError("is no regular file, so it cannot be replaced", path)
+    # The suffix stays, because some writers choose the format by it.
+    scratch = path.with_name(f".limphome-{secrets.token_hex(4)}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise SetupError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+def write_file(path: Path, content: str | bytes, *, overwrite: bool) -> None:
+    """Write bytes, or text as UTF-8."""
+    with replacing(path, overwrite=overwrite) as scratch:
+        scratch.write_bytes(content.encode(errors="backslashreplace") if isinstance(content, str) else content)

@@ -1,0 +1,1 @@
+"""Monitors in real time: live buses, serial boards and diagnostics."""

@@ -1,0 +1,1 @@
+"""Self-contained HTML, plots, JUnit XML and spreadsheets."""

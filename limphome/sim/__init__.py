@@ -1,0 +1,1 @@
+"""Monitors in simulated time: models and recordings."""

@@ -1,0 +1,1 @@
+"""The monitor file: read, validate, learn, and lower to a plan."""

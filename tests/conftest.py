@@ -1,0 +1,44 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """Other people's files, read in place."""
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the outside data in ../shared/data is absent")
+    return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def limphome():
+    """Run the command line in this process; the result has exit_code, stdout and stderr."""
+    from click.testing import CliRunner
+
+    from limphome.cli import cli
+
+    def run(*args):
+        result = CliRunner().invoke(cli, [str(arg) for arg in args], catch_exceptions=False)
+        assert "internal error" not in result.stderr
+        return result
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def limphome_process():
+    """Run the command line as a process of its own."""
+
+    def run(*args, **options):
+        command = [sys.executable, "-m", "limphome", *map(str, args)]
+        result = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+        assert "Traceback" not in result.stderr
+        assert "internal error" not in result.stderr
+        return result
+
+    return run
