@@ -1,0 +1,240 @@
+"""What a CAN database holds, as plain data that is quick to import and to pickle."""
+
+import math
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+from limphome.dbc.frames import EXTENDED, MAX_EXTENDED_ID, pgn
+from limphome.errors import unknown
+
+_FLOAT_FORMATS = {16: ">e", 32: ">f", 64: ">d"}
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A field of a message. Its physical value is raw * scale + offset.
+
+    `start` is numbered as in a DBC: the least significant bit, or the most significant one if `big_endian`.
+    A multiplexed signal is present while its `multiplexer_signal` is, and has one of the raw `multiplexer_ids`.
+    """
+
+    name: str
+    start: int
+    length: int
+    big_endian: bool = False
+    signed: bool = False
+    is_float: bool = False
+    scale: float = 1
+    offset: float = 0
+    minimum: float | None = None
+    maximum: float | None = None
+    unit: str = ""
+    choices: Mapping[int, str] = field(default_factory=dict, hash=False)
+    multiplexer_signal: str | None = None
+    multiplexer_ids: tuple[int, ...] | None = None
+
+    @cached_property
+    def _place(self) -> tuple[int, int, int, Literal["big", "little"]]:
+        """The bytes that hold the signal, its shift within them, and their order."""
+        first, bit = divmod(self.start, 8)
+        if self.big_endian:
+            bits = 7 - bit + self.length
+            return first, first + (bits + 7) // 8, -bits % 8, "big"
+        return first, first + (bit + self.length + 7) // 8, bit, "little"
+
+    @property
+    def bytes_needed(self) -> int:
+        """The length of the shortest frame that holds the whole signal."""
+        return self._place[1]
+
+    @cached_property
+    def mask(self) -> int:
+        """The signal's bits in a payload that is read as one little-endian number."""
+        first, end, shift, order = self._place
+        held = (((1 << self.length) - 1) << shift).to_bytes(end - first, order)
+        return int.from_bytes(held, "little") << 8 * first
+
+    @property
+    def raw_limits(self) -> tuple[int, int]:
+        """The least and the greatest integer that the bits can hold."""
+        if self.signed:
+            return -(1 << self.length - 1), (1 << self.length - 1) - 1
+        return 0, (1 << self.length) - 1
+
+    def read_raw(self, data: bytes | bytearray) -> int | float:
+        """An int, or a float if `is_float`. Raises ValueError if `data` is too short."""
+        first, end, shift, order = self._place
+        if end > len(data):
+            raise self._too_short(data)
+        bits = int.from_bytes(data[first:end], order) >> shift & (1 << self.length) - 1
+        if self.is_float:
+            return float(struct.unpack(_FLOAT_FORMATS[self.length], bits.to_bytes(self.length // 8))[0])
+        if self.signed and bits >> self.length - 1:
+            return bits - (1 << self.length)
+        return bits
+
+    def write_raw(self, data: bytearray, raw: float) -> None:
+        """Write the low `length` bits of `raw`, and leave the other bits of `data` alone."""
+        first, end, shift, order = self._place
+        if end > len(data):
+            raise self._too_short(data)
+        ones = (1 << self.length) - 1
+        bits = self._float_bits(raw) if self.is_float else int(raw) & ones
+        held = int.from_bytes(data[first:end], order) & ~(ones << shift) | bits << shift
+        data[first:end] = held.to_bytes(end - first, order)
+
+    def to_physical(self, raw: float) -> float:
+        return raw * self.scale + self.offset
+
+    def to_raw(self, physical: float) -> int | float:
+        """The nearest raw value that the bits can hold. Raises ValueError for NaN in an integer signal."""
+        if isinstance(physical, int) and self.scale == 1 and not self.offset:
+            raw: float = physical  # A division would round integers of more than 53 bits.
+        else:
+            raw = (physical - self.offset) / self.scale if self.scale else 0
+        if self.is_float:
+            return float(raw)
+        if math.isnan(raw):
+            raise ValueError(f'the signal "{self.name}" cannot carry NaN')
+        least, greatest = self.raw_limits
+        return round(min(max(raw, least), greatest))
+
+    def _float_bits(self, value: float) -> int:
+        try:
+            return int.from_bytes(struct.pack(_FLOAT_FORMATS[self.length], value))
+        except OverflowError:
+            return self._float_bits(math.copysign(math.inf, value))
+
+    def _too_short(self, data: bytes | bytearray) -> ValueError:
+        return ValueError(f'the signal "{self.name}" needs {self.bytes_needed} bytes, but the frame has {len(data)}')
+
+
+@dataclass(frozen=True)
+class E2ESettings:
+    """End-to-end protection as a database states it. `profile` is the database's own text, such as "PROFILE_05"."""
+
+    profile: str
+    data_ids: tuple[int, ...] = ()
+    payload_length: int | None = None
+
+
+@dataclass(frozen=True)
+class Message:
+    """A message's layout. `frame_id` is as in a frame: it has the `EXTENDED` bit if the id has 29 bits."""
+
+    name: str
+    frame_id: int
+    length: int
+    signals: tuple[Signal, ...] = ()
+    fd: bool = False
+    j1939: bool = False
+    cycle_time_us: int | None = None
+    senders: tuple[str, ...] = ()
+    e2e: E2ESettings | None = None
+
+    @property
+    def extended(self) -> bool:
+        return bool(self.frame_id & EXTENDED)
+
+    @property
+    def arbitration_id(self) -> int:
+        """The id as it is on the wire, without the `EXTENDED` bit."""
+        return self.frame_id & MAX_EXTENDED_ID
+
+    @cached_property
+    def _by_name(self) -> dict[str, Signal]:
+        return {signal.name: signal for signal in self.signals}
+
+    def signal(self, name: str) -> Signal:
+        """Raises ValueError, with the nearest valid name."""
+        if name not in self._by_name:
+            raise ValueError(unknown(f'signal of "{self.name}"', name, self._by_name))
+        return self._by_name[name]
+
+    def carries(self, signal: Signal, data: bytes | bytearray) -> bool:
+        """Whether this frame holds the signal: it is long enough, and its multiplexers select it."""
+        while signal.bytes_needed <= len(data):
+            if signal.multiplexer_signal is None:
+                return True
+            selector = self._by_name[signal.multiplexer_signal]
+            if selector.bytes_needed > len(data) or selector.read_raw(data) not in (signal.multiplexer_ids or ()):
+                return False
+            signal = selector
+        return False
+
+    def decode(self, data: bytes | bytearray) -> dict[str, float]:
+        """The physical value of each signal that the frame holds."""
+        return {
+            signal.name: signal.to_physical(signal.read_raw(data))
+            for signal in self.signals
+            if self.carries(signal, data)
+        }
+
+    def encode(self, values: Mapping[str, float]) -> bytearray:
+        """A payload from physical values, each held to what its bits can carry. All other bits are 0."""
+        data = bytearray(self.length)
+        for name, value in values.items():
+            signal = self.signal(name)
+            signal.write_raw(data, signal.to_raw(value))
+        return data
+
+    def valid_raw_maximum(self, signal: Signal) -> int | None:
+        """The greatest raw value that is a measurement in J1939, or None if every value is one.
+
+        Above it lie the reserved values, "error" and "not available".
+        """
+        if not self.j1939 or signal.signed or signal.is_float or signal.length == 1:
+            return None
+        greatest = (1 << signal.length) - 1
+        if signal.length >= 8 and signal.length % 8 == 0:
+            usual = (0xFB << signal.length - 8) - 1
+        else:
+            usual = greatest - 2
+        # Addresses, counters and checksums use every value, and their stated range says so.
+        if signal.minimum is not None and signal.maximum is not None and signal.scale and signal.length > 2:
+            return None if (stated := signal.to_raw(signal.maximum)) == greatest else max(usual, int(stated))
+        return usual
+
+    def error_raw_range(self, signal: Signal) -> tuple[int, int] | None:
+        """The least and greatest raw value with which a J1939 sender says "error"; above is "not available"."""
+        valid = self.valid_raw_maximum(signal)
+        if valid is None:
+            return None
+        step = 1 << signal.length - 8 if signal.length >= 8 and signal.length % 8 == 0 else 1
+        least = (1 << signal.length) - 2 * step
+        return (least, least + step - 1) if least > valid else None
+
+
+@dataclass(frozen=True)
+class Database:
+    """The messages of a file. Each of `warnings` names a repair or a doubt, with its line where there is one."""
+
+    path: Path
+    messages: list[Message]
+    warnings: list[str] = field(default_factory=list)
+
+    def message(self, name: str) -> Message:
+        """Raises ValueError, with the nearest valid name."""
+        for message in self.messages:
+            if message.name == name:
+                return message
+        raise ValueError(unknown("message", name, (message.name for message in self.messages)))
+
+    @cached_property
+    def _by_id(self) -> dict[int, Message]:
+        return {message.frame_id: message for message in reversed(self.messages)}
+
+    @cached_property
+    def _by_pgn(self) -> dict[int, Message]:
+        return {pgn(message.frame_id): message for message in reversed(self.messages) if message.j1939}
+
+    def find(self, frame_id: int) -> Message | None:
+        """The message that describes a frame: the first with its id, or else the first J1939 one with its PGN."""
+        found = self._by_id.get(frame_id)
+        if found is None and frame_id & EXTENDED:
+            return self._by_pgn.get(pgn(frame_id))
+        return found
