@@ -1,0 +1,44 @@
+"""The two MicroPython builds that the tests use. Neither is a board."""
+
+import os
+import shutil
+import subprocess
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+HERE = Path(__file__).resolve().parent
+ROOT = HERE.parents[1]
+
+
+def absent(reason):
+    """Skip the test. In CI a missing rig is a failure, so that it cannot go unnoticed."""
+    if os.environ.get("CI", "").lower() == "true":
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def tool(name):
+    """The path of a program of this virtual environment, or of the system."""
+    return shutil.which(name, path=sysconfig.get_path("scripts")) or shutil.which(name) or absent(f"{name} is absent")
+
+
+def unix_command():
+    return [tool("micropython"), "-X", "heapsize=16M", "-c"]
+
+
+def wasm_command():
+    if not (HERE / "node_modules" / "@micropython").is_dir():
+        absent("MicroPython's WebAssembly build is absent: npm install --prefix tests/micropython --no-package-lock")
+    return [tool("node"), str(HERE / "wasm.mjs"), str(ROOT)]
+
+
+PORTS = {"unix": unix_command, "wasm": wasm_command}
+
+
+def run_code(port, code):
+    """Run Python code on a port, with the core and the tests importable. Errors go to `stdout` too."""
+    return subprocess.run(
+        [*PORTS[port](), code], cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False
+    )
