@@ -1,54 +1,47 @@
-"""Loading a CAN database."""
+"""Loading a CAN database. The format is told from the content."""
 
+import re
 from os import PathLike
 from pathlib import Path
 
-from limphome.dbc.frames import EXTENDED
-from limphome.dbc.model import Database, Message, Signal
+from limphome.dbc.convert import from_dbc, from_other
+from limphome.dbc.doubts import review
+from limphome.dbc.drafts import Remarks
+from limphome.dbc.model import Database
+from limphome.dbc.repair import repair
 from limphome.errors import InputError
 from limphome.files.text import MIB, read_text
 
+MAX_XML_BYTES = 128 * MIB
+MAX_TEXT_BYTES = 32 * MIB
+
+_XML_ROOTS = {"AUTOSAR": "arxml", "NetworkDefinition": "kcd"}
+
 
 def load_database(path: str | PathLike[str]) -> Database:
-    """Read a DBC, ARXML, KCD or SYM file."""
-    import cantools
-
+    """Read a DBC, ARXML, KCD or SYM file. A DBC's defects are repaired, and listed in `warnings`."""
     path = Path(path)
-    text = read_text(path, limit_bytes=32 * MIB)
-    try:
-        parsed = cantools.database.load_string(text, "dbc", strict=False, sort_signals=None)
-    except Exception as error:
-        raise InputError(str(error), path) from error
-    return Database(path, [_message(message) for message in parsed.messages])
+    text = read_text(path, limit_bytes=MAX_XML_BYTES)
+    remarks = Remarks(path)
+    if re.match(r"\s*+<", text):
+        text = text.lstrip()
+        located = from_other(text, _xml_format(text, path), remarks)
+    elif len(text) > MAX_TEXT_BYTES:
+        raise InputError(f"is larger than the limit of {MAX_TEXT_BYTES // MIB} MiB", path)
+    elif re.search(r"^[ \t]*+FormatVersion[ \t]*+=", text[:10_000], re.MULTILINE):
+        located = from_other(text, "sym", remarks)
+    else:
+        located = from_dbc(repair(text, remarks), remarks)
+    messages = review(located, remarks)
+    return Database(path, messages, remarks.warnings())
 
 
-def _message(m):
-    signals = tuple(
-        Signal(
-            s.name,
-            s.start,
-            s.length,
-            s.byte_order == "big_endian",
-            s.is_signed,
-            s.is_float,
-            s.scale,
-            s.offset,
-            s.minimum,
-            s.maximum,
-            s.unit or "",
-            {k: str(v) for k, v in (s.choices or {}).items()},
-            s.multiplexer_signal,
-            tuple(s.multiplexer_ids) if s.multiplexer_ids else None,
-        )
-        for s in m.signals
-    )
-    return Message(
-        m.name,
-        m.frame_id | (EXTENDED if m.is_extended_frame else 0),
-        m.length,
-        signals,
-        m.is_fd,
-        m.protocol == "j1939",
-        round(m.cycle_time * 1000) if m.cycle_time else None,
-        tuple(m.senders),
-    )
+def _xml_format(text: str, path: Path) -> str:
+    # Entities are declared in a DOCTYPE, which no database needs.
+    if (doctype := text.find("<!DOCTYPE")) >= 0:
+        line = text.count("\n", 0, doctype) + 1
+        raise InputError("has a DOCTYPE; XML entities are refused, and no CAN database has any", path, f"line {line}")
+    root = re.search(r"<(?:\w++:)?(AUTOSAR|NetworkDefinition)\b", text[:100_000])
+    if not root:
+        raise InputError("is XML, but neither ARXML nor KCD", path, "line 1")
+    return _XML_ROOTS[root[1]]

@@ -27,4 +27,4 @@ def source_address(frame_id: int) -> int:
 
 def format_id(frame_id: int) -> str:
     """Three hex digits for an 11-bit id, and eight for a 29-bit one."""
-    return f"0x{frame_id & MAX_EXTENDED_ID:08X}" if frame_id & EXTENDED else f"0x{frame_id:03X}"
+    return f"0x{frame_id ^ EXTENDED:08X}" if frame_id & EXTENDED else f"0x{frame_id:03X}"
