@@ -57,10 +57,20 @@ class Crc:
             end = len(data)
         register, table, size = self._register, self._table, self.size
         front = register[0]
+        # CRC-8 and CRC-16 are on most frames, and much quicker in local variables.
         if size == 1:
             for index in range(begin, end):
                 front = table[front ^ data[index]]
             register[0] = front
+            return
+        if size == 2:
+            back = register[1]
+            for index in range(begin, end):
+                row = (front ^ data[index]) * 2
+                front = back ^ table[row]
+                back = table[row + 1]
+            register[0] = front
+            register[1] = back
             return
         last = size - 1
         for index in range(begin, end):

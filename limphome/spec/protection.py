@@ -1,0 +1,262 @@
+"""The `checksum`, `counter` and `e2e` keys of a message monitor.
+
+Each table's `lower` gives the recipe of a core object, or raises ValueError with a message for the user.
+"""
+
+import re
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
+
+from limphome.dbc import EXTENDED, Message
+from limphome.errors import unknown
+from limphome.files.tomlfile import Table, key_error
+from limphome.monitor import e2e
+from limphome.monitor.checksums import CrcChecksum, Sum, Xor
+from limphome.monitor.counter import Counter
+from limphome.monitor.crc import Crc
+from limphome.monitor.e2e_states import StateMachine
+from limphome.monitor.slot import bytes_needed
+from limphome.spec.places import MAX_FRAME_BYTES, Bits, PlacedTable, byte_bits, parse_ranges, signal_bits
+from limphome.spec.recipe import New
+
+CHECKSUM_NAME = re.compile(r"che?c?ksu?m|crc|cksum|parity", re.IGNORECASE)
+HYUNDAI_XOROUT_BY_LENGTH = {8: 0x5F29, 16: 0x041D, 24: 0x819D, 32: 0x9F5B}
+
+_Byte = Annotated[StrictInt, Field(ge=0, le=0xFF)]
+
+
+@dataclass(frozen=True)
+class _Kind:
+    cls: type
+    keys: tuple[str, ...] = ()  # that the user may add
+    arguments: dict[str, Any] = field(default_factory=dict)  # of `cls`, or of its Crc
+    place: Bits | None = None
+    width: int | None = None
+
+
+def _named_crc(width: int, poly: int, init: int, reflected: bool, xorout: int, place: Bits | None = None) -> _Kind:
+    arguments = {"width": width, "poly": poly, "init": init, "reflected": reflected, "xorout": xorout}
+    return _Kind(CrcChecksum, ("prefix", "suffix"), arguments, place)
+
+
+_SUM_KEYS = ("constant", "negate", "add_length", "xorout")
+_CRC_KEYS = ("poly", "init", "reflected", "reflected_out", "xorout", "prefix", "suffix")
+_LAST_BYTE = byte_bits(-1)
+_KINDS = {
+    "sum": _Kind(Sum, _SUM_KEYS),
+    "nibble_sum": _Kind(Sum, _SUM_KEYS, {"unit_bits": 4}),
+    "bit_count": _Kind(Sum, _SUM_KEYS, {"unit_bits": 1}),
+    "xor": _Kind(Xor, ("constant",)),
+    "nibble_xor": _Kind(Xor, ("constant",), {"unit_bits": 4}),
+    "even_parity": _Kind(Xor, (), {"unit_bits": 1}),
+    "odd_parity": _Kind(Xor, (), {"unit_bits": 1, "constant": 1}),
+    "crc": _Kind(CrcChecksum, _CRC_KEYS),
+    "crc8": _named_crc(8, 0x1D, 0xFF, False, 0xFF),
+    "crc8_h2f": _named_crc(8, 0x2F, 0xFF, False, 0xFF),
+    "crc16": _named_crc(16, 0x1021, 0xFFFF, False, 0),
+    "crc16_arc": _named_crc(16, 0x8005, 0, True, 0),
+    "crc32": _named_crc(32, 0x04C11DB7, 2**32 - 1, True, 2**32 - 1),
+    "crc32_p4": _named_crc(32, 0xF4ACFB13, 2**32 - 1, True, 2**32 - 1),
+    "crc64": _named_crc(64, 0x42F0E1EBA9EA3693, 2**64 - 1, True, 2**64 - 1),
+    "toyota": _Kind(Sum, (), {"add_length": True}, _LAST_BYTE, 8),
+    "subaru": _Kind(Sum, width=8),
+    "tesla": _Kind(Sum, width=8),
+    "honda": _Kind(Sum, (), {"unit_bits": 4, "negate": True}, _LAST_BYTE[:4], 4),
+    "vw_pq": _Kind(Xor),
+    "chrysler": _named_crc(8, 0x1D, 0xFF, False, 0xFF, _LAST_BYTE),
+    "nissan": _named_crc(8, 0x85, 0, False, 0, _LAST_BYTE),
+    "hyundai_canfd": _Kind(CrcChecksum, (), {"width": 16, "poly": 0x1021}, byte_bits(0, 1)),
+}
+
+
+class ChecksumTable(PlacedTable):
+    """A checksum. Without a place it lies where its maker puts it, or else in the one signal that is named like one."""
+
+    kind: str = Field(json_schema_extra={"enum": [*_KINDS]})
+    over: str | None = Field(None, description='The bytes that it covers, like "0-6"; all by default.')
+    ignore: str | None = Field(None, description='Bits that it does not cover, like "14-15, 30-31".')
+    constant: StrictInt | None = None
+    negate: StrictBool | None = None
+    add_length: StrictBool | None = None
+    xorout: StrictInt | None = None
+    poly: StrictInt | None = None
+    init: StrictInt | None = None
+    reflected: StrictBool | None = None
+    reflected_out: StrictBool | None = None
+    prefix: tuple[_Byte, ...] | None = None
+    suffix: tuple[_Byte, ...] | None = None
+
+    @classmethod
+    def _short_key(cls) -> str:
+        return "kind"
+
+    @field_validator("kind")
+    @classmethod
+    def _known_kind(cls, kind: str) -> str:
+        if kind.lower() == "vw_mqb":
+            raise ValueError("VW's MQB cars use E2E profile 2: write e2e = { profile = 2, data_ids = [...] }")
+        if kind.lower() not in _KINDS:
+            raise ValueError(unknown("kind of checksum", kind, _KINDS))
+        return kind.lower()
+
+    @model_validator(mode="after")
+    def _keys_of_the_kind(self) -> "ChecksumTable":
+        for key in (*_SUM_KEYS, *_CRC_KEYS):
+            if getattr(self, key) is not None and key not in _KINDS[self.kind].keys:
+                raise key_error(key, f'a checksum of kind "{self.kind}" has no {key}')
+        if self.kind == "crc" and self.poly is None:
+            raise ValueError('the key "poly" is missing')
+        return self
+
+    def lower(self, message: Message, frame_id: int) -> New:
+        kind = _KINDS[self.kind]
+        bits = self._place(message) or kind.place or _named_checksum(message)
+        if kind.width not in (None, len(bits)):
+            raise ValueError(f'a checksum of kind "{self.kind}" has {kind.width} bits, but its place has {len(bits)}')
+        given = {key: getattr(self, key) for key in kind.keys if getattr(self, key) is not None}
+        arguments = kind.arguments | given | _id_arguments(self.kind, message, frame_id)
+        if kind.cls is CrcChecksum:
+            around = {key: bytes(arguments.pop(key)) for key in ("prefix", "suffix") if key in arguments}
+            arguments = {"crc": New(Crc, **{"width": len(bits)} | arguments), **around}
+        if self.over is not None:
+            covered = parse_ranges(self.over, "over", MAX_FRAME_BYTES)
+            if covered != tuple(range(covered[0], covered[-1] + 1)):
+                raise ValueError('over should be one range of bytes, like "0-6"; leave out others with ignore')
+            arguments |= {"begin": covered[0], "end": covered[-1] + 1}
+        if self.ignore is not None:
+            arguments["ignore"] = parse_ranges(self.ignore, "ignore", 8 * MAX_FRAME_BYTES)
+            if min(bits) < 0:
+                raise ValueError("with ignore, give the checksum's place from the start of the frame")
+        _must_fit("checksum", max(bytes_needed(bits + arguments.get("ignore", ())), arguments.get("end", 0)), message)
+        return _tried(New(kind.cls, bits=bits, **arguments))
+
+
+def _named_checksum(message: Message) -> Bits:
+    named = [s for s in message.signals if CHECKSUM_NAME.search(s.name) and s.multiplexer_signal is None]
+    if len(named) != 1:
+        raise ValueError('say where the checksum lies, like { kind = "sum", byte = 7 }, or with signal or bits')
+    return signal_bits(named[0])
+
+
+def _id_arguments(kind: str, message: Message, frame_id: int) -> dict[str, Any]:
+    """What a maker's scheme makes of the message's id."""
+    id_bytes = (frame_id & ~EXTENDED).to_bytes(4, "little")
+    if kind in ("toyota", "subaru", "tesla"):
+        return {"constant": sum(id_bytes) % 256}
+    if kind == "honda":
+        nibbles = sum(byte // 16 + byte % 16 for byte in id_bytes)
+        return {"constant": (8 - nibbles + (3 if frame_id & EXTENDED else 0)) % 16}
+    if kind == "hyundai_canfd":
+        if message.length not in HYUNDAI_XOROUT_BY_LENGTH:
+            raise ValueError("Hyundai's CAN FD checksum is known for messages of 8, 16, 24 and 32 bytes only")
+        return {"suffix": id_bytes[:2], "xorout": HYUNDAI_XOROUT_BY_LENGTH[message.length]}
+    return {}
+
+
+class CounterTable(PlacedTable):
+    """An alive counter. By default it takes every value that its bits can hold, and counts up by one."""
+
+    modulus: StrictInt | None = Field(None, description="How many values it takes.")
+    first: StrictInt = Field(0, description="Its least value.")
+    step: StrictInt = Field(1, description="Negative if it counts down.")
+    max_step: StrictInt = Field(1, description="2 lets one frame get lost.")
+
+    def lower(self, message: Message, frame_id: int) -> New:
+        bits = self._place(message)
+        if bits is None:
+            raise ValueError("say where the counter lies, with signal, byte or bits")
+        _must_fit("counter", bytes_needed(bits), message)
+        given = self.model_dump(include={"modulus", "first", "step", "max_step"}, exclude_defaults=True)
+        return _tried(New(Counter, bits=bits, **given))
+
+
+class StatesTable(Table):
+    """The E2E state machine. A limit is one number, or three: for the states init, valid and invalid."""
+
+    window: StrictInt
+    min_ok: StrictInt | tuple[StrictInt, StrictInt, StrictInt]
+    max_errors: StrictInt | tuple[StrictInt, StrictInt, StrictInt]
+
+    def lower(self) -> New:
+        min_ok, max_errors = (x if isinstance(x, tuple) else (x, x, x) for x in (self.min_ok, self.max_errors))
+        return New(StateMachine, window=self.window, min_ok=min_ok, max_errors=max_errors)
+
+
+_PROFILES: dict[int, type[e2e.Profile]] = {
+    1: e2e.Profile1,
+    2: e2e.Profile2,
+    4: e2e.Profile4,
+    5: e2e.Profile5,
+    6: e2e.Profile6,
+    7: e2e.Profile7,
+    11: e2e.Profile11,
+    22: e2e.Profile22,
+}
+
+
+class E2ETable(Table):
+    """End-to-end protection, modelled on an AUTOSAR profile."""
+
+    profile: Literal[1, 2, 4, 5, 6, 7, 11, 22]
+    data_id: StrictInt | None = None
+    data_ids: tuple[_Byte, ...] | None = Field(None, description="Profiles 2 and 22: one for each counter value.")
+    data_id_mode: Literal["both", "low", "alternating", "nibble"] | None = None
+    counter_bit: StrictInt | None = Field(None, description="Profiles 1 and 11: the counter's lowest bit.")
+    offset: StrictInt = Field(0, description="The byte at which the header starts.")
+    length: StrictInt | None = Field(None, description="How many bytes are protected; all by default.")
+    max_step: StrictInt = Field(1, description="2 lets one frame get lost.")
+    states: StatesTable | None = None
+
+    @model_validator(mode="after")
+    def _keys_of_the_profile(self) -> "E2ETable":
+        for key, profiles in (("data_ids", (2, 22)), ("data_id_mode", (1, 11)), ("counter_bit", (1, 11))):
+            if getattr(self, key) is not None and self.profile not in profiles:
+                raise key_error(key, f"only profiles {profiles[0]} and {profiles[1]} have {key}")
+        if (self.data_id is None) == (self.data_ids is None):
+            raise ValueError("give either data_id or data_ids" if self.profile in (2, 22) else "give the data_id")
+        return self
+
+    def lower(self, message: Message, frame_id: int) -> New:
+        arguments = self.model_dump(exclude={"profile", "states"}, exclude_defaults=True)
+        if self.profile in (2, 22) and self.data_id is not None:
+            arguments["data_ids"] = (arguments.pop("data_id"),) * 16
+        if self.states is not None:
+            arguments["states"] = self.states.lower()
+        recipe = New(_PROFILES[self.profile], **arguments)
+        _must_fit("E2E protection", recipe.build().needed, message)
+        return recipe
+
+
+def e2e_from_database(message: Message) -> E2ETable | None:
+    """The protection that the database states, or None if it states none or too little to check it by."""
+    settings = message.e2e
+    numbers = re.findall(r"[0-9]{1,3}", settings.profile) if settings else []
+    if not settings or not numbers or int(numbers[0]) not in _PROFILES or not settings.data_ids:
+        return None
+    keys: dict[str, Any] = {"profile": int(numbers[0])}
+    if keys["profile"] in (2, 22) and len(settings.data_ids) > 1:
+        keys["data_ids"] = settings.data_ids
+    else:
+        keys["data_id"] = settings.data_ids[0]
+    if settings.payload_length and settings.payload_length < message.length:
+        keys["length"] = settings.payload_length
+    try:
+        table = E2ETable.model_validate(keys)
+        table.lower(message, message.frame_id)
+    except ValueError:
+        return None
+    return table
+
+
+def _must_fit(what: str, needed_bytes: int, message: Message) -> None:
+    """A message of length 0 is one whose length nobody has stated."""
+    if 0 < message.length < needed_bytes:
+        raise ValueError(f'the {what} needs {needed_bytes} bytes, but "{message.name}" has {message.length}')
+
+
+def _tried(recipe: New) -> New:
+    """The core's constructors judge the parameters."""
+    recipe.build()
+    return recipe
