@@ -64,6 +64,12 @@ class Fault:
             return None
         return now_us + (self.onset_us - now_us) % self.period_us
 
+    def spell_end_us(self, now_us: int) -> int | None:
+        """When the spell that holds this time ends; None if it never does."""
+        if self.duration_us is None:
+            return None
+        return self.onset_us + (self.burst(now_us) or 0) * (self.period_us or 0) + self.duration_us
+
     def __str__(self) -> str:
         words = [self.kind if self.size is None else f"{self.kind} of {self.size:.4g}"]
         words.append(f"on {' and '.join(self.targets)} at {self.onset_us / 1e6:.3f} s")

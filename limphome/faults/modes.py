@@ -1,5 +1,7 @@
 """Failure modes: a campaign file's `[[fault]]` and `[[pair]]` tables, from which faults are drawn."""
 
+import math
+from dataclasses import replace
 from random import Random
 from typing import Annotated, Literal, Self
 
@@ -88,6 +90,20 @@ class FailureMode(Table):
             seed=int(rng.random() * 2**32),
             mode=self.name,
         )
+
+    def extremes(self) -> list[Fault]:
+        """Faults at the ends of every range and at every choice. If all of these are sound, any draw is."""
+        sizes: list[float | None] = [*self.size.values] if self.size else [None]
+        if self.size and self.either_sign:
+            sizes += [-size for size in self.size.values]
+        options = {name: spread.values[0] for name, spread in self.options.items()}
+        plain = Fault(self.kind, self.target, size=sizes[0], options=options, receivers=self.receivers, mode=self.name)
+        faults = [replace(plain, size=size) for size in sizes]
+        for name, spread in self.options.items():
+            # A value from inside a range shows up an option that takes whole numbers only.
+            inside = [] if spread.shape == "choice" else [spread.low + (spread.high - spread.low) / math.pi]
+            faults += [replace(plain, options={**options, name: value}) for value in (*spread.values[1:], *inside)]
+        return faults
 
 
 class Pair(Table):

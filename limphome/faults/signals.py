@@ -1,0 +1,235 @@
+"""Faults on a value: a sensor's, an actuator's, a signal in a frame, a parameter of the plant."""
+
+import math
+import struct
+from collections import deque
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from limphome.dbc.model import Signal
+from limphome.faults.effect import Effect, FaultError
+from limphome.faults.fault import Fault
+
+_FLOAT_BITS = 32
+_FLOAT_MAX = 3.4028234e38
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What a value can be. `low` and `high` are what it reads at ground and at supply.
+
+    With a `resolution`, it is held as a whole number of such steps from `zero`; without one, as a 32-bit float.
+    """
+
+    low: float = -math.inf
+    high: float = math.inf
+    resolution: float | None = None
+    zero: float = 0.0
+    open_value: float | None = None
+
+    @classmethod
+    def of(cls, signal: Signal) -> Self:
+        if signal.is_float:
+            return cls()
+        low, high = sorted(signal.to_physical(raw) for raw in signal.raw_limits)
+        return cls(low, high, signal.scale or None, signal.offset)
+
+    @property
+    def bits(self) -> int:
+        if self.resolution is None or math.isinf(self.high - self.low):
+            return _FLOAT_BITS
+        return max(round((self.high - self.low) / abs(self.resolution)).bit_length(), 1)
+
+    def flip(self, value: float, bit: int) -> float:
+        if self.resolution is None:
+            held = struct.pack("<f", min(max(value, -_FLOAT_MAX), _FLOAT_MAX))
+            return float(struct.unpack("<f", (int.from_bytes(held, "little") ^ 1 << bit).to_bytes(4, "little"))[0])
+        if not math.isfinite(value):
+            return value
+        count = round((value - self.zero) / self.resolution)
+        is_signed = min((self.low - self.zero) / self.resolution, (self.high - self.zero) / self.resolution) < -0.5
+        # The top bit of a signed number is its sign, and so stands for all the bits above it.
+        count ^= -1 << bit if is_signed and bit == self.bits - 1 else 1 << bit
+        return count * self.resolution + self.zero
+
+
+class SignalEffect(Effect):
+    """Base of the faults on a value. A kind of your own overrides `distort`."""
+
+    place = "signal"
+
+    def __init__(self, fault: Fault, subject: Scale | None = None) -> None:
+        super().__init__(fault)
+        self.scale = subject or Scale()
+        self.first_value = 0.0  # the true value at which the present spell began
+
+    def distort(self, value: float, elapsed_s: float) -> float:
+        """The faulty value, `elapsed_s` into a spell. The caller holds it to the scale."""
+        raise NotImplementedError
+
+    def apply(self, now_us: int, value: float) -> float:
+        """Give every sample to this, in the order of time."""
+        spell = self.spell(now_us)
+        if spell is None:
+            return value
+        if spell[1]:
+            self.first_value = value
+        return self.distort(value, spell[0] / 1e6)
+
+    def apply_to_frame(self, now_us: int, signal: Signal, data: bytearray) -> None:
+        value = signal.to_physical(signal.read_raw(data))
+        faulty = self.apply(now_us, value)
+        if faulty != value:
+            signal.write_raw(data, signal.to_raw(faulty))
+
+
+class _Wiring(SignalEffect):
+    @staticmethod
+    def level(scale: Scale) -> float:
+        raise NotImplementedError
+
+    @classmethod
+    def check(cls, fault: Fault, subject: Scale | None = None) -> None:
+        super().check(fault)
+        if math.isinf(cls.level(subject or Scale())):
+            raise FaultError(
+                "kind", f'"{fault.kind}" needs a target with a low and a high end; use "stuck" with a size'
+            )
+
+    def distort(self, value: float, elapsed_s: float) -> float:
+        return self.level(self.scale)
+
+
+class OpenWire(_Wiring):
+    @staticmethod
+    def level(scale: Scale) -> float:
+        return scale.low if scale.open_value is None else scale.open_value
+
+
+class ShortToGround(_Wiring):
+    @staticmethod
+    def level(scale: Scale) -> float:
+        return scale.low
+
+
+class ShortToSupply(_Wiring):
+    @staticmethod
+    def level(scale: Scale) -> float:
+        return scale.high
+
+
+class Stuck(SignalEffect):
+    size_means = "the value at which it sticks"
+    size_is_optional = True
+
+    def distort(self, value: float, elapsed_s: float) -> float:
+        return self.first_value if self.fault.size is None else self.size
+
+
+class Offset(SignalEffect):
+    size_means = "what is added to the value"
+
+    def distort(self, value: float, elapsed_s: float) -> float:
+        return value + self.size
+
+
+class Gain(SignalEffect):
+    size_means = "the factor on the value"
+
+    def distort(self, value: float, elapsed_s: float) -> float:
+        return value * self.size
+
+
+class Drift(SignalEffect):
+    size_means = "what is added to the value in each second"
+
+    def distort(self, value: float, elapsed_s: float) -> float:
+        return value + self.size * elapsed_s
+
+
+class Noise(SignalEffect):
+    size_means = "the standard deviation"
+    size_limits = (0, math.inf)
+
+    def distort(self, value: float, elapsed_s: float) -> float:
+        # Rounding hides the last bits, in which the maths libraries of two machines may differ.
+        return value + self.size * round(self.random.gauss(), 9)
+
+
+class Spike(SignalEffect):
+    """Hits the first sample of each spell, and each later one with the chance `share`."""
+
+    size_means = "the height of a spike"
+    defaults: ClassVar = {"share": 0.0}
+
+    @classmethod
+    def check(cls, fault: Fault, subject: Scale | None = None) -> None:
+        super().check(fault)
+        if not 0 <= fault.options.get("share", 0) <= 1:
+            raise FaultError("options", "share must be from 0 to 1")
+
+    def apply(self, now_us: int, value: float) -> float:
+        spell = self.spell(now_us)
+        return value + self.size if spell and (spell[1] or self.random.random() < self.options["share"]) else value
+
+
+class Oscillation(SignalEffect):
+    size_means = "the amplitude"
+    defaults: ClassVar = {"frequency_hz": None}
+
+    @classmethod
+    def check(cls, fault: Fault, subject: Scale | None = None) -> None:
+        super().check(fault)
+        if not 0 < fault.options["frequency_hz"] <= 1e9:
+            raise FaultError("options", "frequency_hz must be above 0, and at most 1e9")
+
+    def distort(self, value: float, elapsed_s: float) -> float:
+        return value + self.size * round(math.sin(math.tau * self.options["frequency_hz"] * elapsed_s), 9)
+
+
+class BitFlip(SignalEffect):
+    """One bit is inverted in every sample. Without a size, the fault's seed picks it."""
+
+    size_means = "the number of the bit, from 0"
+    size_is_optional = True
+    size_limits = (0, 64)
+
+    def __init__(self, fault: Fault, subject: Scale | None = None) -> None:
+        super().__init__(fault, subject)
+        bits = self.scale.bits
+        self.bit = int(self.random.random() * bits) if fault.size is None else round(fault.size)
+
+    @classmethod
+    def check(cls, fault: Fault, subject: Scale | None = None) -> None:
+        super().check(fault)
+        bits = (subject or Scale()).bits
+        if round(fault.size or 0) >= bits:
+            raise FaultError("size", f"the target has the bits 0 to {bits - 1}")
+
+    def distort(self, value: float, elapsed_s: float) -> float:
+        return self.scale.flip(value, self.bit)
+
+
+class Delay(SignalEffect):
+    """The value freezes for `size`, and from then on follows that much later."""
+
+    size_means = "how late the value is"
+    size_is_time = True
+    size_limits = (0, math.inf)
+
+    def __init__(self, fault: Fault, subject: Scale | None = None) -> None:
+        super().__init__(fault, subject)
+        self._delay_us = round(self.size * 1e6)
+        self._history: deque[tuple[int, float]] = deque()
+
+    def apply(self, now_us: int, value: float) -> float:
+        spell = self.spell(now_us)
+        if spell is None:
+            return value
+        history = self._history
+        if spell[1]:
+            history.clear()
+        history.append((now_us, value))
+        while len(history) > 1 and history[1][0] <= now_us - self._delay_us:
+            history.popleft()
+        return history[0][1]
