@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
@@ -23,6 +23,18 @@ class Section:
 
     title: str
     body: Markup
+
+
+@dataclass(frozen=True)
+class Appendix:
+    """What an analysis adds to a campaign: sections, a tile on the first screen, lines in the terminal and JSON."""
+
+    sections: Sequence[Section]
+    headline: str
+    detail: str = ""
+    lines: Sequence[str] = ()
+    json: Mapping[str, object] = field(default_factory=dict)
+    missed: bool = False
 
 
 def percent(fraction: float | None, digits: int = 1) -> str:

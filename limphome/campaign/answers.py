@@ -1,0 +1,122 @@
+"""What the results say about a mode's sizes, about each monitor and about latent faults."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from limphome.campaign.bounds import lower_bound
+from limphome.campaign.coverage import Coverage
+from limphome.campaign.outcomes import Outcome, Result
+from limphome.campaign.system import ModeInfo, PairInfo, System
+
+_CAUGHT = (Outcome.DETECTED, Outcome.SAFE_DETECTED)
+
+
+@dataclass(frozen=True)
+class SizeRange:
+    """A mode's runs on one side of the size that changes nothing.
+
+    From `caught_from` outwards every run, `caught_runs` in all, was reported and violated no goal. `missed` spans the
+    sizes that were dangerous and not detected.
+    """
+
+    upward: bool
+    caught_from: float | None
+    caught_runs: int
+    missed: tuple[float, float] | None
+
+
+def size_ranges(mode: ModeInfo, results: Sequence[Result]) -> list[SizeRange]:
+    sized = [(result.size, result.outcome) for result in results if result.size is not None]
+    if mode.neutral_size is None or len({size for size, _ in sized}) < 2:
+        return []
+    ranges = []
+    for sign in (-1, 1):
+        side = [(size, outcome) for size, outcome in sized if (size >= mode.neutral_size) == (sign > 0)]
+        if not side:
+            continue
+        worst = max((sign * size for size, outcome in side if outcome not in _CAUGHT), default=float("-inf"))
+        caught = [sign * size for size, _ in side if sign * size > worst]
+        missed = [size for size, outcome in side if outcome.residual]
+        caught_from = sign * min(caught) if caught else None
+        ranges.append(SizeRange(sign > 0, caught_from, len(caught), (min(missed), max(missed)) if missed else None))
+    return ranges
+
+
+@dataclass(frozen=True)
+class MonitorShare:
+    """A monitor's part in the detected runs. It is alone in a run in which no other monitor reported in time.
+
+    `alone_dc` is the share of the sample's dangerous runs, and so the part of the coverage, that rests on it.
+    """
+
+    name: str
+    caught: int
+    alone: int
+    alone_dc: float | None
+    alone_fit: float
+    alone_modes: tuple[str, ...]
+
+
+def monitor_shares(
+    system: System, by_mode: Mapping[str, Sequence[Result]], sample: Sequence[Result]
+) -> list[MonitorShare]:
+    caught: Counter[str] = Counter()
+    alone: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for mode in system.modes:
+        for result in by_mode[mode.name]:
+            if result.outcome is Outcome.DETECTED:
+                caught.update(result.catchers)
+                if len(result.catchers) == 1:
+                    alone[result.catchers[0]][mode.name] += 1
+    in_sample = Counter(result.catchers for result in sample if result.outcome is Outcome.DETECTED)
+    dangerous = sum(result.outcome.dangerous for result in sample)
+    rates_fit = {mode.name: mode.rate_fit for mode in system.modes}
+    shares = []
+    for name in dict.fromkeys([*system.monitors, *caught]):
+        fits = {mode: rates_fit[mode] * count / len(by_mode[mode]) for mode, count in alone[name].items()}
+        modes = tuple(sorted(fits, key=lambda mode: -fits[mode]))
+        alone_dc = in_sample[(name,)] / dangerous if dangerous else None
+        shares.append(MonitorShare(name, caught[name], alone[name].total(), alone_dc, sum(fits.values()), modes))
+    return sorted(shares, key=lambda share: (-share.alone_fit, -share.caught))
+
+
+@dataclass(frozen=True)
+class PairCoverage:
+    """Two faults in a row. Of the dangerous runs, `revealed` had the first fault reported before the second began."""
+
+    name: str
+    first: str
+    second: str
+    revealed: int
+    coverage: Coverage
+
+    @classmethod
+    def of(cls, pair: PairInfo, results: Sequence[Result]) -> "PairCoverage":
+        revealed = sum(
+            result.outcome.dangerous
+            and result.detection_us is not None
+            and result.detection_us < (result.second_us or 0)
+            for result in results
+        )
+        # A pair has no rate of its own, so its residual figures are shares.
+        return cls(pair.name, pair.first, pair.second, revealed, Coverage.of(results, 1.0))
+
+    @property
+    def dangerous(self) -> int:
+        return self.coverage.dangerous
+
+    @property
+    def latent_dc(self) -> float | None:
+        return self.revealed / self.dangerous if self.dangerous else self.coverage.dc
+
+    @property
+    def latent_dc_lower(self) -> float | None:
+        if not self.dangerous:
+            return self.coverage.dc
+        return lower_bound(self.revealed * self.coverage.distinct / self.dangerous, self.coverage.distinct)
+
+    def to_json(self) -> dict[str, object]:
+        figures = {name: getattr(self.coverage, name) for name in ("runs", "dangerous", "detected", "dc", "dc_lower")}
+        names = ("name", "first", "second", "revealed", "latent_dc", "latent_dc_lower")
+        return {**{name: getattr(self, name) for name in names}, **figures}

@@ -1,0 +1,128 @@
+"""Drawing a campaign's experiments from its seed. All are fixed before the first is run."""
+
+import hashlib
+import heapq
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from functools import cached_property
+from itertools import accumulate
+from random import Random
+
+from limphome.faults import Fault
+from limphome.faults.modes import FailureMode, Pair
+from limphome.sim.tables import Scenario
+
+# With no miss, 29 dangerous runs support a claim of 90 % and 299 one of 99 %.
+FEWEST_PER_MODE, MOST_PER_MODE = 30, 300
+RUNS_PER_NOISE_SEED, MOST_NOISE_SEEDS = 250, 8
+
+
+class Group(StrEnum):
+    """Why an experiment is run. Only the sample gives the overall figure."""
+
+    SAMPLE = "sample"
+    TOP_UP = "top-up"
+    PAIR = "pair"
+
+
+@dataclass(frozen=True, slots=True, order=True)
+class Setting:
+    """A scenario with one course of its noise. All experiments in it share one fault-free run."""
+
+    scenario: str
+    noise_seed: int
+    duration_us: int
+
+
+@dataclass(frozen=True, slots=True)
+class Experiment:
+    """One fault, or a pair, in one setting, watched until `end_us`. `mode` names a failure mode or a pair."""
+
+    id: int
+    group: Group
+    mode: str
+    setting: Setting
+    faults: tuple[Fault, ...]
+    end_us: int
+
+    @property
+    def onset_us(self) -> int:
+        return self.faults[0].onset_us
+
+    @property
+    def likeness(self) -> str:
+        """The same for experiments that differ in their seeds alone, which a model without noise runs alike."""
+        drawn = self.setting.scenario, [replace(fault, seed=0) for fault in self.faults]
+        return hashlib.blake2b(repr(drawn).encode(), digest_size=8).hexdigest()
+
+
+@dataclass(frozen=True)
+class FaultSpace:
+    """What experiments are drawn from. With `window_us`, a run ends so long after its onset."""
+
+    scenarios: tuple[Scenario, ...]
+    modes: tuple[FailureMode, ...]
+    pairs: tuple[Pair, ...] = ()
+    window_us: int | None = None
+    has_noise: bool = True
+
+
+@dataclass(frozen=True)
+class Draw:
+    """The experiments that one seed gives: `runs` in proportion to the failure rates, and at most as many top-ups."""
+
+    space: FaultSpace
+    runs: int
+    seed: int
+
+    @cached_property
+    def settings(self) -> dict[str, list[Setting]]:
+        count = min(max(self.runs // RUNS_PER_NOISE_SEED, 1), MOST_NOISE_SEEDS) if self.space.has_noise else 1
+        return {
+            scenario.name: [
+                Setting(scenario.name, self._rng("noise", scenario.name, n).getrandbits(31), scenario.duration_us)
+                for n in range(count)
+            ]
+            for scenario in self.space.scenarios
+        }
+
+    def experiments(self) -> Iterator[Experiment]:
+        modes = self.space.modes
+        rates_fit = list(accumulate(mode.rate_fit for mode in modes))
+        drawn: Counter[str] = Counter()
+        for number in range(self.runs):
+            (mode,) = self._rng("mode", number).choices(modes, cum_weights=rates_fit)
+            yield self.experiment(number, Group.SAMPLE, mode, drawn[mode.name])
+            drawn[mode.name] += 1
+        # The row with the fewest runs is filled first, so a tight budget still reaches as many modes as it can.
+        rows: list[FailureMode | Pair] = [*sorted(modes, key=lambda mode: -mode.rate_fit), *self.space.pairs]
+        wanted = min(max(self.runs // (2 * len(modes)), FEWEST_PER_MODE), MOST_PER_MODE)
+        fewest = sorted((drawn[row.name], index) for index, row in enumerate(rows))
+        for number in range(self.runs, 2 * self.runs):
+            count, index = fewest[0]
+            if count >= wanted:
+                return
+            heapq.heapreplace(fewest, (count + 1, index))
+            row = rows[index]
+            yield self.experiment(number, Group.PAIR if isinstance(row, Pair) else Group.TOP_UP, row, count)
+
+    def experiment(self, number: int, group: Group, row: FailureMode | Pair, nth: int) -> Experiment:
+        """A mode's nth experiment. It does not depend on the other modes, so two campaigns compare like with like."""
+        rng = self._rng("fault", row.name, nth)
+        (scenario,) = rng.choices(self.space.scenarios, [each.weight for each in self.space.scenarios])
+        settings = self.settings[scenario.name]
+        setting = settings[int(rng.random() * len(settings))]
+        onset_us = scenario.draw_onset_us(rng)
+        faults: tuple[Fault, ...]
+        if isinstance(row, Pair):
+            modes = {mode.name: mode for mode in self.space.modes}
+            faults = modes[row.first].draw(rng, onset_us), modes[row.second].draw(rng, onset_us + row.gap.draw_us(rng))
+        else:
+            faults = (row.draw(rng, onset_us),)
+        end_us = min(onset_us + (self.space.window_us or scenario.duration_us), scenario.duration_us)
+        return Experiment(number, group, row.name, setting, faults, end_us)
+
+    def _rng(self, *purpose: object) -> Random:
+        return Random(repr((self.seed, *purpose)))

@@ -1,0 +1,132 @@
+"""A campaign's results, and every figure that follows from them."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+
+from limphome.campaign.answers import MonitorShare, PairCoverage, SizeRange, monitor_shares, size_ranges
+from limphome.campaign.coverage import Coverage
+from limphome.campaign.experiments import Group
+from limphome.campaign.outcomes import Baseline, Result
+from limphome.campaign.system import ModeInfo, System
+
+_US_PER_HOUR = 3600e6
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`results` are in the order of their ids. `inputs` has a hash of each thing on which they depend."""
+
+    system: System
+    seed: int
+    runs: int
+    planned: int
+    inputs: Mapping[str, str]
+    baselines: Sequence[Baseline]
+    results: Sequence[Result]
+
+    @property
+    def finished(self) -> bool:
+        return len(self.results) == self.planned
+
+    @cached_property
+    def by_mode(self) -> Mapping[str, Sequence[Result]]:
+        """The results of each mode and each pair."""
+        grouped = defaultdict(list)
+        for result in self.results:
+            grouped[result.mode].append(result)
+        return grouped
+
+    @cached_property
+    def sample(self) -> Sequence[Result]:
+        return [result for result in self.results if result.group is Group.SAMPLE]
+
+    @cached_property
+    def overall(self) -> Coverage:
+        """From the rate-proportional sample alone."""
+        untried_fit = sum(mode.untried_fit for mode in self.modes.values())
+        return Coverage.of(self.sample, sum(mode.rate_fit for mode in self.system.modes), untried_fit)
+
+    @cached_property
+    def modes(self) -> Mapping[str, Coverage]:
+        """From the sample and the top-ups."""
+        return {mode.name: Coverage.of(self.by_mode[mode.name], mode.rate_fit) for mode in self.system.modes}
+
+    @cached_property
+    def blind_spots(self) -> Sequence[ModeInfo]:
+        """The modes with a residual rate, the largest first."""
+        blind = (mode for mode in self.system.modes if self.modes[mode.name].residual_fit > 0)
+        return sorted(blind, key=lambda mode: -self.modes[mode.name].residual_fit)
+
+    @cached_property
+    def sizes(self) -> Mapping[str, Sequence[SizeRange]]:
+        return {mode.name: size_ranges(mode, self.by_mode[mode.name]) for mode in self.system.modes}
+
+    @cached_property
+    def monitors(self) -> Sequence[MonitorShare]:
+        return monitor_shares(self.system, self.by_mode, self.sample)
+
+    @cached_property
+    def pairs(self) -> Sequence[PairCoverage]:
+        return [PairCoverage.of(pair, self.by_mode[pair.name]) for pair in self.system.pairs]
+
+    @cached_property
+    def fault_free(self) -> Sequence[Baseline]:
+        """The fault-free runs, with repeats of a deterministic one counted once."""
+        return list({(run.scenario, run.fingerprint, run.reports): run for run in self.baselines}.values())
+
+    @property
+    def false_alarms(self) -> int:
+        return sum(len(run.reports) for run in self.fault_free)
+
+    @property
+    def fault_free_hours(self) -> float:
+        return sum(run.duration_us for run in self.fault_free) / _US_PER_HOUR
+
+    @property
+    def on_bench(self) -> bool:
+        return "bench" in self.inputs
+
+    @property
+    def repeats(self) -> int:
+        """How many runs on the bench were invalid, and repeated."""
+        return sum(run.repeats for run in self.baselines) + sum(result.repeats for result in self.results)
+
+    @property
+    def unlike_model(self) -> Sequence[Result]:
+        return [result for result in self.results if result.model_outcome not in (None, result.outcome)]
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of every experiment's outcome and detection time, in order."""
+        hashed = hashlib.sha256()
+        for result in self.results:
+            hashed.update(f"{result.id} {result.outcome} {result.detection_us}\n".encode())
+        return hashed.hexdigest()
+
+    def meets(self, coverage_target: float) -> bool:
+        """Only the lower bound of a finished campaign can meet a target."""
+        bound = self.overall.dc_lower
+        return self.finished and bound is not None and bound >= coverage_target
+
+    def to_json(self) -> dict[str, object]:
+        bench = {"repeats": self.repeats, "differ": [result.id for result in self.unlike_model]}
+        return {
+            "name": self.system.name,
+            "seed": self.seed,
+            "experiments": len(self.results),
+            **self.overall.to_json(),
+            "false_alarms": self.false_alarms,
+            "fault_free_hours": self.fault_free_hours,
+            "digest": self.digest,
+            "blind_spots": [mode.name for mode in self.blind_spots],
+            "modes": [
+                {"name": name, **mode.to_json(), "sizes": [asdict(side) for side in self.sizes[name]]}
+                for name, mode in self.modes.items()
+            ],
+            "monitors": [asdict(monitor) for monitor in self.monitors],
+            "pairs": [pair.to_json() for pair in self.pairs],
+            **({"bench": bench} if self.on_bench else {}),
+        }

@@ -1,0 +1,131 @@
+"""The results file: SQLite, written as results come, so that a stopped campaign goes on where it was."""
+
+import json
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import asdict, fields
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from limphome.campaign.experiments import Group
+from limphome.campaign.measurement import Measurement
+from limphome.campaign.outcomes import Baseline, Outcome, Result
+from limphome.campaign.system import System
+from limphome.errors import InputError, SetupError
+from limphome.files.output import replacing
+from limphome.sim.target import Report
+
+FILE_NAME = "results.sqlite"
+VERSION = 1
+APPLICATION_ID = int.from_bytes(b"limp")
+
+_COLUMNS = [field.name for field in fields(Result)]
+_SCHEMA = f"""
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {VERSION};
+CREATE TABLE campaign (key TEXT PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE results (
+    id INTEGER PRIMARY KEY, "group" TEXT NOT NULL, mode TEXT NOT NULL, scenario TEXT NOT NULL, fault TEXT NOT NULL,
+    likeness TEXT NOT NULL, onset_us INTEGER NOT NULL, size REAL, second_us INTEGER, outcome TEXT NOT NULL,
+    reports TEXT NOT NULL, goal TEXT NOT NULL, unprotected_us INTEGER, violated_us INTEGER, cause TEXT NOT NULL,
+    model_outcome TEXT, repeats INTEGER NOT NULL
+);
+"""
+_BUSY_S = 30
+
+
+def create(path: Path, begun: Measurement) -> None:
+    """Write the file of a campaign that has no results yet, in the place of any other."""
+    head = {
+        "system": asdict(begun.system),
+        "seed": begun.seed,
+        "runs": begun.runs,
+        "planned": begun.planned,
+        "inputs": begun.inputs,
+        "baselines": [asdict(baseline) for baseline in begun.baselines],
+    }
+    with replacing(path, overwrite=True) as scratch, _writing(path), closing(sqlite3.connect(scratch)) as database:
+        database.executescript(f"PRAGMA journal_mode = MEMORY; {_SCHEMA}")
+        database.executemany("INSERT INTO campaign VALUES (?, ?)", [(key, json.dumps(head[key])) for key in head])
+        database.commit()
+        # SQLite would play the journal of a killed campaign back into the new file.
+        path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
+
+
+class Writer:
+    """Adds results to the file. Each call is one transaction."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with _writing(path):
+            self._database = _connect(path)
+
+    def add(self, results: Sequence[Result]) -> None:
+        rows = [
+            [json.dumps(result.reports) if name == "reports" else getattr(result, name) for name in _COLUMNS]
+            for result in results
+        ]
+        with _writing(self._path), self._database:
+            self._database.executemany(f"INSERT OR IGNORE INTO results VALUES ({','.join('?' * len(_COLUMNS))})", rows)
+
+    def close(self) -> None:
+        self._database.close()
+
+
+def read(path: Path) -> Measurement:
+    """All that the file holds, be the campaign finished or not."""
+    if not path.is_file():
+        raise InputError("no such file; give the output folder of a campaign", path)
+    try:
+        with closing(_connect(path)) as database:
+            if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+                raise InputError("holds no results of a limphome campaign", path)
+            if (version := database.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
+                raise InputError(
+                    f"has format version {version}, but this limphome reads up to {VERSION}; upgrade it", path
+                )
+            head = {key: json.loads(text) for key, text in database.execute("SELECT key, json FROM campaign")}
+            results = [_result(row) for row in database.execute("SELECT * FROM results ORDER BY id")]
+        baselines = [
+            Baseline(**{**run, "reports": tuple(Report(**report) for report in run["reports"])})
+            for run in head["baselines"]
+        ]
+        system = System.from_json(head["system"])
+        return Measurement(system, head["seed"], head["runs"], head["planned"], head["inputs"], baselines, results)
+    except (sqlite3.Error, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"is damaged, or is no results file of a campaign: {error}", path) from error
+
+
+def load_measurement(path: str | PathLike[str]) -> Measurement:
+    """Read a finished campaign from its output folder or its results file. Raises InputError."""
+    file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
+    found = read(file)
+    if not found.finished:
+        done = f"{len(found.results)} of {found.planned} experiments"
+        raise InputError(f"the campaign stopped after {done}; run its command again to finish it", file)
+    return found
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(path, timeout=_BUSY_S)
+
+
+def _result(row: Sequence[Any]) -> Result:
+    values = dict(zip(_COLUMNS, row, strict=True))
+    values["group"] = Group(values["group"])
+    values["outcome"] = Outcome(values["outcome"])
+    values["model_outcome"] = values["model_outcome"] and Outcome(values["model_outcome"])
+    values["reports"] = tuple((monitor, time_us) for monitor, time_us in json.loads(values["reports"]))
+    return Result(**values)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        raise SetupError(
+            f"{path}: cannot be written: {error}. What it holds is kept, and the same command goes on from there"
+        ) from error
