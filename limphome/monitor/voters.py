@@ -78,7 +78,7 @@ class _Panel:
             if value is None or value - value != 0:
                 verdict = NOT_TESTED if value is None else INVALID
             elif self.excluded[index]:
-                verdict = PASSED if size and abs(value - lowest) <= tolerance >= abs(value - highest) else MISMATCH
+                verdict = PASSED if size and self._agrees(value, lowest, highest, tolerance) else MISMATCH
             elif size and (value < lowest or value - highest > tolerance):
                 verdict = MISMATCH
                 ballots[index] = None
@@ -89,6 +89,13 @@ class _Panel:
                 ballots[index] = None
             self._record(index, verdict)
         return size
+
+    def _agrees(self, value: float, lowest: float, highest: float, tolerance: float) -> bool:
+        """Whether a value is near every trusted ballot: those that all of the largest groups have in common."""
+        for ballot in self._ballots:
+            if ballot is not None and ballot >= highest and ballot - lowest <= tolerance < abs(value - ballot):
+                return False
+        return True
 
     def _record(self, index: int, verdict: int) -> None:
         excluded = self.excluded[index]
@@ -183,7 +190,8 @@ class TripVoter(_Panel):
 
     A channel that is unknown or excluded demands a trip. With `diagnostics` (1oo2D) it is left out instead, and the
     others decide for as long as one is left. A trip is no fault: the verdict is NO_QUORUM only when lost channels
-    force one by themselves.
+    force one by themselves. It is MISMATCH while the channels are evenly split, since one of them is wrong and none
+    can be named; debounce that for as long as sound channels may take to cross the threshold.
     """
 
     def __init__(
@@ -222,12 +230,13 @@ class TripVoter(_Panel):
             if not self.excluded[index]:
                 known += 1
                 demanding += demand
-        self._vote(demands, 0)
+        tied = self._vote(demands, 0) == 0 and known > 0
 
         needed = min(self.required, known) if self.diagnostics else self.required - (len(demands) - known)
         if demanding < needed:
             self.output = 0
-        return self._conclude(now, needed > 0)
+        verdict = self._conclude(now, needed > 0)
+        return MISMATCH if tied and verdict == PASSED else verdict
 
 
 class Channel:

@@ -155,7 +155,7 @@ class Alive(Watchdog):
 
 
 class Flow(Watchdog):
-    """Points must follow `edges`. A lap begins at an `initial` point, at first and after a `final` one.
+    """Points must follow `edges`. A lap begins at an `initial` point, at first and after a `final` one or a dead end.
 
     WRONG_ORDER stands until a whole lap has gone right. A program that stops is not seen: add a Timeout for that.
     """
@@ -219,25 +219,25 @@ class QuestionAnswer(_Timed):
             verdict = WRONG_ANSWER
         elif self._first and verdict == TOO_EARLY:
             verdict = PASSED
-        self._score(now, verdict, 1)
+        self._score(now, verdict)
 
     def reach(self, now: int, point: int = 0) -> None:
         """The same as `answer`, for callers that treat all watchdogs alike."""
         self.answer(now, point)
 
     def _expire(self, now: int) -> None:
-        elapsed = self._elapsed(now)
-        if elapsed > self.max_ticks:
-            # Rare checks must not stretch the time to the limit: each window that has closed counts.
-            self._score(now, TIMEOUT, (elapsed - 1) // self.max_ticks)
+        if self._elapsed(now) > self.max_ticks:
+            self._score(now, TIMEOUT)
 
-    def _score(self, now: int, verdict: int, count: int) -> None:
+    def _score(self, now: int, verdict: int) -> None:
         if verdict == PASSED:
             self.errors = max(self.errors - 1, 0)
             if not self.errors or self._verdict == NOT_TESTED:
                 self._judge(PASSED)
         else:
-            self.errors = min(self.errors + count, self.limit)
+            # Rare checks must not stretch the time to the limit: each window that has closed counts.
+            closed = (self._elapsed(now) - 1) // self.max_ticks
+            self.errors += min(max(closed, 1), self.limit - self.errors)
             if self.errors == self.limit:
                 self._judge(verdict)
         self.output = (self.output * 77 + 45) & 0xFF  # visits all 256 bytes
