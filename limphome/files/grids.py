@@ -36,7 +36,7 @@ class Unusable(str):
 
 @dataclass(frozen=True)
 class Grid:
-    """One worksheet, or a CSV file split at one delimiter. `lines` gives each row that is not empty, with its number."""
+    """One worksheet, or a CSV file split at one delimiter. `lines` gives the rows in use, with their numbers."""
 
     lines: Iterator[tuple[int, list[str]]]
     sheet: str = ""

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from limphome.files.grids import Exact
 
 _QUANTITY = re.compile(
-    r"([-+]?)\s*(\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*)(?:\s*(?:[eE]|[x×·*]\s*10\^?)([-+]?\d{1,3}))?\s*(.*)",
+    r"([-+]?)\s*(\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*)"
+    r"(?:\s*(?:[eE]|[x×·*]\s*10\^?)([-+]?\d{1,3}))?\s*(.*)",
     re.ASCII | re.DOTALL,
 )
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")

@@ -22,7 +22,8 @@ MAX_ROWS_ABOVE_HEADER = 50
 _Choice = TypeVar("_Choice")
 _NO_VALUE = {"", "-", "–", "—", "n/a", "na", "n.a.", "none", "null"}
 _UNIT_BEHIND = re.compile(
-    r"(.+?)(?:[ ,/]*(%)|(?: in|,| /)? (percent|pct|fits?|fpmh|(?:1? ?/|per ).+|h|hrs?|hours|min|minutes|s|days|years|°?c))"
+    r"(.+?)(?:[ ,/]*(%)|(?: in|,| /)? "
+    r"(percent|pct|fits?|fpmh|(?:1? ?/|per ).+|h|hrs?|hours|min|minutes|s|days|years|°?c))"
 )
 
 

@@ -1,0 +1,174 @@
+"""One row's rates, as the sheet claims them and as a campaign measured them, and whether the two agree."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from limphome.analysis.fmeda.bounds import lower_bound, runs_to_show, upper_bound
+from limphome.analysis.fmeda.metrics import Rates
+from limphome.analysis.fmeda.sheet import FmedaRow
+from limphome.errors import InputError
+
+Basis = Literal["measured", "claimed", "not injected"]
+Support = Literal["supported", "not shown", "contradicted", "not measured"]
+
+# Runs can never show that none is dangerous. This much takes 29 runs, as a coverage of 90 % does.
+HARMLESS_SHARE_TO_SHOW = 0.9
+
+
+@dataclass(frozen=True)
+class Measured:
+    """What the runs of one failure mode came to. Their number must not have depended on their outcomes.
+
+    Of the `runs`, so many were `dangerous`. Of those, so many were `detected` in time, and so many `masked`: nothing
+    was reported, and no goal violated. Of the others, `safe_detected` were reported.
+    """
+
+    name: str
+    runs: int
+    dangerous: int
+    detected: int
+    masked: int = 0
+    safe_detected: int = 0
+    rate_fit: float | None = None
+
+    def __post_init__(self) -> None:
+        if min(self.detected, self.masked, self.safe_detected, self.violated, self.silent) < 0:
+            raise InputError(f'the counts of "{self.name}" do not add up')
+
+    @property
+    def undetected(self) -> int:
+        return self.dangerous - self.detected
+
+    @property
+    def violated(self) -> int:
+        return self.undetected - self.masked
+
+    @property
+    def silent(self) -> int:
+        """Runs that were harmless, and that nothing reported."""
+        return self.runs - self.dangerous - self.safe_detected
+
+
+@dataclass(frozen=True)
+class AssessedRow:
+    """A row with its rates three ways: as `claimed`, as `seen` in the runs, and as `bounded` for this row alone.
+
+    `dangerous_share` and `coverage` are what `bounded` rests on. For a row that was not measured, all three are the
+    claim. `finding` says why a claim is not supported.
+    """
+
+    row: FmedaRow
+    basis: Basis
+    measured: Measured | None
+    dangerous_share: float
+    coverage: float
+    claimed: Rates
+    seen: Rates
+    bounded: Rates
+    support: Support
+    finding: str = ""
+
+
+def assess_row(row: FmedaRow, measured: Measured | None, confidence: float) -> AssessedRow:
+    claimed = _claimed_rates(row)
+    if measured is None:
+        share = float(row.effect == "dangerous")
+        is_claim = row.effect != "dangerous" or row.coverage > 0
+        support: Support = "not measured" if is_claim else "supported"
+        finding = "links to no failure mode of the campaign" * is_claim
+        return AssessedRow(row, "claimed", None, share, row.coverage, claimed, claimed, claimed, support, finding)
+    support, finding = _judge(row, measured, confidence)
+    if not measured.runs:
+        worst = Rates(undetected_fit=row.rate_fit, residual_fit=row.rate_fit)
+        return AssessedRow(row, "not injected", measured, 1.0, 0.0, claimed, worst, worst, support, finding)
+    share = measured.dangerous / measured.runs
+    coverage = lower_bound(measured.detected, measured.dangerous, confidence)
+    seen = _seen_rates(row, measured)
+    bounded = _bounded_rates(row, measured, seen, share * coverage, confidence)
+    return AssessedRow(row, "measured", measured, share, coverage, claimed, seen, bounded, support, finding)
+
+
+def _claimed_rates(row: FmedaRow) -> Rates:
+    rate_fit = row.rate_fit
+    if row.effect == "dangerous":
+        detected_fit = rate_fit * row.coverage
+        reported_fit = detected_fit * (1.0 if row.latent_coverage is None else row.latent_coverage)
+        missed_fit = rate_fit - detected_fit
+        return Rates(0.0, detected_fit, missed_fit, 0.0, missed_fit, detected_fit - reported_fit, reported_fit)
+    if row.effect == "latent":
+        reported_fit = rate_fit * _latent_row_coverage(row)
+        return Rates(no_effect_fit=rate_fit, latent_fit=rate_fit - reported_fit, reported_fit=reported_fit)
+    return Rates(safe_fit=rate_fit * (row.effect == "safe"), no_effect_fit=rate_fit * (row.effect == "no effect"))
+
+
+def _latent_row_coverage(row: FmedaRow) -> float:
+    return row.coverage if row.latent_coverage is None else row.latent_coverage
+
+
+def _latent_runs(row: FmedaRow, measured: Measured) -> int:
+    """Runs cannot tell a fault that lies in wait from one that never matters. Only the sheet can clear it."""
+    return measured.masked + measured.silent * (row.effect in ("dangerous", "latent"))
+
+
+def _seen_rates(row: FmedaRow, measured: Measured) -> Rates:
+    run_fit = row.rate_fit / measured.runs
+    silent_and_safe = measured.silent * (row.effect == "safe")
+    return Rates(
+        safe_fit=run_fit * (measured.safe_detected + silent_and_safe),
+        detected_fit=run_fit * measured.detected,
+        undetected_fit=run_fit * measured.undetected,
+        no_effect_fit=run_fit * (measured.silent - silent_and_safe),
+        residual_fit=run_fit * measured.violated,
+        latent_fit=run_fit * _latent_runs(row, measured),
+        reported_fit=run_fit * (measured.detected + measured.safe_detected),
+    )
+
+
+def _bounded_rates(row: FmedaRow, measured: Measured, seen: Rates, detected_share: float, confidence: float) -> Rates:
+    def at_most_fit(hits: int) -> float:
+        return row.rate_fit * upper_bound(hits, measured.runs, confidence)
+
+    # Bounding the misses among all runs also covers the doubt about how many runs are dangerous.
+    undetected_fit = at_most_fit(measured.undetected)
+    detected_fit = min(row.rate_fit * detected_share, row.rate_fit - undetected_fit)
+    left_fit = max(0.0, row.rate_fit - undetected_fit - detected_fit)
+    safe_fit = min(seen.safe_fit, left_fit)
+    residual_fit = at_most_fit(measured.violated)
+    latent_fit = min(at_most_fit(_latent_runs(row, measured)), row.rate_fit - residual_fit)
+    return replace(
+        seen,
+        safe_fit=safe_fit,
+        detected_fit=detected_fit,
+        undetected_fit=undetected_fit,
+        no_effect_fit=left_fit - safe_fit,
+        residual_fit=residual_fit,
+        latent_fit=latent_fit,
+    )
+
+
+def _judge(row: FmedaRow, measured: Measured, confidence: float) -> tuple[Support, str]:
+    if row.effect == "dangerous":
+        return _judge_share(row.coverage, measured.detected, measured.dangerous, "dangerous runs", confidence)
+    harmful = measured.violated if row.effect == "latent" else measured.dangerous
+    if harmful:
+        what = "violated a goal" if row.effect == "latent" else "were dangerous"
+        return "contradicted", f'is called "{row.effect}", but {harmful} of {measured.runs} runs {what}'
+    if lower_bound(measured.runs, measured.runs, confidence) < HARMLESS_SHARE_TO_SHOW:
+        needed = runs_to_show(HARMLESS_SHARE_TO_SHOW, confidence)
+        return "not shown", f'is called "{row.effect}" on {measured.runs} harmless runs; that takes {needed}'
+    if row.effect == "latent":
+        reported = measured.detected + measured.safe_detected
+        return _judge_share(_latent_row_coverage(row), reported, measured.runs, "runs", confidence)
+    return "supported", ""
+
+
+def _judge_share(claim: float, hits: int, runs: int, what: str, confidence: float) -> tuple[Support, str]:
+    if claim <= lower_bound(hits, runs, confidence):
+        return "supported", ""
+    words = f"claims {claim * 100:g} %, and " + (f"{hits} of {runs} {what} were detected" if runs else f"has no {what}")
+    if claim > upper_bound(hits, runs, confidence) or (claim == 1 and hits < runs):
+        return "contradicted", words
+    needed = runs_to_show(claim, confidence)
+    if needed is None:
+        return "not shown", f"{words}; no number of runs can show 100 %"
+    return "not shown", words + f"; the claim takes {needed} without a miss" * (hits == runs)

@@ -1,0 +1,223 @@
+"""Reading the user's FMEDA sheet: what it claims, before anything is measured."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from limphome.analysis.integrity import ElementType
+from limphome.analysis.quantities import (
+    MAX_HOURS,
+    MAX_RATE_FIT,
+    hours_per_unit,
+    read_rate_fit,
+    require_between,
+    require_positive,
+)
+from limphome.errors import InputError
+from limphome.files.tables import Column, Row, Sheet, fold, read_table
+
+Effect = Literal["dangerous", "safe", "no effect", "latent", "unrelated"]
+
+# Six shares of 16.7 % pass; a forgotten mode of half a percent does not.
+SHARE_TOLERANCE = 0.0025
+
+_COLUMNS = (
+    Column("id", ("row id", "ref", "no")),
+    Column("part", ("component", "part name", "component name", "element", "item"), required=True),
+    Column("rate", ("failure rate", "λ", "lambda", "base failure rate", "fit rate", "fit"), True, numeric=True),
+    Column("quantity", ("qty", "count"), numeric=True),
+    Column("mode", ("failure mode",), required=True),
+    Column("share", ("mode share", "distribution", "failure mode distribution", "fmd", "mode ratio"), numeric=True),
+    Column("effect", ("classification", "class", "failure effect"), required=True),
+    Column("mechanism", ("safety mechanism", "diagnostic", "diagnostics", "monitor")),
+    Column("coverage", ("claimed coverage", "dc", "claimed dc", "diagnostic coverage"), numeric=True),
+    Column("latent coverage", ("latent dc", "dc latent"), numeric=True),
+    Column("fault", ("campaign fault", "campaign mode", "link")),
+    Column("source", ("rate source",)),
+    Column("note", ("notes", "comment", "comments", "remark", "remarks", "description")),
+)
+_EFFECTS: dict[str, Effect] = {
+    "dangerous": "dangerous",
+    "d": "dangerous",
+    "safe": "safe",
+    "s": "safe",
+    "no effect": "no effect",
+    "ne": "no effect",
+    "latent": "latent",
+    "multi-point": "latent",
+    "unrelated": "unrelated",
+    "no part": "unrelated",
+    "not safety related": "unrelated",
+}
+
+
+@dataclass(frozen=True)
+class Element:
+    """What the verdict needs to know beside the rates. The defaults ask the most of the SFF."""
+
+    type: ElementType = "B"
+    fault_tolerance: int = 0
+    lifetime_h: float = 10_000.0
+
+    def __post_init__(self) -> None:
+        if self.type not in ("A", "B"):
+            raise InputError(f'the element type must be A or B, not "{self.type}"')
+        if self.fault_tolerance not in (0, 1, 2):
+            raise InputError(f"the fault tolerance must be 0, 1 or 2, not {self.fault_tolerance}")
+        require_positive("the lifetime in hours", self.lifetime_h)
+        require_between("the lifetime in hours", self.lifetime_h, 0, MAX_HOURS)
+
+
+@dataclass(frozen=True)
+class FmedaRow:
+    """One failure mode of one part. `fault` names the campaign's failure mode that injects it."""
+
+    part: str
+    mode: str
+    part_rate_fit: float
+    effect: Effect
+    share: float = 1.0
+    quantity: int = 1
+    mechanism: str = ""
+    coverage: float = 0.0
+    latent_coverage: float | None = None
+    fault: str = ""
+    id: str = ""
+    place: str = ""
+
+    def __post_init__(self) -> None:
+        require_between("a rate in FIT", self.part_rate_fit, 0, MAX_RATE_FIT)
+        require_between("a quantity", self.quantity, 0, 1e9)
+        for fraction in (self.share, self.coverage, self.latent_coverage or 0):
+            require_between("a share or a coverage", fraction, 0, 1)
+        if self.effect not in _EFFECTS.values():
+            raise InputError(f'"{self.effect}" is no effect')
+
+    @property
+    def name(self) -> str:
+        return f"{self.part}: {self.mode}"
+
+    @property
+    def rate_fit(self) -> float:
+        return self.part_rate_fit * self.quantity * self.share
+
+
+@dataclass(frozen=True)
+class FmedaSheet:
+    rows: list[FmedaRow]
+    element: Element
+    warnings: list[str]
+
+
+def read_sheet(path: Path, *, sheet: str | None = None, rate_unit: str = "") -> FmedaSheet:
+    table = read_table(path, _COLUMNS, sheet=sheet)
+    rows: list[FmedaRow] = []
+    sources: list[Row] = []
+    first_of_part: dict[str, FmedaRow] = {}
+    for source in table.rows:
+        if not _is_heading_or_total(source):
+            previous = first_of_part.get(source.text("part")) if source.text("part") else rows[-1] if rows else None
+            if rows and source.text("part") == rows[-1].part:
+                previous = rows[-1]
+            rows.append(_read_row(source, previous, rate_unit))
+            sources.append(source)
+            first_of_part.setdefault(rows[-1].part, rows[-1])
+    if not any(row.rate_fit for row in rows):
+        raise InputError("has no failure mode with a rate above 0", path)
+    if table.has("share"):
+        rows = _with_whole_shares(rows, sources)
+    warnings = []
+    if table.ignored:
+        warnings.append("These columns are not read: " + ", ".join(f'"{name}"' for name in table.ignored) + ".")
+    return FmedaSheet(rows, _read_element(table), warnings)
+
+
+def _is_heading_or_total(source: Row) -> bool:
+    if source.cells.get("mode") or source.cells.get("effect"):
+        return False
+    words = [fold(cell) for cell in source.cells.values() if cell]
+    is_total = words[0] in ("total", "totals", "sum", "subtotal", "grandtotal")
+    return is_total or not (source.cells.get("rate") or source.cells.get("share"))
+
+
+def _read_row(source: Row, previous: FmedaRow | None, rate_unit: str) -> FmedaRow:
+    """A row takes what it leaves empty of the part, its rate and its quantity from the part's `previous` row."""
+    part = source.text("part") or (previous.part if previous else "")
+    for key, text in (("part", part), ("mode", source.text("mode"))):
+        if not text:
+            raise source.error(f"the {key} is missing", key)
+    rate_fit = read_rate_fit(source, "rate", rate_unit)
+    if rate_fit is None:
+        if previous is None or not source.sheet.has("share"):
+            raise source.error("the rate is missing", "rate")
+        rate_fit = previous.part_rate_fit
+    quantity = source.whole("quantity", 0, 10**9)
+    if quantity is None:
+        quantity = previous.quantity if previous else 1
+    share = source.fraction("share") if source.sheet.has("share") else 1.0
+    if share is None:
+        raise source.error("the share is missing", "share")
+    return FmedaRow(
+        part=part,
+        mode=source.text("mode"),
+        part_rate_fit=rate_fit,
+        quantity=quantity,
+        share=share,
+        effect=source.choice("effect", _EFFECTS),
+        mechanism=source.text("mechanism"),
+        coverage=source.fraction("coverage") or 0.0,
+        latent_coverage=source.fraction("latent coverage"),
+        fault="" if source.text("fault") in ("-", "–", "n/a") else source.text("fault"),
+        id=source.text("id"),
+        place=source.sheet.place(source.number),
+    )
+
+
+def _with_whole_shares(rows: Sequence[FmedaRow], sources: Sequence[Row]) -> list[FmedaRow]:
+    """Check that each part's shares add up, and spread what rounding left over."""
+    by_part: dict[tuple[str, float, int], list[int]] = {}
+    for index, row in enumerate(rows):
+        by_part.setdefault((row.part, row.part_rate_fit, row.quantity), []).append(index)
+    whole = list(rows)
+    for key, indexes in by_part.items():
+        total = math.fsum(rows[index].share for index in indexes)
+        if abs(total - 1) > SHARE_TOLERANCE:
+            numbers = ", ".join(str(sources[index].number) for index in indexes[:12]) + ", …" * (len(indexes) > 12)
+            problem = f'the shares of "{key[0]}" add up to {total * 100:.6g} %, not 100 % (row {numbers})'
+            if any(other[0] == key[0] and other != key for other in by_part):
+                problem += "; its other rows give another rate or quantity, but each should give the whole part's"
+            raise sources[indexes[0]].error(problem, "share")
+        if abs(total - 1) > 1e-9:
+            for index in indexes:
+                whole[index] = replace(rows[index], share=rows[index].share / total)
+    return whole
+
+
+def _read_element(table: Sheet) -> Element:
+    """Rows above the header such as "Lifetime, 8000 h"."""
+    element = Element()
+    for number, cells in table.above:
+        filled = [cell for cell in cells if cell]
+        label, _, value = filled[0].partition(":")
+        value = value.strip() or (filled[1] if len(filled) > 1 else "")
+        try:
+            element = replace(element, **_setting(fold(label), value, table))
+        except (ValueError, InputError) as error:
+            raise InputError(str(error), table.path, table.place(number)) from error
+    return element
+
+
+def _setting(label: str, value: str, table: Sheet) -> dict[str, Any]:
+    if label == "elementtype":
+        return {"type": value.upper()}
+    if label in ("faulttolerance", "hardwarefaulttolerance", "hft"):
+        tolerance, unit = table.numerals.read(value)
+        return {"fault_tolerance": int(tolerance) if tolerance.is_integer() and not unit else value}
+    if label in ("lifetime", "lifetimeh"):
+        time, unit = table.numerals.read(value)
+        if not (unit := unit or label.removeprefix("lifetime")):
+            raise ValueError(f'the lifetime {value} has no unit; write it like "10000 h"')
+        return {"lifetime_h": time * hours_per_unit(unit)}
+    return {}
