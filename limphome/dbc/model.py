@@ -190,10 +190,7 @@ class Message:
         if not self.j1939 or signal.signed or signal.is_float or signal.length == 1:
             return None
         greatest = (1 << signal.length) - 1
-        if signal.length >= 8 and signal.length % 8 == 0:
-            usual = (0xFB << signal.length - 8) - 1
-        else:
-            usual = greatest - 2
+        usual = (0xFB << signal.length - 8) - 1 if signal.length % 8 == 0 else greatest - 2
         # Addresses, counters and checksums use every value, and their stated range says so.
         if signal.minimum is not None and signal.maximum is not None and signal.scale and signal.length > 2:
             return None if (stated := signal.to_raw(signal.maximum)) == greatest else max(usual, int(stated))

@@ -1,25 +1,154 @@
-"""Recordings of CAN traffic."""
+"""Recordings of CAN traffic, in any format, as a stream of data frames whose time never steps back."""
 
-from collections.abc import Iterator
+import itertools
+import re
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 
-from limphome.dbc.frames import EXTENDED, Frame
+from limphome.dbc.frames import Frame
+from limphome.dbc.logs import asc, candump, trc
+from limphome.dbc.logs.cells import US_PER_UNIT
+from limphome.dbc.logs.tally import Batch, LineParser, Tally
+from limphome.errors import InputError
+from limphome.files.lines import Stream, open_stream, text_blocks
+
+# Loggers mix their channels' frames out of order by less than this. A longer step back is a clock that restarted.
+MAX_REORDERING_US = 1_000_000
+_LINES_SEARCHED = 1000
+_FORMATS = "candump, ASC, BLF, TRC, MF4, or a table whose header names the time, the id and the data"
 
 
 class Recording:
-    """A log file. Iterating it streams its data frames."""
+    """A log file. Iterating it streams its data frames as (time_us, channel, frame_id, data).
+
+    The format is told from the content. `time_unit` ("s", "ms", "us" or "ns") is that of a table's times.
+    The counts and `warnings` are those of the latest pass, and are complete once it has ended.
+    """
 
     def __init__(self, path: str | PathLike[str], time_unit: str | None = None) -> None:
+        if time_unit is not None and time_unit not in US_PER_UNIT:
+            raise InputError(f'"{time_unit}" is no time unit; use one of {", ".join(US_PER_UNIT)}')
         self.path = Path(path)
-        self.skipped = self.error_frames = self.remote_frames = self.backward_steps = 0
-        self.skipped_lines: list[tuple[int, str]] = []
-        self.warnings: list[str] = []
+        self._time_unit = time_unit
+        self._tally, self._clock = Tally(), _Clock()
 
     def __iter__(self) -> Iterator[Frame]:
-        with self.path.open() as file:
-            for line in file:
-                time, channel, frame = line.split()[:3]
-                digits, data = frame.split("#")
-                frame_id = int(digits, 16) | (EXTENDED if len(digits) > 3 else 0)
-                yield round(float(time[1:-1]) * 1e6), channel, frame_id, bytes.fromhex(data)
+        self._tally, self._clock = Tally(), _Clock()
+        return itertools.chain.from_iterable(self._runs(self._tally, self._clock))
+
+    @property
+    def skipped(self) -> int:
+        """The number of lines that were not understood."""
+        return self._tally.skipped
+
+    @property
+    def skipped_lines(self) -> list[tuple[int, str]]:
+        """The number and the cause of the first ten."""
+        return self._tally.skipped_lines
+
+    @property
+    def error_frames(self) -> int:
+        return self._tally.error_frames
+
+    @property
+    def remote_frames(self) -> int:
+        return self._tally.remote_frames
+
+    @property
+    def backward_steps(self) -> int:
+        """How often a frame's time was before that of the frame above it."""
+        return self._clock.steps
+
+    @property
+    def warnings(self) -> list[str]:
+        """All that the user should know of the file, the skipped lines among it."""
+        warnings = [f"{f'line {line}: ' * bool(line)}skipped, because {cause}" for line, cause in self.skipped_lines]
+        restarts = self._clock.restarts
+        counted = (
+            (self.skipped - len(self.skipped_lines), "further lines skipped: {}"),
+            (self.error_frames, "error frames, which no monitor sees: {}"),
+            (self.remote_frames, "remote frames, which no monitor sees: {}"),
+            (self.backward_steps - restarts, "steps back in time of up to 1 s: {}; time is held until it catches up"),
+            (restarts, "steps back in time of more than 1 s: {}; what follows is joined on with no gap"),
+        )
+        return warnings + [text.format(f"{count:,}") for count, text in counted if count] + self._tally.doubts
+
+    def _runs(self, tally: Tally, clock: "_Clock") -> Iterator[Iterator[Frame]]:
+        understood = False
+        with open_stream(self.path) as stream:
+            for times_us, *columns in self._batches(stream, tally):
+                if times_us:
+                    understood = True
+                    yield zip(clock.forwards(times_us), *columns, strict=True)
+        if tally.skipped and not (understood or tally.error_frames or tally.remote_frames):
+            line, cause = tally.skipped_lines[0]
+            raise InputError(f"no frame can be read; {cause}", self.path, f"line {line}" if line else None)
+
+    def _batches(self, stream: Stream, tally: Tally) -> Iterable[Batch]:
+        if signature := re.match(
+            rb"(?P<blf>LOGG.\x00)|(?P<mf4>MDF {5}|UnFinMF )|SQLite format 3\x00", stream.head, re.S
+        ):
+            from limphome.dbc.logs import binary
+
+            read = {"blf": binary.read_blf, "mf4": binary.read_mf4}.get(signature.lastgroup or "", binary.read_sqlite)
+            return read(stream, tally)
+        if stream.head.startswith(b"PK\x03\x04"):
+            raise InputError("is a zip archive or a workbook; unpack it, or save the sheet as CSV", self.path)
+        blocks = text_blocks(stream)
+        first = next(blocks, (1, ""))
+        lines = first[1].split("\n")[:-1]
+        for line in map(str.strip, lines[:_LINES_SEARCHED]):
+            if candump.recognises(line):
+                return candump.read(itertools.chain([first], blocks), tally)
+            for module in (asc, trc):
+                if module.recognises(line):
+                    return _by_line(module.Parser(), itertools.chain([first], blocks), tally)
+
+        from limphome.dbc.logs import table
+
+        if parser := table.find(lines, self.path, self._time_unit, tally):
+            rows = (parser.header_line + 1, "\n".join(lines[parser.header_line :]))
+            return _by_line(parser, itertools.chain([rows], blocks), tally)
+        raise _no_recording(lines, self.path)
+
+
+def _by_line(parse: LineParser, blocks: Iterable[tuple[int, str]], tally: Tally) -> Iterator[Batch]:
+    return (tally.read_lines(parse, text.split("\n"), number) for number, text in blocks)
+
+
+def _no_recording(lines: list[str], path: Path) -> InputError:
+    for number, line in enumerate(lines, 1):
+        if re.match(r"\s*+\S++\s++\w++\s++\[\d\d?\]", line):
+            return InputError("is candump's output without times; record it with candump -L", path, f"line {number}")
+        if line.strip():
+            start = f'starts with "{line.strip()[:60]}"' if line[:60].expandtabs().isprintable() else "is binary"
+            return InputError(f"is no recording: it {start}, and is none of {_FORMATS}", path, f"line {number}")
+    return InputError("is empty", path)
+
+
+class _Clock:
+    """Keeps time from stepping back."""
+
+    def __init__(self) -> None:
+        self.steps = self.restarts = self._shift_us = 0
+        self._written_us: int | None = None
+        self._latest_us = 0
+
+    def forwards(self, times_us: list[int]) -> list[int]:
+        if self._written_us is None:
+            self._written_us = self._latest_us = times_us[0]
+        if not self._shift_us and times_us[0] >= self._latest_us and times_us == sorted(times_us):
+            self._written_us = self._latest_us = times_us[-1]
+            return times_us
+        kept = []
+        for written_us in times_us:
+            if written_us < self._written_us:
+                self.steps += 1
+                if written_us + self._shift_us < self._latest_us - MAX_REORDERING_US:
+                    self.restarts += 1
+                    self._shift_us = self._latest_us - written_us
+            self._written_us = written_us
+            self._latest_us = max(self._latest_us, written_us + self._shift_us)
+            kept.append(self._latest_us)
+        return kept

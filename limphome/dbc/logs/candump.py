@@ -1,0 +1,94 @@
+"""candump's log format (-l, -L), and what it prints with time stamps (-ta, -tz, -tA)."""
+
+import re
+from binascii import a2b_hex
+from collections.abc import Iterable, Iterator
+
+from limphome.dbc.frames import Frame
+from limphome.dbc.logs import cells
+from limphome.dbc.logs.tally import Batch, Odd, Tally
+
+_MAX_IDS_REMEMBERED = 50_000
+
+_START = r"\(\s*+(?P<time>[^()]++)\)\s++(?P<channel>\S++)\s++"
+_LOGGED = re.compile(rf"{_START}(?P<id>\w++)#(?:#[0-9a-f])?(?P<data>[^\s_]*+)(?:_[0-9a-f])?(?:\s++[RT])?", re.I)
+_PRINTED = re.compile(rf"{_START}(?:[RT]X\s++\S\s\S\s++)?(?P<id>\w++)\s++\[(?P<length>\d\d?)\](?P<data>.*)", re.I)
+
+# Data frames just as candump writes them. A run of these is cut up in one go, with no Python code run per line.
+_HEX = "[0-9A-Fa-f]"
+_PLAIN_RUN = re.compile(
+    rf"(?:\([0-9]{{1,10}}+\.[0-9]{{6}}\) [\w-]++ (?:{_HEX}{{3}}|[01]{_HEX}{{7}})#(?:#{_HEX})?+{_HEX}{{0,128}}+"
+    rf"(?: [RT])?+\n){{8,}}+",
+    re.ASCII,
+)
+_TO_CELLS = str.maketrans("#\n", "  ", "().")
+
+
+def recognises(line: str) -> bool:
+    return bool(_LOGGED.fullmatch(line) or _PRINTED.fullmatch(line))
+
+
+def read(blocks: Iterable[tuple[int, str]], tally: Tally) -> Iterator[Batch]:
+    frame_ids = _FrameIds()
+    for number, text in blocks:
+        position = 0
+        for run in _PLAIN_RUN.finditer(text):
+            start = run.start()
+            if start > position:
+                if text[start - 1] != "\n":
+                    start = text.index("\n", start) + 1
+                yield tally.read_lines(parse_line, text[position:start].split("\n"), number)
+                number += text.count("\n", position, start)
+            position = run.end()
+            plain = text[start:position]
+            try:
+                batch = _cut_up(plain, frame_ids)
+                lines = len(batch.times_us)
+            except ValueError:  # Half a byte, which the pattern leaves to this place because that is quicker.
+                batch, lines = tally.read_lines(parse_line, plain.split("\n"), number), plain.count("\n")
+            number += lines
+            yield batch
+        if position < len(text):
+            yield tally.read_lines(parse_line, text[position:].split("\n"), number)
+
+
+def parse_line(line: str) -> Frame | Odd | None:
+    line = line.strip()
+    logged = _LOGGED.fullmatch(line)
+    match = logged or _PRINTED.fullmatch(line)
+    if not match:
+        if line.startswith("#"):
+            return None
+        raise ValueError('it is not of the form "(time) channel id#data"')
+    time, data = match["time"].rstrip(), match["data"].strip()
+    time_us = cells.clock_us(time) if ":" in time else cells.time_us(time, 1e6)
+    number = cells.whole(match["id"], 16, "id")
+    if number >> 29 == 1:  # SocketCAN's error flag, alone above the id.
+        return Odd.ERROR
+    frame_id = cells.frame_id(number, len(match["id"]) > 3)
+    if data[:1] in ("r", "R") and re.fullmatch(r"r[0-9]?|remote request", data, re.I):
+        return Odd.REMOTE
+    if logged:
+        return time_us, match["channel"], frame_id, cells.hex_payload(data.replace(".", ""))
+    return time_us, match["channel"], frame_id, cells.listed_payload(data.split(), int(match["length"]))
+
+
+class _FrameIds(dict[str, int]):
+    def __missing__(self, digits: str) -> int:
+        if len(self) > _MAX_IDS_REMEMBERED:
+            self.clear()
+        self[digits] = cells.frame_id(int(digits, 16), len(digits) > 3)
+        return self[digits]
+
+
+def _cut_up(plain: str, frame_ids: _FrameIds) -> Batch:
+    if "##" in plain:
+        plain = re.sub("##.", "#", plain)
+    # With six decimals and no point, a time is in microseconds.
+    parts = plain.replace(" R\n", "\n").replace(" T\n", "\n").translate(_TO_CELLS).split(" ")
+    return Batch(
+        list(map(int, parts[0:-1:4])),
+        parts[1::4],
+        list(map(frame_ids.__getitem__, parts[2::4])),
+        list(map(a2b_hex, parts[3::4])),
+    )

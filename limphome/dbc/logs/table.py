@@ -1,0 +1,187 @@
+"""Tables with a frame in each row, told by their header: SavvyCAN, python-can, Cabana, CANedge and their like."""
+
+import base64
+import csv
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from limphome.dbc.frames import FD_LENGTHS, Frame
+from limphome.dbc.logs import cells
+from limphome.dbc.logs.tally import Odd, Tally
+from limphome.errors import InputError
+from limphome.files.tables import MAX_ROWS_ABOVE_HEADER, Column, fold
+from limphome.files.tables import _match_columns as match_columns
+
+DELIMITERS = ",;\t|"
+
+_UNITS = {
+    "s": ("s", "sec", "secs", "second", "seconds", "epoch"),
+    "ms": ("ms", "msec", "millis", "milliseconds"),
+    "us": ("us", "μs", "usec", "micros", "microseconds"),
+    "ns": ("ns", "nsec", "nanos", "nanoseconds"),
+}
+_UNIT_OF_WORD = {word: unit for unit, words in _UNITS.items() for word in words}
+_TIMES = ("time stamp", "time", "abs time", "time offset", "t", "zeit", "")
+_TIME_UNITS = {fold(name + word): unit for name in _TIMES for word, unit in _UNIT_OF_WORD.items()}
+_IDS = ("can id", "arbitration id", "arb id", "frame id", "message id", "msg id", "identifier", "addr", "address")
+_COLUMNS = (
+    Column("time stamp", (*filter(None, _TIMES), *_TIME_UNITS)),
+    Column("id", (*_IDS, *(f"{name} {base}" for name in ("id", *_IDS) for base in ("hex", "dec")))),
+    Column("data", ("data bytes", "data hex", "payload", "bytes", "message")),
+    Column("channel", ("bus", "bus channel", "chn", "ch", "interface", "network")),
+    Column("length", ("len", "data length", "message length")),
+    Column("dlc"),
+    Column("extended", ("ide", "ext", "xtd", "is extended", "is extended id")),
+    Column("remote", ("rtr", "is remote frame")),
+    Column("error", ("er", "err", "error frame", "is error frame")),
+    Column("kind", ("type", "frame type", "flags", "format")),
+)
+_BYTE_HEADER = re.compile(r"(?:d|b|db|data|byte|databyte)(\d{1,2})(hex|dec)?")
+_FLAGS = {"": False, "0": False, "false": False, "f": False, "no": False, "falsch": False, "faux": False}
+_FLAGS |= {"1": True, "true": True, "t": True, "yes": True, "wahr": True, "vrai": True, "x": True}
+
+# These tools do not name the unit of their times. Each is told by headers that it always has.
+_PYTHON_CAN = {"timestamp", "arbitrationid", "extended", "remote", "error", "dlc", "data"}
+_SAVVYCAN = {"timestamp", "id", "extended", "bus", "len", "d1"}
+_CABANA = {"time", "addr", "bus", "data"}
+_PANDA = {"time", "messageid", "bus", "message", "messagelength"}
+
+
+def find(lines: Sequence[str], path: Path, time_unit: str | None, tally: Tally) -> "Parser | None":
+    """The parser for the table whose header is among the first lines, if there is one."""
+    filled = [(number, line.strip()) for number, line in enumerate(lines, 1) if line.strip(f'{DELIMITERS} "')]
+    for index, (number, line) in enumerate(filled[: MAX_ROWS_ABOVE_HEADER + 1]):
+        for delimiter in DELIMITERS if len(line) < 10_000 else "":
+            header = _split(lines[number - 1], delimiter)
+            found = match_columns(header, _COLUMNS)
+            if "id" not in found or not ("data" in found or any(_BYTE_HEADER.fullmatch(fold(c)) for c in header)):
+                continue
+            try:
+                parser = Parser(number, header, delimiter, time_unit)
+                parser.settle([lines[row - 1] for row, _ in filled[index + 1 :]], tally)
+            except ValueError as error:
+                raise InputError(str(error), path, f"line {number}") from error
+            return parser
+    return None
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else None
+    except csv.Error as error:
+        raise ValueError("a cell is too long") from error
+    return [cell.strip() for cell in row or line.split(delimiter)]
+
+
+class Parser:
+    """Reads the rows under a header. Raises ValueError for a header that leaves their meaning open."""
+
+    def __init__(self, header_line: int, header: list[str], delimiter: str, time_unit: str | None) -> None:
+        self.header_line = header_line
+        self._header, self._delimiter = header, delimiter
+        found = match_columns(header, _COLUMNS)
+        if "time stamp" not in found:
+            raise ValueError('the header has no column "time" or "time stamp", and monitors need times')
+        for key in ("time stamp", "data"):
+            if len(found.get(key, ())) > 1:
+                raise ValueError(f'two columns give the "{key}"; rename one')
+        self._index = {key: each[0].index for key, each in found.items()}
+        folded = [fold(cell) for cell in header]
+        bytes_at = {int(match[1]): at for at, name in enumerate(folded) if (match := _BYTE_HEADER.fullmatch(name))}
+        self._byte_indexes = [bytes_at[number] for number in sorted(bytes_at)]
+        # SavvyCAN lets a CAN FD frame run on past its eight named columns.
+        self._bytes_run_on = bool(bytes_at) and not any(header[self._byte_indexes[-1] + 1 :])
+        self._width = max(index for key, index in self._index.items() if key != "data") + 1
+        names = set(folded)
+        self._base64, self._savvycan = names >= _PYTHON_CAN, names >= _SAVVYCAN
+        self._id_base = 10 if folded[self._index["id"]].endswith(("dec", "decimal")) or names >= _CABANA else 16
+        data_header = folded[self._byte_indexes[0] if bytes_at else self._index["data"]]
+        self._data_base = 10 if data_header.endswith(("dec", "decimal")) else 16
+        self._hex_stated = self._base64 or self._savvycan or folded[self._index["id"]].endswith("hex")
+        time = found["time stamp"][0]
+        self._stated_unit = time_unit or _UNIT_OF_WORD.get(fold(time.unit)) or _TIME_UNITS.get(fold(time.header))
+        in_seconds = self._base64 or names >= _CABANA or names >= _PANDA
+        self._unit = self._stated_unit or ("s" if in_seconds else "us" if self._savvycan else None)
+
+    def settle(self, lines: Sequence[str], tally: Tally) -> None:
+        """Check what the header has left open against the first rows."""
+        rows = [row for line in lines if len(row := _split(line, self._delimiter)) >= self._width]
+        times = [time for row in rows if re.match(r"-?\d", time := row[self._index["time stamp"]])]
+        header = self._header[self._index["time stamp"]]
+        if any(re.fullmatch(r"\d{1,3}(?:[,.' ]\d{3}){2,}(?:[.,]\d+)?", time) for time in times):
+            raise ValueError(f'the times in "{header}" have thousands separators; save them as plain numbers')
+        if any(re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", time) for time in times):
+            raise ValueError(f'a spreadsheet has rounded the times in "{header}"; use the file as it was recorded')
+        # SavvyCAN's own times are whole microseconds, so a fraction means that another tool wrote them.
+        if self._savvycan and not self._stated_unit and any(re.search(r"[.,]\d*[1-9]", time) for time in times):
+            self._unit = None
+        if not self._unit and any(":" not in time for time in times):
+            advice = f'write it in the header, as in "{header} (ms)", or give --time-unit'
+            raise ValueError(f'the unit of the column "{header}" is not stated; {advice}')
+        ids = [row[self._index["id"]] for row in rows]
+        if self._id_base == 16 and not self._hex_stated and ids and all(re.fullmatch(r"[1-9]\d*", x) for x in ids):
+            tally.doubts.append('the ids are read as hexadecimal; if they are not, write "(dec)" after their header')
+
+    def __call__(self, line: str) -> Frame | Odd | None:
+        row = _split(line, self._delimiter)
+        if not any(row) or row == self._header or line.startswith(("#", "//")):
+            return None
+        if len(row) < self._width:
+            raise ValueError("the row has too few cells")
+        cell = {key: row[index] for key, index in self._index.items() if index < len(row)}
+        kind = cell.get("kind", "").lower()
+        if _flag(cell, "error") or "error" in kind:
+            return Odd.ERROR
+        time = cell["time stamp"]
+        if ":" in time or not self._unit:
+            time_us = cells.clock_us(time)
+        else:
+            time_us = cells.time_us(time, cells.US_PER_UNIT[self._unit])
+        frame_id = self._frame_id(cell, kind)
+        if _flag(cell, "remote") or "remote" in kind or "rtr" in kind:
+            return Odd.REMOTE
+        return time_us, cell.get("channel") or "0", frame_id, self._payload(cell, row)
+
+    def _frame_id(self, cell: dict[str, str], kind: str) -> int:
+        written = cell["id"].lower()
+        digits = written.removeprefix("0x").removesuffix("x").removesuffix("h")
+        hexadecimal = written.startswith("0x") or written.endswith("h")
+        number = cells.whole(digits, 16 if hexadecimal else self._id_base, "id")
+        return cells.frame_id(number, _flag(cell, "extended") or kind.startswith("ext") or written.endswith("x"))
+
+    def _payload(self, cell: dict[str, str], row: list[str]) -> bytes:
+        length = cell.get("length") or cell.get("dlc")
+        stated = cells.whole(length, 10 if length.isdigit() else 16, "length") if length else None
+        if self._byte_indexes:
+            listed = [row[index] for index in self._byte_indexes if index < len(row)]
+            listed += row[self._byte_indexes[-1] + 1 :] if self._bytes_run_on else []
+            count = listed.index("") if "" in listed else len(listed)
+            data = cells.listed_payload(listed, count, self._data_base)
+        else:
+            data = self._joined_payload(cell.get("data", ""))
+        if stated is None:
+            return data
+        if not cell.get("length") and 8 < stated < len(FD_LENGTHS) and stated != len(data):
+            stated = FD_LENGTHS[stated] if len(data) > 8 else 8
+        if len(data) < stated:
+            raise ValueError(f"the row has {len(data)} of its {stated} data bytes")
+        return data[:stated]
+
+    def _joined_payload(self, text: str) -> bytes:
+        if self._base64:
+            try:
+                return cells.checked(base64.b64decode(text, validate=True))
+            except ValueError:
+                raise ValueError("the data is not up to 64 bytes in base64, as python-can writes it") from None
+        listed = re.split(r"[\s,:;-]+", text.strip("[] "))
+        if len(listed) > 1 or (self._data_base == 10 and listed[0]):
+            return cells.listed_payload(listed, len(listed), self._data_base)
+        return cells.hex_payload(listed[0].lower().removeprefix("0x"))
+
+
+def _flag(cell: dict[str, str], key: str) -> bool:
+    flag = _FLAGS.get(cell.get(key, "").lower())
+    if flag is None:
+        raise ValueError(f'the cell "{key}" is neither true nor false')
+    return flag

@@ -1,0 +1,73 @@
+"""What the readers share: frames in batches, and the count of everything that is no data frame."""
+
+import enum
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+from limphome.dbc.frames import Frame
+
+MAX_LINES_SHOWN = 10
+
+
+class Odd(enum.Enum):
+    """A frame that carries no data."""
+
+    ERROR = enum.auto()
+    REMOTE = enum.auto()
+
+
+# Gives None for a line that is understood but is no frame, and raises ValueError for one that is not.
+LineParser = Callable[[str], Frame | Odd | None]
+
+
+class Batch(NamedTuple):
+    """Frames by column, so that the work on them can be left to loops in C."""
+
+    times_us: list[int]
+    channels: Sequence[str]
+    frame_ids: Sequence[int]
+    payloads: Sequence[bytes]
+
+    @classmethod
+    def of(cls, frames: Sequence[Frame]) -> "Batch":
+        times_us, channels, frame_ids, payloads = zip(*frames, strict=True) if frames else ((), (), (), ())
+        return cls(list(times_us), channels, frame_ids, payloads)
+
+
+class Tally:
+    """`skipped_lines` has the number and the cause of the first few skipped lines; 0 where a format has no lines."""
+
+    def __init__(self) -> None:
+        self.skipped = self.error_frames = self.remote_frames = 0
+        self.skipped_lines: list[tuple[int, str]] = []
+        self.doubts: list[str] = []
+
+    def count(self, odd: Odd) -> None:
+        if odd is Odd.ERROR:
+            self.error_frames += 1
+        else:
+            self.remote_frames += 1
+
+    def skip(self, number: int, cause: str, line: str = "") -> None:
+        self.skipped += 1
+        if len(self.skipped_lines) < MAX_LINES_SHOWN:
+            shown = line if len(line) <= 80 else f"{line[:77]}..."
+            self.skipped_lines.append((number, f"{cause[:200]}: {shown}" if line else cause))
+
+    def read_lines(self, parse: LineParser, lines: Iterable[str], first_number: int) -> Batch:
+        frames = []
+        for number, written in enumerate(lines, first_number):
+            # A byte-order mark stands inside a file that was joined from several.
+            line = written.lstrip("\ufeff")
+            if not line or line.isspace():
+                continue
+            try:
+                read = parse(line)
+            except ValueError as error:
+                self.skip(number, str(error), line.strip())
+                continue
+            if isinstance(read, tuple):
+                frames.append(read)
+            elif read:
+                self.count(read)
+        return Batch.of(frames)
