@@ -29,7 +29,7 @@ class _Checksum:
 
 
 class Sum(_Checksum):
-    """The sum of the frame's bytes, or of its groups of `unit_bits`: 4 adds nibbles, and 1 counts the bits that are set.
+    """The sum of the frame's bytes, or of its groups of `unit_bits`: 4 adds nibbles, and 1 counts set bits.
 
     The checksum is (constant + sum) ^ xorout, cut to its bits. `add_length` adds the frame's length to the sum, and
     `negate` subtracts the sum from the constant. A message's id goes into `constant`.
