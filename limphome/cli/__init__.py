@@ -21,6 +21,7 @@ _COMMANDS = (
     "check",
     "watch",
     "ecu",
+    "bench",
     "dtc",
     "build",
     "deploy",

@@ -73,7 +73,9 @@ class TomlFile:
         """Build the model. `version` is the newest format that it knows, and the model has a `version` key."""
         found = self.data.get("version", 1)
         if isinstance(found, int) and found > version:
-            raise self.error(f"has format version {found}, but this limphome reads up to {version}; upgrade it", "version")
+            raise self.error(
+                f"has format version {found}, but this limphome reads up to {version}; upgrade it", "version"
+            )
         try:
             return model.model_validate(self.data)
         except ValidationError as error:

@@ -50,6 +50,18 @@ def parse_rate_fit(value: object) -> float:
     return float(number) * _FIT_PER_UNIT[unit]
 
 
+def parse_share(value: object) -> float:
+    """Read 0.9 or "90 %" as a fraction. Raises ValueError."""
+    if isinstance(value, str) and (match := re.fullmatch(r"\s*(\d{1,3}(?:[.,]\d{1,12})?)\s*%\s*", value)):
+        value = float(match[1].replace(",", ".") + "e-2")
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1:
+        raise ValueError('should be a fraction like 0.9, or a percentage like "90 %"')
+    return value
+
+
+Share = Annotated[
+    float, BeforeValidator(parse_share), WithJsonSchema({"type": ["number", "string"], "examples": ["90 %"]})
+]
 DurationUs = Annotated[
     int, BeforeValidator(parse_duration_us), WithJsonSchema({"type": "string", "examples": ["100 ms", "2 s"]})
 ]

@@ -1,0 +1,284 @@
+"""The engine: it takes samples, frames and checkpoints, and runs the monitors that depend on them."""
+
+from .logbook import Logbook
+from .ticks import MAX_TICKS, TICK_MASK
+from .verdict import CRASHED, NOT_TESTED, PASSED
+from .wiring import SKIPPED
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from .memory import FaultMemory
+    from .wiring import Monitor, Source
+
+
+class Engine(Logbook):
+    """Made by a plan. Every `now` is a tick that is not before the last one.
+
+    The first `inputs` of the `signals` are the ECU's own, and `local` is their source. `clocked` monitors have no
+    inputs. Each of `checkpoints` lists pairs of a monitor and its point, where None stands for the caller's value.
+    """
+
+    def __init__(
+        self,
+        signals: int,
+        monitors: "tuple[Monitor, ...]",
+        memory: "FaultMemory",
+        *,
+        local: "Source",
+        inputs: int = 0,
+        messages: "tuple[Source, ...]" = (),
+        clocked: "tuple[Monitor, ...]" = (),
+        checkpoints: "tuple[tuple[tuple[Monitor, int | None], ...], ...]" = (),
+    ) -> None:
+        super().__init__(signals, monitors, memory)
+        self._inputs = inputs
+        self._local = local
+        self._messages = messages
+        self._clocked = clocked
+        self._checkpoints = checkpoints
+        self._guards = tuple(guard for message in messages for guard in message.guards)
+        self._timed = tuple(guard for guard in self._guards if guard.check.timeout_ticks is not None)
+        self._on_bus = tuple(part for message in messages for part in (message,) + message.pages if part.has_signals)
+        self._aging = self._on_bus + (local,)
+        self._swept_tick = 0
+        self.slack_ticks = 0  # added to every timeout, by a caller whose own timestamps are that uncertain
+        self._restart()
+
+    def step(self, now: int, samples: "Sequence[float | None]") -> None:
+        """Take a raw value, or None, for each of the ECU's own inputs. Run their monitors, and the watchdogs."""
+        if len(samples) != self._inputs:
+            raise ValueError("step needs %d samples" % self._inputs)
+        if (now - self._swept_tick) & TICK_MASK > self._quiet_ticks:
+            self.expire(now)
+        values = self.values
+        for signal in range(self._inputs):
+            values[signal] = samples[signal]
+        self._arrived(self._local, now)
+        if self._clocked:
+            self._run(self._clocked, now)
+
+    def receive(self, message: int, data: "bytes | bytearray", now: int) -> int:
+        """Take a frame. Unless the answer is PASSED it was refused, and has changed no value."""
+        if (now - self._swept_tick) & TICK_MASK > self._quiet_ticks:
+            self.expire(now)
+        source = self._messages[message]
+        if source.frames < MAX_TICKS:
+            source.frames += 1
+        result = PASSED
+        for guard in source.guards:
+            try:
+                verdict = guard.check.receive(now, data)
+            except Exception:
+                verdict = CRASHED
+            if verdict is not guard.settled or guard.enable is not None:
+                if guard.missed_tick is not None:
+                    guard.missed_tick = None
+                    self._wake(now)
+                self._report_guard(guard, now, verdict)
+            if verdict != PASSED:
+                result = verdict
+        if source.has_signals and result == PASSED:
+            self._decode(source, data, now)
+        return result
+
+    def checkpoint(self, checkpoint: int, now: int, value: int = 0) -> None:
+        """Say that the program has come to this point. `value` is the answer to a watchdog's question."""
+        for monitor, point in self._checkpoints[checkpoint]:
+            monitor.check.reach(now, value if point is None else point)
+            monitor.publish(self.values, NOT_TESTED)
+
+    def advance(self, now: int) -> None:
+        """Let time pass, and run the watchdogs."""
+        self.expire(now)
+        self._run(self._clocked, now)
+
+    def expire(self, now: int) -> None:
+        """Let time pass for messages and values alone. Each timeout is logged at the tick at which it fell due."""
+        if not self._started:
+            self._start(now)
+        if self._quiet_ticks < 0:
+            self._sweep(now, 0)
+        while True:
+            ahead_ticks = ((now - self._swept_tick) & TICK_MASK) - self._quiet_ticks - 1
+            if ahead_ticks < 0:
+                return
+            self._sweep((now - ahead_ticks) & TICK_MASK, ahead_ticks)
+
+    def resync(self, now: int, timers: bool = True) -> None:
+        """The caller has missed frames through its own fault: counters start afresh, and with `timers` timeouts too."""
+        if not timers:
+            for guard in self._guards:
+                guard.check.forget_counter()
+            return
+        for guard in self._guards:
+            guard.check.resync(now)
+        for source in self._on_bus:
+            if source.since is not None:
+                source.since = now
+        self._wake(now)
+
+    def request(self, monitor: int) -> None:
+        """Run a power-on or on-demand monitor afresh, until it has a result."""
+        wanted = self.monitors[monitor]
+        if wanted.run:
+            wanted.check.reset()
+            wanted.armed = True
+            wanted.settled = None
+
+    def counts(self, message: int) -> "tuple[int, int, int, int, int]":
+        """A message's frames, checksum errors, counter errors, length errors and timeouts, before debouncing."""
+        source = self._messages[message]
+        checksum = counter = length = timeouts = 0
+        for guard in source.guards:
+            checksum = max(checksum, guard.check.checksum_errors)
+            counter = max(counter, guard.check.counter_errors)
+            length = max(length, guard.check.length_errors)
+            timeouts = max(timeouts, guard.check.timeouts)
+        return source.frames, checksum, counter, length, timeouts
+
+    def clear(self, event: "int | None" = None) -> None:
+        """Erase one event of the fault memory, or all. Reactions stay, and a fault that is still there comes back."""
+        self.memory.clear(event)
+        for monitor in self.monitors:
+            if event is None or event in monitor.events:
+                monitor.debounce.reset()
+                monitor.settled = None
+        self._quiet_ticks = -1
+
+    def start_cycle(self) -> None:
+        """Begin an operation cycle: every monitor, value and reaction is as at power-on. The fault memory stays."""
+        self.memory.start_cycle()
+        self._restart()
+
+    def end_cycle(self) -> None:
+        self.memory.end_cycle()
+
+    def _restart(self) -> None:
+        for signal in range(len(self.values)):
+            self.values[signal] = None
+        for monitor in self.monitors:
+            monitor.reset()
+            monitor.publish(self.values, NOT_TESTED)
+        for source in self._aging:
+            source.fresh = False
+            source.since = None
+        self._spread_doubt()
+        self.level = 0
+        # No timeout can fall due within this many ticks of the last sweep. Below 0, the next call must sweep.
+        self._quiet_ticks = -1
+        self._started = False
+
+    def _start(self, now: int) -> None:
+        # A message that never comes must go stale too, and its voters must know since when they have waited.
+        for source in self._on_bus:
+            source.since = now
+            source.limit_ticks = source.max_age_ticks + source.startup_ticks
+            for monitor in source.monitors:
+                if monitor.outputs:
+                    self._evaluate(monitor, now)
+        self._started = True
+
+    def _wake(self, now: int) -> None:
+        """There is a new deadline, so sweep at the next tick."""
+        if self._quiet_ticks >= 0:
+            self._swept_tick = now
+            self._quiet_ticks = 0
+
+    def _decode(self, source: "Source", data: "bytes | bytearray", now: int) -> None:
+        values = self.values
+        for signal, field in source.fields:
+            values[signal] = field.read(data)
+        self._arrived(source, now)
+        for page in source.pages:
+            if page.selected(data):
+                self._decode(page, data, now)
+
+    def _arrived(self, source: "Source", now: int) -> None:
+        source.since = now
+        if not source.fresh:
+            source.fresh = True
+            source.limit_ticks = source.max_age_ticks
+            self._wake(now)
+        self._run(source.monitors, now)
+
+    def _run(self, monitors: "tuple[Monitor, ...]", now: int) -> None:
+        values = self.values
+        for monitor in monitors:
+            direct = monitor.direct
+            if not direct:
+                self._evaluate(monitor, now)
+                continue
+            try:
+                if direct == 1:
+                    verdict = monitor.call(now, values[monitor.a])
+                else:
+                    verdict = monitor.call(now, values[monitor.a], values[monitor.b])
+            except Exception:
+                verdict = CRASHED
+            if verdict is not monitor.settled:
+                self._report(monitor, now, verdict)
+
+    def _evaluate(self, monitor: "Monitor", now: int) -> None:
+        try:
+            verdict = monitor.evaluate(now, self.values, self._doubts)
+        except Exception:
+            verdict = CRASHED
+        if verdict is SKIPPED:
+            return
+        if monitor.outputs:
+            monitor.publish(self.values, verdict)
+        # A check that answers None must not be taken for one that has not settled.
+        if verdict is not monitor.settled or verdict is None:
+            self._report(monitor, now, verdict)
+
+    def _report_guard(self, guard: "Monitor", now: int, verdict: int) -> None:
+        if guard.enable is not None and not guard.enable.update(now, self.values, self._doubts):
+            verdict = NOT_TESTED
+        if verdict is not guard.settled:
+            self._report(guard, now, verdict)
+
+    def _sweep(self, now: int, ahead_ticks: int) -> None:
+        """Judge what is overdue at `now`, which lies `ahead_ticks` before the present, and find the next deadline."""
+        quiet_ticks = MAX_TICKS
+        for guard in self._timed:
+            left_ticks = guard.check.ticks_left(now) + self.slack_ticks
+            if left_ticks < 0 or guard.missed_tick is not None:
+                left_ticks = self._miss(guard, now, ahead_ticks)
+            if left_ticks < quiet_ticks:
+                quiet_ticks = left_ticks
+        for source in self._aging:
+            if source.since is not None:
+                left_ticks = source.limit_ticks - ((now - source.since) & TICK_MASK) + self.slack_ticks
+                if left_ticks < 0:
+                    self._drop(source, now)
+                elif left_ticks < quiet_ticks:
+                    quiet_ticks = left_ticks
+        self._swept_tick = now
+        self._quiet_ticks = quiet_ticks
+
+    def _miss(self, guard: "Monitor", now: int, ahead_ticks: int) -> int:
+        """Report a missing message, again and again until that changes nothing. Returns the ticks until the next."""
+        if guard.missed_tick is None or (now - guard.missed_tick) & TICK_MASK >= guard.repeat_ticks:
+            guard.missed_tick = now
+            self._report_guard(guard, now, guard.check.check(now))
+        left_ticks = guard.repeat_ticks - ((now - guard.missed_tick) & TICK_MASK) - 1
+        enable = guard.enable
+        if guard.settled is None or (enable is not None and enable.holding and not enable.met):
+            return left_ticks
+        # A condition can only change when something arrives, which is not before the present.
+        return MAX_TICKS if enable is None else max(left_ticks, ahead_ticks)
+
+    def _drop(self, source: "Source", now: int) -> None:
+        source.fresh = False
+        source.since = None
+        if source is self._local:
+            for signal in range(self._inputs):
+                self.values[signal] = None
+        for signal, _ in source.fields:
+            self.values[signal] = None
+        for page in source.pages:
+            if page.fresh:
+                self._drop(page, now)
+        self._run(source.monitors, now)

@@ -1,0 +1,61 @@
+"""What decides whether a monitor runs now: enable conditions and a period."""
+
+from .ticks import TICK_MASK, duration
+
+
+class Enable:
+    """Met once every (signal, low, high) of `conditions` has held for `delay_ticks`.
+
+    A condition whose signal is unknown keeps its last result, at first false. So a dead bus cannot switch off the
+    monitors that should report it.
+    """
+
+    def __init__(self, conditions: "tuple[tuple[int, float, float], ...]", delay_ticks: int = 0) -> None:
+        for _, low, high in conditions:
+            if not low <= high:
+                raise ValueError("a condition's low must be at most its high")
+        self.conditions = conditions
+        self._delay_ticks = duration("delay_ticks", delay_ticks)
+        self._holds = [False] * len(conditions)
+        self._since = 0
+        self.holding = self.met = False
+
+    def reset(self) -> None:
+        self.holding = self.met = False
+
+    def update(self, now: int, values: "list[float | None]", doubts: bytearray) -> bool:
+        """A signal also counts as unknown if its entry in `doubts` is not 0."""
+        for index in range(len(self._holds)):
+            signal, low, high = self.conditions[index]
+            value = values[signal]
+            if value is not None and value == value and not doubts[signal]:
+                self._holds[index] = low <= value <= high
+        if False in self._holds:
+            self.reset()
+        elif not self.met:
+            if not self.holding:
+                self.holding = True
+                self._since = now
+            self.met = (now - self._since) & TICK_MASK >= self._delay_ticks
+        return self.met
+
+
+class Every:
+    """Due at the first call, and then at the first call in each period."""
+
+    def __init__(self, period_ticks: int) -> None:
+        self._period_ticks = duration("period_ticks", period_ticks, 1)
+        self.reset()
+
+    def reset(self) -> None:
+        self._since: int | None = None
+
+    def due(self, now: int) -> bool:
+        if self._since is None:
+            self._since = now
+            return True
+        elapsed_ticks = (now - self._since) & TICK_MASK
+        if elapsed_ticks < self._period_ticks:
+            return False
+        self._since = (now - elapsed_ticks % self._period_ticks) & TICK_MASK
+        return True

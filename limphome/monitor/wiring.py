@@ -1,0 +1,175 @@
+"""What an engine is made of: monitors, and the sources of their signals. A plan makes these; signals are indices."""
+
+from .debounce import CounterDebounce
+from .ticks import MAX_TICKS
+from .verdict import CRASHED, NOT_TESTED
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .gates import Enable, Every
+    from .protocols import Debounce, Reader
+    from .reactions import Reaction
+
+CONTINUOUSLY = 0
+AT_POWER_ON = 1
+ON_DEMAND = 2
+
+# The engine's last value is always None. A monitor reads it in place of a signal that it must not trust.
+UNKNOWN = -1
+# In place of a verdict, from a cyclic monitor between its turns.
+SKIPPED = object()
+
+
+class Monitor:
+    """A check with all that surrounds it.
+
+    `events` are fault memory events. The first takes every failure, but for those whose verdict stands at another's
+    place in `reasons`. `gains` has a factor and an offset for each input. `outputs` are pairs of a signal and the
+    check's attribute that gives its value. With `as_list`, the check takes its inputs as one list.
+
+    While a monitor with a `rank` above 0 fails, its inputs are in doubt, and read as unknown to all of lower rank.
+    """
+
+    # Defaults stand on the class, so that a board spends no RAM on them.
+    reasons: "tuple[int, ...]" = ()
+    gains: "tuple[tuple[float, float], ...] | None" = None
+    outputs: "tuple[tuple[int, str], ...]" = ()
+    extra_snapshot: "tuple[int, ...]" = ()
+    reaction: "Reaction | None" = None
+    every: "Every | None" = None
+    run = CONTINUOUSLY
+    rank = 0
+    as_list = False
+    is_watchdog = False
+    repeat_ticks = MAX_TICKS  # how often a message that stays missing fails again
+    armed = True
+    doubting = False
+
+    def __init__(
+        self,
+        check: "Any",
+        inputs: "tuple[int, ...]" = (),
+        events: "tuple[int, ...]" = (),
+        debounce: "Debounce | None" = None,
+        enable: "Enable | None" = None,
+        **options: "Any",
+    ) -> None:
+        for name in options:
+            getattr(Monitor, name)  # an unknown option raises
+            setattr(self, name, options[name])
+        self.check = check
+        self.inputs = inputs
+        self.events = events
+        self.debounce = debounce or CounterDebounce()
+        self.enable = enable
+        self.missed_tick: int | None = None  # when a missing message was last reported
+        # The verdict that would change nothing, if there is one. Only another has to be reported.
+        self.settled: int | None = None
+        self.seen = list(inputs)
+        plain = not (self.gains or self.outputs or self.enable or self.every or self.run or self.as_list)
+        # With one or two inputs and no frills, the engine calls the check itself.
+        self.direct = len(inputs) if plain else 0
+        if self.direct:
+            self.call = check.check
+        else:
+            self.arguments: list[float | None] = [None] * len(inputs)
+        self.a = self.b = UNKNOWN
+
+    def reset(self) -> None:
+        for part in (self.check, self.debounce, self.reaction, self.enable, self.every):
+            if part is not None:
+                part.reset()
+        self.settled = self.missed_tick = None
+        if self.run:
+            self.armed = self.run == AT_POWER_ON
+        if self.rank:
+            self.doubting = False
+
+    def trust(self, doubts: bytearray) -> None:
+        """Choose what to read: each input, or UNKNOWN if a monitor of higher rank doubts it."""
+        seen = self.seen
+        for index in range(len(seen)):
+            signal = self.inputs[index]
+            seen[index] = UNKNOWN if doubts[signal] > self.rank else signal
+        if seen:
+            self.a = seen[0]
+            self.b = seen[-1]
+
+    def evaluate(self, now: int, values: "list[float | None]", doubts: bytearray) -> "Any":
+        """The check's verdict, or SKIPPED."""
+        if not self.armed:
+            return NOT_TESTED
+        enabled = self.enable is None or self.enable.update(now, values, doubts)
+        if self.inputs and not enabled:
+            self.check.reset()
+            return NOT_TESTED
+        arguments = self.arguments
+        complete = True
+        for index in range(len(arguments)):
+            value = values[self.seen[index]]
+            if value is None:
+                complete = False
+            elif self.gains:
+                value = value * self.gains[index][0] + self.gains[index][1]
+            arguments[index] = value
+        if complete and self.every is not None and not self.every.due(now):
+            return SKIPPED
+        if self.as_list:
+            verdict = self.check.check(now, arguments)
+        elif not arguments:
+            verdict = self.check.check(now)
+        elif len(arguments) == 1:
+            verdict = self.check.check(now, arguments[0])
+        else:
+            verdict = self.check.check(now, arguments[0], arguments[1])
+        # A watchdog runs on while disabled, so that it is in step with the program when it counts again.
+        return verdict if enabled else NOT_TESTED
+
+    def publish(self, values: "list[float | None]", verdict: "Any") -> None:
+        for signal, attribute in self.outputs:
+            values[signal] = None if verdict == CRASHED else getattr(self.check, attribute)
+
+    def event(self, reason: int) -> int:
+        return self.events[self.reasons.index(reason) if reason in self.reasons else 0]
+
+
+class Source:
+    """Signals that arrive together: the ECU's own inputs, a message, or one multiplexed page of a message.
+
+    `fields` are pairs of a signal and its reader, and `monitors` run, in this order, when they arrive or go stale.
+    They go stale when no good frame has come for more than `max_age_ticks`. `guards` are the message's own monitors.
+    A page is present when each field of its `selectors` has one of the values beside it.
+    """
+
+    def __init__(
+        self,
+        fields: "tuple[tuple[int, Reader], ...]" = (),
+        monitors: "tuple[Monitor, ...]" = (),
+        max_age_ticks: int = MAX_TICKS,
+        *,
+        startup_ticks: int = 0,
+        guards: "tuple[Monitor, ...]" = (),
+        pages: "tuple[Source, ...]" = (),
+        selectors: "tuple[tuple[Reader, tuple[int, ...]], ...]" = (),
+    ) -> None:
+        self.fields = fields
+        self.monitors = monitors
+        self.max_age_ticks = max_age_ticks
+        self.startup_ticks = startup_ticks
+        self.guards = guards
+        self.pages = pages
+        self.selectors = selectors
+        self.has_signals = bool(fields or pages)
+        self.frames = 0
+        self.fresh = False
+        # When the values are dropped: `limit_ticks` after `since`. None once they have been.
+        self.since: int | None = None
+        self.limit_ticks = max_age_ticks
+
+    def selected(self, data: "bytes | bytearray") -> bool:
+        for field, wanted in self.selectors:
+            if field.read(data) not in wanted:
+                return False
+        return True

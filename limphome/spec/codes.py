@@ -1,0 +1,62 @@
+"""Diagnostic trouble codes, and the words for why a monitor failed."""
+
+import re
+import zlib
+
+from limphome.monitor import verdict
+
+_SYSTEMS = "PCBU"
+_MAX_CODE = 0xFFFFFF
+
+REASONS = {name.lower(): value for name, value in vars(verdict).items() if name.isupper() and value >= verdict.FAILED}
+_WORDS = {value: name for name, value in REASONS.items()}
+
+# The failure type byte of a code that the user did not choose, by reason or else by kind.
+FAILURE_TYPES = {
+    "short_to_ground": 0x11,
+    "short_to_supply": 0x12,
+    "open_load": 0x13,
+    "low": 0x16,
+    "high": 0x17,
+    "rate": 0x27,
+    "stuck": 0x2A,
+    "watchdog": 0x47,
+    "voter": 0x62,
+    "plausibility": 0x64,
+    "steady_state": 0x71,
+    "counter": 0x82,
+    "checksum": 0x83,
+    "timeout": 0x87,
+}
+
+
+def reason_name(reason: int) -> str:
+    """A verdict as a word, such as "timeout"."""
+    return {verdict.NOT_TESTED: "not_tested", verdict.PASSED: "passed"}.get(reason) or _WORDS.get(reason, "failed")
+
+
+def parse_code(text: object) -> int:
+    """Read "P2138" or "C0035-64" as the three bytes that UDS carries. Raises ValueError."""
+    if isinstance(text, int) and not isinstance(text, bool) and 0 <= text <= _MAX_CODE:
+        return text
+    match = re.fullmatch(r"([PCBU])([0-3][0-9A-F]{3})(?:[-: ]?([0-9A-F]{2}))?", str(text).strip().upper())
+    if not match:
+        raise ValueError(f'"{text}" is no DTC; write it like "P2138" or "C0035-64"')
+    return _SYSTEMS.index(match[1]) << 22 | int(match[2], 16) << 8 | int(match[3] or "0", 16)
+
+
+def format_code(number: int) -> str:
+    return f"{_SYSTEMS[number >> 22 & 3]}{number >> 8 & 0x3FFF:04X}-{number & 0xFF:02X}"
+
+
+def invent_code(name: str, system: str, failure_type: int, taken: set[int]) -> int:
+    """A free code in the maker's own range. It comes from the name, so that editing other monitors seldom moves it."""
+    start = zlib.crc32(name.encode(errors="replace"))
+    step = 0
+    while True:
+        # Past 4096 codes of one failure type, the next type is used.
+        number, turn = (start + step) % 0x1000, step // 0x1000
+        code = _SYSTEMS.index(system) << 22 | (0x1000 + number) << 8 | (failure_type + turn) % 0x100
+        if code not in taken:
+            return code
+        step += 1

@@ -1,0 +1,1 @@
+"""The kinds of `[[monitor]]`. Each is a table that lowers itself to a check of the core."""

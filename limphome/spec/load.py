@@ -1,0 +1,65 @@
+"""Reading a monitor file and its databases."""
+
+from collections.abc import Collection, Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+
+from limphome.dbc import load_database
+from limphome.errors import InputError, unknown
+from limphome.files.tomlfile import TomlFile
+from limphome.spec.kinds.base import Context
+from limphome.spec.lowering import Lowering
+from limphome.spec.monitor_file import VERSION, MonitorFile
+from limphome.spec.names import Names
+from limphome.spec.plan import Plan, PlannedBus
+
+
+def load_plan(
+    path: str | PathLike[str],
+    *,
+    checks: Mapping[str, type] | None = None,
+    signals: Iterable[str] = (),
+    without: Collection[str] = (),
+) -> Plan:
+    """Read a monitor file. Raises InputError.
+
+    `checks` are the classes of its custom monitors, by name. `signals` are further CAN signals that the application
+    wants to read. The monitors named in `without` are left out; a voter among them passes on its first channel.
+    """
+    return plan_from(TomlFile.read(Path(path)), checks=checks, signals=signals, without=without)
+
+
+def plan_from(
+    source: TomlFile,
+    *,
+    checks: Mapping[str, type] | None = None,
+    signals: Iterable[str] = (),
+    without: Collection[str] = (),
+) -> Plan:
+    """As `load_plan`, for a file that is parsed already."""
+    if "model" in source.data and "monitor" not in source.data:
+        raise InputError("is a campaign file, but a monitor file is needed here", source.path)
+    file = source.validate(MonitorFile, version=VERSION)
+    names = {table.name for table in file.monitor}
+    for name in without:
+        if name not in names:
+            raise InputError(unknown("monitor", name, names), source.path)
+    context = Context(Names(_buses(source, file)), file.settings.tick, checks or {})
+    return Lowering(source, file, context, without).plan(signals)
+
+
+def _buses(source: TomlFile, file: MonitorFile) -> list[PlannedBus]:
+    buses: list[PlannedBus] = []
+    for number, bus in enumerate(file.bus):
+        if bus.channel is None and len(file.bus) > 1:
+            raise source.error("needs a channel, since there is more than one bus", "bus", number)
+        if any(other.channel == bus.channel for other in buses):
+            raise source.error("another bus has this channel", "bus", number, "channel")
+        database = None
+        if bus.dbc is not None:
+            path = source.path.parent / bus.dbc.replace("\\", "/")
+            if "\0" in bus.dbc or len(bus.dbc) > 1000 or not path.exists():
+                raise source.error(f"no such file: {path}", "bus", number, "dbc")
+            database = load_database(path)
+        buses.append(PlannedBus(bus.channel, database))
+    return buses

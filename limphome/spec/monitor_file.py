@@ -1,0 +1,91 @@
+"""The tables of a monitor file."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from limphome.files.tomlfile import Table, key_error
+from limphome.files.units import DurationUs
+from limphome.spec.kinds.base import MAX_LIST, Name, Number
+from limphome.spec.kinds.message import MessageTable
+from limphome.spec.kinds.program import SequenceTable, WatchdogTable
+from limphome.spec.kinds.redundancy import StandbyTable, VoterTable
+from limphome.spec.kinds.signals import (
+    CustomTable,
+    OutputStageTable,
+    PlausibilityTable,
+    RangeTable,
+    RateTable,
+    SteadyStateTable,
+    StuckTable,
+)
+
+VERSION = 1
+MAX_MONITORS = 10_000
+MAX_BUSES = 32
+
+AnyMonitor = (
+    RangeTable
+    | PlausibilityTable
+    | RateTable
+    | StuckTable
+    | SteadyStateTable
+    | OutputStageTable
+    | SequenceTable
+    | WatchdogTable
+    | MessageTable
+    | VoterTable
+    | StandbyTable
+    | CustomTable
+)
+_Cycles = Annotated[int, Field(strict=True, ge=1, le=255)]
+
+
+class Settings(Table):
+    """What holds for all monitors."""
+
+    tick: DurationUs = Field(1000, gt=0, le=10**6, description="The engine's unit of time; 1 ms by default")
+    stale_after: DurationUs = Field(2 * 10**6, gt=0, description="When a value without a timeout is too old to use")
+    levels: tuple[Name, ...] = Field(
+        ("normal", "spare", "limp_home", "switch_off"),
+        max_length=MAX_LIST,
+        description='The degradation levels, from "normal" to the most severe',
+    )
+    memory_entries: int = Field(16, strict=True, ge=0, le=1000, description="How many faults keep a snapshot")
+    confirm_cycles: _Cycles = 1
+    healing_cycles: _Cycles = 3
+    aging_cycles: _Cycles = 40
+
+    @model_validator(mode="after")
+    def _levels_are_sound(self) -> Self:
+        if self.levels[:1] != ("normal",) or len(set(self.levels)) < len(self.levels):
+            raise key_error("levels", 'must begin with "normal", and name each level once')
+        return self
+
+
+class Bus(Table):
+    """A CAN bus."""
+
+    dbc: Annotated[str, Field(min_length=1)] | None = Field(None, description="Its database, relative to this file")
+    channel: Annotated[Name, Field(coerce_numbers_to_str=True)] | None = Field(
+        None, description="Its name in recordings; optional with one bus"
+    )
+
+
+class Input(Table):
+    """A value that the ECU samples or computes itself. Its physical value is counts * resolution + offset."""
+
+    name: Name
+    unit: str = ""
+    resolution: Annotated[Number, Field(ge=1e-30)] | None = Field(None, description="Without it, a float")
+    offset: Number = 0
+
+
+class MonitorFile(Table):
+    """A limphome monitor file."""
+
+    version: Literal[1] = 1
+    settings: Settings = Field(default_factory=Settings)
+    bus: tuple[Bus, ...] = Field((), max_length=MAX_BUSES)
+    input: tuple[Input, ...] = Field((), max_length=MAX_MONITORS)
+    monitor: tuple[Annotated[AnyMonitor, Field(discriminator="kind")], ...] = Field((), max_length=MAX_MONITORS)

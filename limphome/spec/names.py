@@ -1,0 +1,131 @@
+"""Looking up the signals and messages that a monitor file names. Every problem is a ValueError for the user."""
+
+import re
+from dataclasses import replace
+
+from limphome import dbc
+from limphome.dbc.frames import MAX_EXTENDED_ID, MAX_STANDARD_ID
+from limphome.errors import unknown
+from limphome.spec.plan import PlannedBus, PlannedMessage, PlannedSignal
+
+
+class Names:
+    """Gives each signal and message an index when it is first named."""
+
+    def __init__(self, buses: list[PlannedBus]) -> None:
+        self.buses = buses
+        self.signals: list[PlannedSignal] = []
+        self.messages: list[PlannedMessage] = []
+        self.signal_indices: dict[str, int] = {}
+        self._on_bus: dict[tuple[int, str], int] = {}
+        self._message_indices: dict[tuple[int, int, str], int] = {}
+        self._addressed: dict[tuple[int, str], bool] = {}
+        self._layouts = [
+            {message.name: message for message in reversed(bus.database.messages)} if bus.database else {}
+            for bus in buses
+        ]
+
+    def add_signal(self, signal: PlannedSignal) -> int:
+        if signal.name in self.signal_indices:
+            raise ValueError(f'there is a signal "{signal.name}" already')
+        self.signals.append(signal)
+        self.signal_indices[signal.name] = len(self.signals) - 1
+        return len(self.signals) - 1
+
+    def signal(self, name: str) -> int:
+        """An input, a voter's output, or [channel:]MESSAGE[@address].SIGNAL."""
+        if name in self.signal_indices:
+            return self.signal_indices[name]
+        message_name, dot, signal_name = name.rpartition(".")
+        if not dot or not self.buses:
+            raise ValueError(unknown("signal", name, self._all_signal_names(name)))
+        message = self.message(message_name)
+        layout = self.messages[message].layout.signal(signal_name)
+        if (message, signal_name) not in self._on_bus:
+            if not layout.scale:
+                raise ValueError(f'the database gives "{name}" a factor of 0, so its value never changes')
+            signal = PlannedSignal(
+                name, layout.unit, abs(layout.scale), layout.offset, layout.is_float, message, layout
+            )
+            self._on_bus[message, signal_name] = self.add_signal(signal)
+        self.signal_indices[name] = self._on_bus[message, signal_name]
+        return self.signal_indices[name]
+
+    def _all_signal_names(self, wanted: str) -> list[str]:
+        on_bus = [(m.name, s.name) for layouts in self._layouts for m in layouts.values() for s in m.signals]
+        same = [f"{message}.{signal}" for message, signal in on_bus if signal.casefold() == wanted.casefold()]
+        return same or [*self.signal_indices, *(f"{message}.{signal}" for message, signal in on_bus[:20_000])]
+
+    def message(self, name: str) -> int:
+        """[channel:]MESSAGE[@address], where MESSAGE is a name or an id such as 0x25C."""
+        channel, colon, rest = name.rpartition(":")
+        short_name, at, address_text = rest.partition("@")
+        bus, layout = self._layout(short_name, self._candidates(channel if colon else None))
+        address = self._address(address_text, layout) if at else None
+        if address is None and layout.j1939 and (frame_id := _frame_id(short_name)) is not None:
+            address = dbc.source_address(frame_id)
+        if self._addressed.setdefault((bus, layout.name), address is not None) != (address is not None):
+            raise ValueError(f'"{layout.name}" is named both with and without a source address; give it everywhere')
+        frame_id = layout.frame_id if address is None else layout.frame_id & ~0xFF | address
+        key = (bus, frame_id, layout.name if layout.j1939 else "")
+        if key not in self._message_indices:
+            self._message_indices[key] = len(self.messages)
+            self.messages.append(PlannedMessage(layout.name, bus, frame_id, layout, address))
+        index = self._message_indices[key]
+        if self.messages[index].layout.name != layout.name:
+            raise ValueError(f'"{layout.name}" has the id of "{self.messages[index].name}", so only one can be meant')
+        return index
+
+    def _candidates(self, channel: str | None) -> list[int]:
+        if not self.buses:
+            raise ValueError("a message needs a [[bus]], and this file has none")
+        if channel is None:
+            return list(range(len(self.buses)))
+        channels = [bus.channel for bus in self.buses]
+        if channel not in channels:
+            raise ValueError(unknown("channel", channel, filter(None, channels)))
+        return [channels.index(channel)]
+
+    def _layout(self, name: str, buses: list[int]) -> tuple[int, dbc.Message]:
+        found = [(bus, self._layouts[bus][name]) for bus in buses if name in self._layouts[bus]]
+        if not found and (frame_id := _frame_id(name)) is not None:
+            for bus in buses:
+                database = self.buses[bus].database
+                layout = database.find(frame_id) if database else None
+                found.append((bus, layout or dbc.Message(dbc.format_id(frame_id), frame_id, 0)))
+        if not found:
+            raise ValueError(unknown("message", name, (each for bus in buses for each in self._layouts[bus])))
+        if len(found) > 1:
+            example = f"{self.buses[found[0][0]].channel}:{name}"
+            raise ValueError(f'"{name}" may be on more than one bus; name the channel, like "{example}"')
+        return found[0]
+
+    @staticmethod
+    def _address(text: str, layout: dbc.Message) -> int:
+        if not layout.j1939:
+            raise ValueError(f'"{layout.name}" is no J1939 message, so it has no source address')
+        if not re.fullmatch(r"0[xX][0-9a-fA-F]{1,2}|25[0-5]|2[0-4][0-9]|1?[0-9]?[0-9]", text):
+            raise ValueError(f'"{text}" is no source address; write it like "{layout.name}@0x21"')
+        return int(text, 16 if "x" in text.lower() else 10)
+
+    def distinct_messages(self) -> list[PlannedMessage]:
+        """The messages, each under its database's name unless another has that too."""
+        places: dict[str, list[PlannedMessage]] = {}
+        for message in self.messages:
+            places.setdefault(message.name, []).append(message)
+        renamed = []
+        for message in self.messages:
+            name, twins = message.name, places[message.name]
+            if sum(twin.bus == message.bus for twin in twins) > 1:
+                name += f"@0x{message.source_address:02X}"
+            if any(twin.bus != message.bus for twin in twins):
+                name = f"{self.buses[message.bus].channel}:{name}"
+            renamed.append(replace(message, name=name))
+        return renamed
+
+
+def _frame_id(text: str) -> int | None:
+    """As in candump, an id of more than three digits is an extended one."""
+    if not re.fullmatch(r"0[xX][0-9a-fA-F]{1,8}", text) or (number := int(text, 16)) > MAX_EXTENDED_ID:
+        return None
+    return number | dbc.EXTENDED if len(text) > len("0x7FF") or number > MAX_STANDARD_ID else number
