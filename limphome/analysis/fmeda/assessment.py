@@ -8,7 +8,7 @@ from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
-from limphome.analysis.fmeda.bounds import SumBound, sum_bound, upper_bound
+from limphome.analysis.fmeda.bounds import SumBound, sum_bound
 from limphome.analysis.fmeda.metrics import Metrics, Rates, add_rates
 from limphome.analysis.fmeda.rows import AssessedRow, Measured, assess_row
 from limphome.analysis.fmeda.sheet import Element, FmedaRow, read_sheet
@@ -105,7 +105,7 @@ class Fmeda:
 
         def bound(seen_fit: float, share_of_risk: float) -> SumBound:
             risk = (1 - self.confidence) * share_of_risk
-            return sum_bound(list(modes.values()), [mode.runs for mode in modes], max(0.0, seen_fit), risk)
+            return sum_bound(list(modes.values()), [mode.samples for mode in modes], max(0.0, seen_fit), risk)
 
         return SumBounds(
             undetected=bound(seen.undetected_fit, 0.8),
@@ -187,7 +187,7 @@ class Fmeda:
         if share == "total":
             return found.row.rate_fit
         if share == "dangerous" and found.measured:
-            return found.row.rate_fit * upper_bound(found.measured.dangerous, found.measured.runs, self.confidence)
+            return found.row.rate_fit * found.measured.share_bounds(found.measured.dangerous, self.confidence)[1]
         rate_fit: float = getattr(found.bounded if share == "undetected" else found.seen, f"{share}_fit")
         return rate_fit
 

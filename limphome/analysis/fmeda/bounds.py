@@ -28,13 +28,13 @@ _Array = NDArray[np.float64]
 LARGEST_EXPONENT = 30.0
 
 
-def lower_bound(hits: int, runs: int, confidence: float) -> float:
-    """Clopper and Pearson's one-sided bound on a share."""
-    return float(betaincinv(hits, runs - hits + 1, 1 - confidence)) if hits else 0.0
-
-
-def upper_bound(hits: int, runs: int, confidence: float) -> float:
-    return float(betaincinv(hits + 1, runs - hits, confidence)) if hits < runs else 1.0
+def share_bounds(hits: int, runs: int, samples: int, confidence: float) -> tuple[float, float]:
+    """Clopper and Pearson's lower and upper bound, each one-sided, on hits / runs as if from so many `samples`."""
+    if not runs:
+        return 0.0, 1.0
+    good, bad = hits * samples / runs, (runs - hits) * samples / runs
+    lower = float(betaincinv(good, bad + 1, 1 - confidence)) if good else 0.0
+    return lower, float(betaincinv(good + 1, bad, confidence)) if bad else 1.0
 
 
 def runs_to_show(share: float, confidence: float) -> int | None:

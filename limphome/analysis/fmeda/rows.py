@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from limphome.analysis.fmeda.bounds import lower_bound, runs_to_show, upper_bound
+from limphome.analysis.fmeda.bounds import runs_to_show, share_bounds
 from limphome.analysis.fmeda.metrics import Rates
 from limphome.analysis.fmeda.sheet import FmedaRow
 from limphome.errors import InputError
@@ -20,7 +20,8 @@ class Measured:
     """What the runs of one failure mode came to. Their number must not have depended on their outcomes.
 
     Of the `runs`, so many were `dangerous`. Of those, so many were `detected` in time, and so many `masked`: nothing
-    was reported, and no goal violated. Of the others, `safe_detected` were reported.
+    was reported, and no goal violated. Of the others, `safe_detected` were reported. Where some runs repeat one
+    deterministic run, `distinct_runs` and `distinct_dangerous` count those once, and only they add confidence.
     """
 
     name: str
@@ -30,10 +31,30 @@ class Measured:
     masked: int = 0
     safe_detected: int = 0
     rate_fit: float | None = None
+    distinct_runs: int | None = None
+    distinct_dangerous: int | None = None
 
     def __post_init__(self) -> None:
-        if min(self.detected, self.masked, self.safe_detected, self.violated, self.silent) < 0:
+        distinct = ((self.samples, self.runs), (self.dangerous_samples, self.dangerous))
+        if min(self.detected, self.masked, self.safe_detected, self.violated, self.silent) < 0 or not all(
+            min(1, runs) <= samples <= runs for samples, runs in distinct
+        ):
             raise InputError(f'the counts of "{self.name}" do not add up')
+
+    @property
+    def samples(self) -> int:
+        return self.runs if self.distinct_runs is None else self.distinct_runs
+
+    @property
+    def dangerous_samples(self) -> int:
+        return min(self.dangerous, self.samples) if self.distinct_dangerous is None else self.distinct_dangerous
+
+    def share_bounds(self, hits: int, confidence: float) -> tuple[float, float]:
+        """The lower and the upper bound, each one-sided, on the share that so many of the runs stand for."""
+        return share_bounds(hits, self.runs, self.samples, confidence)
+
+    def coverage_bounds(self, confidence: float) -> tuple[float, float]:
+        return share_bounds(self.detected, self.dangerous, self.dangerous_samples, confidence)
 
     @property
     def undetected(self) -> int:
@@ -73,7 +94,7 @@ def assess_row(row: FmedaRow, measured: Measured | None, confidence: float) -> A
     claimed = _claimed_rates(row)
     if measured is None:
         share = float(row.effect == "dangerous")
-        is_claim = row.effect != "dangerous" or row.coverage > 0
+        is_claim = _claims_something(row)
         support: Support = "not measured" if is_claim else "supported"
         finding = "links to no failure mode of the campaign" * is_claim
         return AssessedRow(row, "claimed", None, share, row.coverage, claimed, claimed, claimed, support, finding)
@@ -82,7 +103,7 @@ def assess_row(row: FmedaRow, measured: Measured | None, confidence: float) -> A
         worst = Rates(undetected_fit=row.rate_fit, residual_fit=row.rate_fit)
         return AssessedRow(row, "not injected", measured, 1.0, 0.0, claimed, worst, worst, support, finding)
     share = measured.dangerous / measured.runs
-    coverage = lower_bound(measured.detected, measured.dangerous, confidence)
+    coverage, _ = measured.coverage_bounds(confidence)
     seen = _seen_rates(row, measured)
     bounded = _bounded_rates(row, measured, seen, share * coverage, confidence)
     return AssessedRow(row, "measured", measured, share, coverage, claimed, seen, bounded, support, finding)
@@ -126,7 +147,7 @@ def _seen_rates(row: FmedaRow, measured: Measured) -> Rates:
 
 def _bounded_rates(row: FmedaRow, measured: Measured, seen: Rates, detected_share: float, confidence: float) -> Rates:
     def at_most_fit(hits: int) -> float:
-        return row.rate_fit * upper_bound(hits, measured.runs, confidence)
+        return row.rate_fit * measured.share_bounds(hits, confidence)[1]
 
     # Bounding the misses among all runs also covers the doubt about how many runs are dangerous.
     undetected_fit = at_most_fit(measured.undetected)
@@ -147,28 +168,40 @@ def _bounded_rates(row: FmedaRow, measured: Measured, seen: Rates, detected_shar
 
 
 def _judge(row: FmedaRow, measured: Measured, confidence: float) -> tuple[Support, str]:
+    if not measured.runs:
+        return ("not measured", "was never injected") if _claims_something(row) else ("supported", "")
+    repeats = f" ({measured.samples} distinct)" * (measured.samples < measured.runs)
     if row.effect == "dangerous":
-        return _judge_share(row.coverage, measured.detected, measured.dangerous, "dangerous runs", confidence)
+        seen = f"{measured.detected} of {measured.dangerous} dangerous runs were detected{repeats}"
+        if not measured.dangerous:
+            seen = f"none of {measured.runs} runs was dangerous{repeats}"
+        return _judge_coverage(row.coverage, measured.coverage_bounds(confidence), seen, confidence)
     harmful = measured.violated if row.effect == "latent" else measured.dangerous
     if harmful:
         what = "violated a goal" if row.effect == "latent" else "were dangerous"
         return "contradicted", f'is called "{row.effect}", but {harmful} of {measured.runs} runs {what}'
-    if lower_bound(measured.runs, measured.runs, confidence) < HARMLESS_SHARE_TO_SHOW:
+    if measured.share_bounds(measured.runs, confidence)[0] < HARMLESS_SHARE_TO_SHOW:
         needed = runs_to_show(HARMLESS_SHARE_TO_SHOW, confidence)
-        return "not shown", f'is called "{row.effect}" on {measured.runs} harmless runs; that takes {needed}'
+        return "not shown", f'is called "{row.effect}" on {measured.runs} harmless runs{repeats}; that takes {needed}'
     if row.effect == "latent":
         reported = measured.detected + measured.safe_detected
-        return _judge_share(_latent_row_coverage(row), reported, measured.runs, "runs", confidence)
+        seen = f"{reported} of {measured.runs} runs were reported{repeats}"
+        return _judge_coverage(_latent_row_coverage(row), measured.share_bounds(reported, confidence), seen, confidence)
     return "supported", ""
 
 
-def _judge_share(claim: float, hits: int, runs: int, what: str, confidence: float) -> tuple[Support, str]:
-    if claim <= lower_bound(hits, runs, confidence):
+def _judge_coverage(claim: float, bounds: tuple[float, float], seen: str, confidence: float) -> tuple[Support, str]:
+    lower, upper = bounds
+    if claim <= lower:
         return "supported", ""
-    words = f"claims {claim * 100:g} %, and " + (f"{hits} of {runs} {what} were detected" if runs else f"has no {what}")
-    if claim > upper_bound(hits, runs, confidence) or (claim == 1 and hits < runs):
+    words = f"claims {claim * 100:g} %, and {seen}"
+    if claim > upper:
         return "contradicted", words
     needed = runs_to_show(claim, confidence)
     if needed is None:
         return "not shown", f"{words}; no number of runs can show 100 %"
-    return "not shown", words + f"; the claim takes {needed} without a miss" * (hits == runs)
+    return "not shown", words + f"; the claim takes {needed} without a miss" * (upper == 1)
+
+
+def _claims_something(row: FmedaRow) -> bool:
+    return row.effect != "dangerous" or row.coverage > 0

@@ -1,0 +1,21 @@
+"""The FMEDA's part of a campaign's report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from limphome.analysis.fmeda import Measured, load_fmeda
+from limphome.campaign.measurement import Measurement
+from limphome.cli.analyze._campaign import counts_by_mode, origin
+from limphome.report.fmeda import fmeda_appendix
+from limphome.report.page import Appendix
+
+
+def check_sheet(sheet: Path, mode_names: Sequence[str]) -> None:
+    """Refuse a bad sheet before the runs, and not after them."""
+    load_fmeda(sheet, [Measured(name, 0, 0, 0) for name in mode_names])
+
+
+def verdict(sheet: Path, measurement: Measurement, folder: Path) -> Appendix:
+    fmeda = load_fmeda(sheet, counts_by_mode(measurement))
+    command = f'limphome analyze fmeda "{sheet}" --campaign "{folder}" -o fmeda.xlsx'
+    return fmeda_appendix(fmeda, f"{origin(measurement)} For a workbook with live formulas, run: {command}")

@@ -1,0 +1,48 @@
+"""A campaign's results as the plain counts that the analyses take."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from limphome.analysis.fmeda import Measured
+    from limphome.campaign.measurement import Measurement
+
+
+def read_measurement(folder: Path) -> "Measurement":
+    from limphome.campaign import load_measurement
+
+    return load_measurement(folder)
+
+
+def read_measured(folder: Path) -> "list[Measured]":
+    return counts_by_mode(read_measurement(folder))
+
+
+def counts_by_mode(measurement: "Measurement") -> "list[Measured]":
+    from limphome.analysis.fmeda import Measured
+
+    return [
+        Measured(
+            name,
+            mode.runs,
+            mode.dangerous,
+            mode.detected,
+            masked=mode.masked,
+            safe_detected=mode.safe_detected,
+            rate_fit=mode.rate_fit,
+            distinct_runs=mode.distinct_runs,
+            distinct_dangerous=mode.distinct,
+        )
+        if mode.injected
+        else Measured(name, 0, 0, 0, rate_fit=mode.rate_fit)
+        for name, mode in measurement.modes.items()
+    ]
+
+
+def origin(measurement: "Measurement") -> str:
+    """Which campaign the figures come from, so that an assessor can repeat it."""
+    alarms = f" Its fault-free runs raised {measurement.false_alarms} false alarms." * bool(measurement.false_alarms)
+    return (
+        f'Measured by the campaign "{measurement.system.name}": {len(measurement.results):,} experiments, '
+        f"seed {measurement.seed}, digest {measurement.digest[:16]}.{alarms}"
+    )
