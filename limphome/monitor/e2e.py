@@ -71,10 +71,15 @@ class Profile:
         self._write(data, self._to_send)
         for index in range(len(self._length_places)):
             data[self._offset + self._length_places[index]] = length >> 8 * index & 0xFF
-        self._compute(data, length, self._to_send)
-        for index in range(self._crc.size):
-            data[self._offset + self._crc_places[index]] = self._crc.byte(index)
+        self.reseal(data)
         self._to_send = (self._to_send + 1) % self._modulus
+
+    def reseal(self, data: bytearray) -> None:
+        """Write only the CRC, for the header that the frame holds. A frame that is too short stays as it is."""
+        if len(data) >= self.needed:
+            self._compute(data, self._length or len(data), self._counter(data))
+            for index in range(self._crc.size):
+                data[self._offset + self._crc_places[index]] = self._crc.byte(index)
 
     def check(self, data: "Data", rejected: int = 0) -> int:
         """`rejected` frames in a row have just failed for their length or CRC; each may have moved the counter a step.

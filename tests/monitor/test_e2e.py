@@ -168,6 +168,19 @@ def test_a_short_frame_is_an_error_and_stays_as_it_is():
             assert send(profile, bytes(length)) == bytes(length), cls
 
 
+def test_resealing_mends_the_crc_and_keeps_the_counter():
+    for cls, data_id, _, header, _ in PROFILES:
+        for payload in (b"", b"changed"):
+            expected = send(cls(data_id, start=5), bytes(header) + payload)
+            data = bytearray(expected)
+            data[8 if cls is Profile4 else 0] ^= 1
+            cls(data_id).reseal(data)
+            assert data == expected, cls
+        short = bytearray(header - 1)
+        cls(data_id).reseal(short)
+        assert short == bytes(header - 1), cls
+
+
 def test_with_a_state_machine_only_good_frames_in_the_valid_state_pass():
     sender, receiver = Profile5(1), Profile5(1, states=StateMachine(3, (2, 2, 2), (0, 0, 0)))
     for _ in range(2):
