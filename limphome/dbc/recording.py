@@ -9,13 +9,13 @@ from pathlib import Path
 from limphome.dbc.frames import Frame
 from limphome.dbc.logs import asc, candump, trc
 from limphome.dbc.logs.cells import US_PER_UNIT
+from limphome.dbc.logs.order import in_order
 from limphome.dbc.logs.tally import Batch, LineParser, Tally
 from limphome.errors import InputError
 from limphome.files.lines import Stream, open_stream, text_blocks
 
-# Loggers mix their channels' frames out of order by less than this. A longer step back is a clock that restarted.
-MAX_REORDERING_US = 1_000_000
 _LINES_SEARCHED = 1000
+_BINARY = re.compile(rb"(?P<blf>LOGG.\x00)|(?P<mf4>MDF {5}|UnFinMF )|SQLite format 3\x00", re.DOTALL)
 _FORMATS = "candump, ASC, BLF, TRC, MF4, or a table whose header names the time, the id and the data"
 
 
@@ -31,11 +31,11 @@ class Recording:
             raise InputError(f'"{time_unit}" is no time unit; use one of {", ".join(US_PER_UNIT)}')
         self.path = Path(path)
         self._time_unit = time_unit
-        self._tally, self._clock = Tally(), _Clock()
+        self._tally = Tally()
 
     def __iter__(self) -> Iterator[Frame]:
-        self._tally, self._clock = Tally(), _Clock()
-        return itertools.chain.from_iterable(self._runs(self._tally, self._clock))
+        self._tally = Tally()
+        return itertools.chain.from_iterable(in_order(self._read(self._tally), self._tally))
 
     @property
     def skipped(self) -> int:
@@ -57,38 +57,34 @@ class Recording:
 
     @property
     def backward_steps(self) -> int:
-        """How often a frame's time was before that of the frame above it."""
-        return self._clock.steps
+        """How many frames had their time changed, because it stepped back."""
+        return self._tally.held_frames + self._tally.restarts
 
     @property
     def warnings(self) -> list[str]:
         """All that the user should know of the file, the skipped lines among it."""
         warnings = [f"{f'line {line}: ' * bool(line)}skipped, because {cause}" for line, cause in self.skipped_lines]
-        restarts = self._clock.restarts
         counted = (
             (self.skipped - len(self.skipped_lines), "further lines skipped: {}"),
             (self.error_frames, "error frames, which no monitor sees: {}"),
             (self.remote_frames, "remote frames, which no monitor sees: {}"),
-            (self.backward_steps - restarts, "steps back in time of up to 1 s: {}; time is held until it catches up"),
-            (restarts, "steps back in time of more than 1 s: {}; what follows is joined on with no gap"),
+            (self._tally.held_frames, "frames up to 1 s older than the one before them, whose time they take: {}"),
+            (self._tally.restarts, "steps back in time of more than 1 s, after which the log is joined on: {}"),
         )
         return warnings + [text.format(f"{count:,}") for count, text in counted if count] + self._tally.doubts
 
-    def _runs(self, tally: Tally, clock: "_Clock") -> Iterator[Iterator[Frame]]:
+    def _read(self, tally: Tally) -> Iterator[Batch]:
         understood = False
         with open_stream(self.path) as stream:
-            for times_us, *columns in self._batches(stream, tally):
-                if times_us:
-                    understood = True
-                    yield zip(clock.forwards(times_us), *columns, strict=True)
+            for batch in self._batches(stream, tally):
+                understood = understood or bool(batch.times_us)
+                yield batch
         if tally.skipped and not (understood or tally.error_frames or tally.remote_frames):
             line, cause = tally.skipped_lines[0]
             raise InputError(f"no frame can be read; {cause}", self.path, f"line {line}" if line else None)
 
     def _batches(self, stream: Stream, tally: Tally) -> Iterable[Batch]:
-        if signature := re.match(
-            rb"(?P<blf>LOGG.\x00)|(?P<mf4>MDF {5}|UnFinMF )|SQLite format 3\x00", stream.head, re.S
-        ):
+        if signature := _BINARY.match(stream.head):
             from limphome.dbc.logs import binary
 
             read = {"blf": binary.read_blf, "mf4": binary.read_mf4}.get(signature.lastgroup or "", binary.read_sqlite)
@@ -125,30 +121,3 @@ def _no_recording(lines: list[str], path: Path) -> InputError:
             start = f'starts with "{line.strip()[:60]}"' if line[:60].expandtabs().isprintable() else "is binary"
             return InputError(f"is no recording: it {start}, and is none of {_FORMATS}", path, f"line {number}")
     return InputError("is empty", path)
-
-
-class _Clock:
-    """Keeps time from stepping back."""
-
-    def __init__(self) -> None:
-        self.steps = self.restarts = self._shift_us = 0
-        self._written_us: int | None = None
-        self._latest_us = 0
-
-    def forwards(self, times_us: list[int]) -> list[int]:
-        if self._written_us is None:
-            self._written_us = self._latest_us = times_us[0]
-        if not self._shift_us and times_us[0] >= self._latest_us and times_us == sorted(times_us):
-            self._written_us = self._latest_us = times_us[-1]
-            return times_us
-        kept = []
-        for written_us in times_us:
-            if written_us < self._written_us:
-                self.steps += 1
-                if written_us + self._shift_us < self._latest_us - MAX_REORDERING_US:
-                    self.restarts += 1
-                    self._shift_us = self._latest_us - written_us
-            self._written_us = written_us
-            self._latest_us = max(self._latest_us, written_us + self._shift_us)
-            kept.append(self._latest_us)
-        return kept

@@ -50,10 +50,9 @@ def read_mf4(stream: Stream, tally: Tally) -> Iterator[Batch]:
     import_extra("asammdf", "mf4", f"{stream.path}: reading an MF4 file")
     import can
 
-    # Given an open, buffered file, python-can would read all of it into memory.
-    with _on_disk(stream) as path, path.open("rb", buffering=0) as file, _worded("MF4", stream.path):
-        with can.MF4Reader(file) as reader:
-            yield from _batches(reader, tally)
+    # Given an open file, python-can would read all of it into memory.
+    with _on_disk(stream) as path, _worded("MF4", stream.path), can.MF4Reader(path) as reader:
+        yield from _batches(reader, tally)
 
 
 def read_sqlite(stream: Stream, tally: Tally) -> Iterator[Batch]:

@@ -38,7 +38,7 @@ class Tally:
     """`skipped_lines` has the number and the cause of the first few skipped lines; 0 where a format has no lines."""
 
     def __init__(self) -> None:
-        self.skipped = self.error_frames = self.remote_frames = 0
+        self.skipped = self.error_frames = self.remote_frames = self.held_frames = self.restarts = 0
         self.skipped_lines: list[tuple[int, str]] = []
         self.doubts: list[str] = []
 

@@ -1,0 +1,23 @@
+import pytest
+
+from limphome.dbc import Recording, load_database
+
+
+@pytest.fixture
+def log(tmp_path):
+    def write(content, name="log.txt", **options):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return Recording(path, **options)
+
+    return write
+
+
+@pytest.fixture
+def load(tmp_path):
+    def write(content, name="bus.dbc"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return load_database(path)
+
+    return write
