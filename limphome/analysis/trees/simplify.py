@@ -1,0 +1,102 @@
+"""Rewriting a formula into an equal one that has more modules and a smaller BDD."""
+
+from collections import Counter, defaultdict
+
+from limphome.analysis.trees.logic import Logic, signed
+
+_ROUNDS = 8
+
+
+def simplified(logic: Logic, root: int) -> int:
+    for _ in range(_ROUNDS):
+        before, root = root, _factored(logic, _flattened(logic, root))
+        if root == before:
+            break
+    return _grouped(logic, _flattened(logic, root))
+
+
+def _flattened(logic: Logic, root: int) -> int:
+    """(a or b) or c becomes a or b or c, unless another gate uses the inner one too."""
+    gates = logic.below(root)
+    uses = logic.uses(gates)
+    inner = {
+        literal
+        for number in gates
+        if logic.gates[number].k == 1
+        for literal in logic.gates[number].inputs
+        if uses[literal] == 1 and literal in logic.gates and logic.gates[literal].k == 1
+    }
+    new: dict[int, int] = {}
+    for number in gates:
+        if number not in inner:
+            inputs, pending = [], list(reversed(logic.gates[number].inputs))
+            while pending:
+                if (literal := pending.pop()) in inner:
+                    pending.extend(reversed(logic.gates[literal].inputs))
+                else:
+                    inputs.append(signed(literal, new))
+            new[number] = logic.at_least(logic.gates[number].k, inputs)
+    return signed(root, new)
+
+
+def _factored(logic: Logic, root: int) -> int:
+    """(a and b) or (a and c) becomes a and (b or c), and a or (a and b) becomes a."""
+    gates = logic.below(root)
+    uses = logic.uses(gates)
+    new: dict[int, int] = {}
+    for number in gates:
+        k, old_inputs = logic.gates[number]
+        inputs = [signed(literal, new) for literal in old_inputs]
+        if k == 1:
+            present = set(inputs)
+            products = {
+                literal: logic.gates[-literal].inputs
+                for old, literal in zip(old_inputs, inputs, strict=True)
+                if -literal in logic.gates and logic.gates[-literal].k == 1 and uses[abs(old)] == 1
+            }
+            absorbed = {literal for literal, parts in products.items() if any(-part in present for part in parts)}
+            inputs = [literal for literal in inputs if literal not in absorbed]
+            inputs = _with_common_factor(logic, inputs, {p: products[p] for p in inputs if p in products})
+        new[number] = logic.at_least(k, inputs)
+    return signed(root, new)
+
+
+def _with_common_factor(logic: Logic, inputs: list[int], products: dict[int, tuple[int, ...]]) -> list[int]:
+    """`products` has the complemented factors of those inputs of an "or" that are an "and"."""
+    counts = Counter(part for parts in products.values() for part in parts)
+    sharing: defaultdict[int, list[int]] = defaultdict(list)
+    for product, parts in products.items():
+        sharing[max(parts, key=lambda part: (counts[part], part))].append(product)
+    merged: dict[int, int] = {}
+    for group in sharing.values():
+        if len(group) > 1:
+            common = set(products[group[0]]).intersection(*(products[product] for product in group))
+            rest = logic.any_of(-logic.any_of(p for p in products[product] if p not in common) for product in group)
+            merged |= dict.fromkeys(group, -logic.any_of([*(p for p in products[group[0]] if p in common), -rest]))
+    return [merged.get(literal, literal) for literal in inputs]
+
+
+def _grouped(logic: Logic, root: int) -> int:
+    """Inputs that only ever stand together, in "or" gates, get a gate of their own."""
+    gates = logic.below(root)
+    uses = logic.uses(gates)
+    parents: defaultdict[int, list[int]] = defaultdict(list)
+    for number in gates:
+        if logic.gates[number].k == 1:
+            for literal in logic.gates[number].inputs:
+                parents[literal].append(number)
+    companions: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
+    for literal, numbers in parents.items():
+        if len(numbers) == uses[abs(literal)] > 1:
+            companions[tuple(numbers)].append(literal)
+    due: defaultdict[int, list[list[int]]] = defaultdict(list)
+    for together, group in companions.items():
+        due[together[0]].append(group)
+    new: dict[int, int] = {}
+    joint: dict[int, int] = {}
+    for number in gates:
+        for group in due[number]:
+            joint |= dict.fromkeys(group, logic.any_of(signed(literal, new) for literal in group))
+        k, inputs = logic.gates[number]
+        new[number] = logic.at_least(k, [joint.get(literal) or signed(literal, new) for literal in inputs])
+    return signed(root, new)

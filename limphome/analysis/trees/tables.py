@@ -1,0 +1,221 @@
+"""The TOML files of fault trees, block diagrams and event trees."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Literal, Protocol
+
+from pydantic import BeforeValidator, Field, StrictBool
+
+from limphome.analysis.model_file import VERSION, Count, Hours, ModelFile, ModelTable, Name, PerHour, RatedTable
+from limphome.analysis.trees.blocks import k_out_of_n, parallel, series
+from limphome.analysis.trees.common_cause import CommonCause
+from limphome.analysis.trees.event_tree import Barrier, EventTree
+from limphome.analysis.trees.expressions import failure_probability
+from limphome.analysis.trees.files import load_tree
+from limphome.analysis.trees.tree import ElementError, FaultTree, Gate, Kind
+from limphome.files.tomlfile import Table, TomlFile
+from limphome.files.units import Share
+
+if TYPE_CHECKING:
+    from limphome.analysis.fmeda import Measured
+
+
+def _keyword(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    return value.strip().lower().replace("-", "_").replace(" ", "_").replace("atleast", "at_least")
+
+
+class _Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+class _Failing(RatedTable):
+    name: Name
+    label: str = ""
+    probability: Share | None = None
+    repair_time: Hours | None = None
+    test_interval: Hours | None = None
+
+
+class _Event(_Failing):
+    state: StrictBool | None = None
+
+
+class _Block(_Failing):
+    reliability: Share | None = None
+
+
+class _Gate(Table):
+    name: Name
+    label: str = ""
+    kind: Annotated[Kind, BeforeValidator(_keyword)]
+    inputs: list[Name]
+    k: Count | None = None
+
+
+class _Group(Table):
+    name: Name
+    label: str = ""
+    kind: Annotated[Literal["series", "parallel", "k_out_of_n"], BeforeValidator(_keyword)]
+    parts: list[Name]
+    k: Count | None = None
+
+
+class _CommonCause(Table):
+    name: Name
+    members: list[Name]
+    beta: Share | None = None
+    mgl: list[Share] | None = None
+    alpha: list[Share] | None = None
+
+
+class _Structure(ModelTable):
+    top: Name | None = None
+    common_cause: list[_CommonCause] = Field(default_factory=list)
+
+
+class _Tree(_Structure):
+    gate: list[_Gate]
+    event: list[_Event]
+
+
+class _Diagram(_Structure):
+    group: list[_Group]
+    block: list[_Block]
+
+
+class _Initiator(Table):
+    name: Name
+    probability: Share | None = None
+    frequency: PerHour | None = None
+
+
+class _Barrier(_Failing):
+    gate: Name | None = None
+    works: Name
+    fails: Name
+
+
+class _EventTree(ModelTable):
+    tree: Name | None = None
+    outcomes: list[Name]
+    initiator: _Initiator
+    barrier: list[_Barrier]
+
+
+def read_tree(
+    toml: TomlFile, top: str | None, time_h: float | None, measured: "Sequence[Measured] | None"
+) -> FaultTree:
+    head = toml.validate(_Tree, version=VERSION)
+    file = ModelFile(toml, head, measured)
+    events: dict[str, float | bool] = {}
+    for index, event in enumerate(head.event):
+        probability = _probability(file, event, "state", _time_h(head, time_h), "event", index)
+        events[event.name] = bool(event.state) if probability is None else probability
+    gates = {gate.name: Gate(gate.kind, gate.inputs, gate.k) for gate in head.gate}
+    with _placed(toml, gate=head.gate, event=head.event, common_cause=head.common_cause):
+        return _built(file, head, gates, events, top, [*head.gate, *head.event])
+
+
+def read_diagram(
+    toml: TomlFile, top: str | None, time_h: float | None, measured: "Sequence[Measured] | None"
+) -> FaultTree:
+    head = toml.validate(_Diagram, version=VERSION)
+    file = ModelFile(toml, head, measured)
+    events: dict[str, float | bool] = {}
+    for index, block in enumerate(head.block):
+        probability = _probability(file, block, "reliability", _time_h(head, time_h), "block", index)
+        events[block.name] = 1.0 - (block.reliability or 0) if probability is None else probability
+    gates = {}
+    for index, group in enumerate(head.group):
+        if (group.kind == "k_out_of_n") != (group.k is not None):
+            raise toml.error('the key "k" and the kind "k_out_of_n" go together', "group", index)
+        if group.k is None:
+            gates[group.name] = (series if group.kind == "series" else parallel)(*group.parts)
+        else:
+            gates[group.name] = k_out_of_n(group.k, *group.parts)
+    with _placed(toml, group=head.group, block=head.block, common_cause=head.common_cause):
+        return _built(file, head, gates, events, top, [*head.group, *head.block])
+
+
+def read_event_tree(toml: TomlFile, time_h: float | None, measured: "Sequence[Measured] | None") -> EventTree:
+    head = toml.validate(_EventTree, version=VERSION)
+    file = ModelFile(toml, head, measured)
+    time_h = _time_h(head, time_h)
+    file.one_of(head.initiator, ("probability", "frequency"), "initiator")
+    barriers = {}
+    for index, barrier in enumerate(head.barrier):
+        probability = _probability(file, barrier, "gate", time_h, "barrier", index)
+        failure = str(barrier.gate) if probability is None else probability
+        barriers[barrier.name] = Barrier(failure, barrier.works, barrier.fails)
+    gates = [barrier.gate for barrier in head.barrier if barrier.gate]
+    tree = None
+    if head.tree and gates:
+        tree = load_tree(file.beside(head.tree), top=gates[0], time_h=time_h, measured=measured)
+    start = head.initiator
+    with _placed(toml, barrier=head.barrier):
+        value = start.probability or start.frequency or 0.0
+        return EventTree(
+            value, barriers, head.outcomes, tree=tree, name=start.name, per_hour=start.frequency is not None
+        )
+
+
+def _time_h(head: ModelTable, given_h: float | None) -> float | None:
+    return head.time if given_h is None else given_h
+
+
+def _probability(
+    file: ModelFile, table: _Failing, other_key: str, time_h: float | None, *location: str | int
+) -> float | None:
+    """None if the table has its `other_key` instead."""
+    file.one_of(table, ("probability", "rate", "fmeda_row", other_key), *location)
+    rate_per_h = file.rate_per_h(table, *location)
+    if rate_per_h is None:
+        if table.repair_time or table.test_interval:
+            raise file.toml.error('"repair_time" and "test_interval" need a rate', *location)
+        return None if table.probability is None else float(table.probability)
+    if table.test_interval:
+        # The worst moment, because a product of means is too low for parts that are tested together.
+        exposed_h = table.test_interval + (table.repair_time or 0)
+        return failure_probability(rate_per_h, exposed_h if time_h is None else min(exposed_h, time_h))
+    if table.repair_time and time_h is None:
+        return rate_per_h * table.repair_time / (1 + rate_per_h * table.repair_time)
+    if time_h is None:
+        raise file.toml.error('a rate needs a time; write time = "8760 h" at the top of the file', *location)
+    return failure_probability(rate_per_h, time_h, 1 / table.repair_time if table.repair_time else 0)
+
+
+def _built(
+    file: ModelFile,
+    head: _Structure,
+    gates: Mapping[str, Gate],
+    events: Mapping[str, float | bool],
+    top: str | None,
+    described: Sequence[_Gate | _Group | _Failing],
+) -> FaultTree:
+    groups = []
+    for index, group in enumerate(head.common_cause):
+        file.one_of(group, ("beta", "mgl", "alpha"), "common_cause", index)
+        if group.beta is not None:
+            groups.append(CommonCause(group.name, group.members, "beta", [group.beta]))
+        else:
+            factors = group.mgl or group.alpha or []
+            groups.append(CommonCause(group.name, group.members, "mgl" if group.mgl else "alpha", factors))
+    labels = {table.name: table.label for table in described if table.label}
+    return FaultTree(gates, events, top=top or head.top, common_causes=groups, labels=labels)
+
+
+@contextmanager
+def _placed(toml: TomlFile, **tables: Sequence[_Named]) -> Iterator[None]:
+    """Refuse a name that stands twice, and give a model's errors the place of the name that they are about."""
+    places: dict[str | None, tuple[str, int]] = {}
+    for key, entries in tables.items():
+        for index, entry in enumerate(entries):
+            if places.setdefault(entry.name, (key, index)) != (key, index):
+                raise toml.error("this name is taken already", key, index)
+    try:
+        yield
+    except ElementError as error:
+        raise toml.error(error.problem, *places.get(error.name, ())) from error
