@@ -5,7 +5,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from os import PathLike
 
-_NO_SUCH_FILE = 2  # ENOENT
+_NO_SUCH_FILE = (2, 44)  # ENOENT, and its number in WebAssembly
 
 
 class FileStorage:
@@ -20,7 +20,7 @@ class FileStorage:
             with open(self.path, "rb") as file:
                 return file.read()
         except OSError as error:
-            if error.args[0] != _NO_SUCH_FILE:
+            if error.args[0] not in _NO_SUCH_FILE:
                 raise
             return b""
 

@@ -1,0 +1,36 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from limphome.cli._common import PATH, force_option, json_option, print_json, say
+
+if TYPE_CHECKING:
+    from limphome.spec.plan import Plan
+
+
+@click.command("build")
+@click.argument("monitors", type=PATH)
+@click.option("-o", "--output", "folder", type=PATH, required=True, metavar="DIR", help="The bundle's folder.")
+@click.option("--mpy", is_flag=True, help="Compile it, so that the board needs less RAM and starts sooner.")
+@force_option
+@json_option
+def command(monitors: Path, folder: Path, mpy: bool, force: bool, as_json: bool) -> None:
+    """Write the monitors as a bundle for a MicroPython board.
+
+    MONITORS is a monitor file or, for a campaign on the board, the campaign file. DIR/main.py serves the serial link.
+    """
+    from limphome.hil.board import write_bundle
+
+    bundle = write_bundle(_plan(monitors), folder, mpy=mpy, overwrite=force)
+    size_bytes = sum((folder / name).stat().st_size for name in bundle.files)
+    if as_json:
+        print_json({"digest": bundle.digest, "files": list(bundle.files), "bytes": size_bytes})
+    else:
+        say(f"Wrote {len(bundle.files)} files, {size_bytes:,} bytes, to {folder}. Upload them with limphome deploy.")
+
+
+def _plan(path: Path) -> "Plan":
+    from limphome.spec import load_plan
+
+    return load_plan(path)

@@ -1,0 +1,24 @@
+"""Builds a bundle's engine in little RAM."""
+
+import gc
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+
+def load(modules: "Sequence[str]", parts: int) -> "Any":
+    """Run the parts of the plan one by one, and forget each. Compiling needs far more RAM than its result keeps."""
+    for name in modules:  # first, while the heap is still empty
+        gc.collect()
+        __import__(name)
+    made: list[Any] = []
+    for index in range(parts):
+        gc.collect()
+        name = "limphome.plan.part%d" % index
+        __import__(name)
+        delattr(sys.modules["limphome.plan"], "part%d" % index)
+        sys.modules.pop(name).add(made)
+    return made[-1]
