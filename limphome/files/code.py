@@ -26,6 +26,11 @@ class UserCode:
     def files(self) -> list[Path]:
         return sorted(self._modules)
 
+    @property
+    def main_file(self) -> Path:
+        """The first that was run."""
+        return next(iter(self._modules))
+
     def find(self, reference: str, default: str = "") -> object:
         """The object that "file.py:name" names. Raises LookupError, or InputError for a fault inside the file."""
         file, colon, name = reference.rpartition(":")

@@ -1,1 +1,35 @@
-"""Monitors in simulated time: models and recordings."""
+"""Monitors in simulated time: the parts from which a model is built, and the simulation that runs it."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from limphome.sim.fmu import Fmu
+    from limphome.sim.parts import Actuator, Bus, Ecu, Goal, Node, Runtime, Send, Sensor, System, Task
+    from limphome.sim.simulation import Simulation
+    from limphome.sim.target import ModelError
+
+__all__ = [
+    "Actuator",
+    "Bus",
+    "Ecu",
+    "Fmu",
+    "Goal",
+    "ModelError",
+    "Node",
+    "Runtime",
+    "Send",
+    "Sensor",
+    "Simulation",
+    "System",
+    "Task",
+]
+
+_HOMES = {"Fmu": "fmu", "ModelError": "target", "Simulation": "simulation"}
+
+
+def __getattr__(name: str) -> object:
+    """Import on first use, so that checking a recording does not wait for simpy."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'parts')}"), name)

@@ -1,20 +1,19 @@
 """The tables of a campaign file."""
 
-import re
 from bisect import bisect_right
 from dataclasses import dataclass
 from random import Random
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import Field, PlainValidator, StrictBool, StrictFloat, WithJsonSchema, model_validator
 
 from limphome.faults.distribution import TimeSpread
 from limphome.faults.modes import FailureMode, Name, Pair
 from limphome.files.tomlfile import Table, key_error
-from limphome.files.units import DurationUs, parse_duration_us
+from limphome.files.units import DurationUs, Share, parse_duration_us
 
 VERSION = 1
-MAX_RUNS = 10_000_000
+MAX_RUNS = 500_000
 MAX_MODES = 5_000
 MAX_SCENARIOS = 1_000
 NEVER_US = 1 << 62
@@ -38,6 +37,10 @@ class Profile:
         share = (now_us - start_us) / (self.times_us[after] - start_us)
         return start + share * (self.values[after] - start), now_us
 
+    def held(self, now_us: int) -> float:
+        """The value of the last point that has been reached."""
+        return self.values[max(bisect_right(self.times_us, now_us) - 1, 0)]
+
 
 def _profile(written: Any) -> Profile:
     points = written if isinstance(written, dict) else {"0 s": written}
@@ -50,22 +53,11 @@ def _profile(written: Any) -> Profile:
     return Profile(times_us, tuple(by_time[time_us] for time_us in times_us))
 
 
-def _fraction(written: Any) -> Any:
-    if isinstance(written, str) and (match := re.fullmatch(r"\s*(\d{1,3}(?:[.,]\d{1,12})?)\s*%\s*", written)):
-        written = float(match[1].replace(",", ".") + "e-2")
-    if isinstance(written, bool) or not isinstance(written, int | float) or not 0 <= written <= 1:
-        raise ValueError('should be a fraction like 0.9, or a percentage like "90 %"')
-    return written
-
-
 _LEVEL = {"type": ["number", "boolean"]}
 _Profile = Annotated[
     Profile,
     PlainValidator(_profile),
     WithJsonSchema({"anyOf": [_LEVEL, {"type": "object", "additionalProperties": _LEVEL}]}),
-]
-Fraction = Annotated[
-    float, BeforeValidator(_fraction), WithJsonSchema({"type": ["number", "string"], "examples": ["90 %"]})
 ]
 
 
@@ -77,6 +69,9 @@ class Scenario(Table):
     duration_us: DurationUs = Field(alias="duration", gt=0)
     onset: TimeSpread | None = Field(None, description="When faults begin; by default, in the first half")
     weight: float = Field(1.0, gt=0, description="Its share of the experiments, relative to the other scenarios")
+    initial: dict[str, StrictBool | StrictFloat] = Field(
+        default_factory=dict, description="Attributes of the plant at 0"
+    )
     inputs: dict[str, _Profile] = Field(default_factory=dict, description="Attributes of the plant, over time")
 
     @model_validator(mode="after")
@@ -109,7 +104,7 @@ class CampaignTable(Table):
     fmeda: Name | None = Field(None, description="An FMEDA sheet that takes the measured coverage")
     runs: int = Field(500, ge=1, le=MAX_RUNS, strict=True, description="The size of the rate-proportional sample")
     seed: int = Field(1, ge=0, lt=2**63, strict=True)
-    coverage_target: Fraction | None = Field(None, description="What the lower bound of the coverage must reach")
+    coverage_target: Share | None = Field(None, description="What the lower bound of the coverage must reach")
     assumptions: tuple[str, ...] = Field((), description="What the model takes for granted, for the report")
     bench: BenchTable = Field(default_factory=BenchTable)
     scenarios: tuple[Scenario, ...] = Field(alias="scenario", min_length=1, max_length=MAX_SCENARIOS)

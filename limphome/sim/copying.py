@@ -1,0 +1,60 @@
+"""Copying a run. Classes, functions and `Shared` objects are passed on as they are, and all else is pickled."""
+
+import io
+import pickle
+from types import FunctionType, ModuleType
+from typing import Any, TypeVar
+
+_T = TypeVar("_T")
+_IMMUTABLE = (type(None), int, float, complex, str, bytes, range, frozenset, type, ModuleType, FunctionType)
+
+
+class Shared:
+    """Base of what never changes during a run."""
+
+
+def copy(original: _T, shared_types: tuple[type, ...] = ()) -> _T:
+    """Raises whatever pickle does for an object that cannot be copied, such as a generator or an open file."""
+    file = io.BytesIO()
+    writer = _Writer(file, (Shared, type, ModuleType, *shared_types))
+    writer.dump(original)
+    file.seek(0)
+    duplicate: _T = _Reader(file, writer.shared).load()
+    return duplicate
+
+
+def _shared(index: int) -> None:
+    """Only a name in the pickle, for which the reader puts a look-up."""
+
+
+class _Writer(pickle.Pickler):
+    def __init__(self, file: io.BytesIO, shared_types: tuple[type, ...]) -> None:
+        super().__init__(file, pickle.HIGHEST_PROTOCOL)
+        self.shared: list[object] = []
+        self._shared_types = shared_types
+
+    def reducer_override(self, item: Any) -> Any:
+        if isinstance(item, FunctionType):
+            if item is _shared:
+                return NotImplemented
+            held = [cell.cell_contents for cell in item.__closure__ or ()]
+            if not all(map(self._is_constant, (*held, item.__defaults__))):
+                raise pickle.PicklingError(f"{item.__qualname__} holds state of its own")
+        elif not isinstance(item, self._shared_types):
+            return NotImplemented
+        self.shared.append(item)
+        return _shared, (len(self.shared) - 1,)
+
+    def _is_constant(self, item: object) -> bool:
+        if isinstance(item, tuple):
+            return all(map(self._is_constant, item))
+        return isinstance(item, (*_IMMUTABLE, *self._shared_types))
+
+
+class _Reader(pickle.Unpickler):
+    def __init__(self, file: io.BytesIO, shared: list[object]) -> None:
+        super().__init__(file)
+        self._shared = shared
+
+    def find_class(self, module: str, name: str) -> Any:
+        return self._shared.__getitem__ if module == __name__ else super().find_class(module, name)

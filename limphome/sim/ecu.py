@@ -1,0 +1,157 @@
+"""The ECU at work: a controller around the monitor engine, with reactions on or off."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from limphome.dbc.frames import Frame
+from limphome.monitor.ticks import TICK_MASK
+from limphome.monitor.verdict import PASSED
+from limphome.sim.hookup import Hookup
+from limphome.sim.node import Controller, Site
+from limphome.sim.parts import Ecu
+from limphome.sim.target import NORMAL, Report
+
+
+class EcuController(Controller):
+    """In each period it first samples and checks, and then its tasks run.
+
+    With reactions off the engine only reports, and the application gets what it would get without any monitor. With
+    them on, the first time that it gets something else is noted. An `engine` of None neither reports nor reacts.
+    """
+
+    def __init__(self, ecu: Ecu, site: Site, rank: int, hookup: Hookup, engine: Any) -> None:
+        self._hookup = hookup
+        super().__init__(ecu, site, rank)
+        self.engine = engine
+        self.reports: dict[str, Report] = {}
+        self._period_us = ecu.period_us
+        self._external = ecu.external_watchdog
+        self._sampled = [self.probes[name] for name in hookup.sampled]
+        self._samples: list[float | None] = [None] * len(self._sampled)
+        self._raws: list[float | None] = [None] * len(hookup.inputs)
+        self._cut_level = 0
+        self._cut: set[str] = set()
+        if engine is not None:
+            engine.listener = self._note
+        self._agenda.at(0, rank, self._cycle, rank)
+
+    @property
+    def level(self) -> str:
+        if not self._reactions.on or not (level := self.engine.level):
+            return NORMAL
+        self._reactions.part(self._agenda.now_us)
+        return str(self._hookup.levels[level])
+
+    @property
+    def level_in_force(self) -> str:
+        """For an observer, whose look is no reaction."""
+        return str(self._hookup.levels[self.engine.level]) if self._reactions.on else NORMAL
+
+    def drop_engine(self) -> None:
+        self._reactions.on = False
+        self.engine = None
+
+    def read(self, name: str, otherwise: str | None = None) -> float | None:
+        reading = self._hookup.readings.get(name)
+        if reading is None:
+            if otherwise is not None:
+                return self.read(otherwise)
+            raise self._unreadable(name, self._hookup.readings)
+        signal, scale, offset, input_, sample, received, steps = reading
+        if input_ is not None:
+            plain = self._raws[input_]
+        else:
+            plain = self._received.get(received or "") if sample is None else self._samples[sample]
+        if signal is None:
+            return plain
+        for step in steps:
+            plain = step(plain)
+        raw = plain
+        if self._reactions.on:
+            raw = self.engine.read(signal)
+            if raw != plain:
+                self._reactions.part(self._agenda.now_us)
+        return None if raw is None else raw * scale + offset
+
+    def allowed(self, function: str) -> bool:
+        index = self._hookup.functions.get(function)
+        if index is None or not self._reactions.on or self.engine.allowed(index):
+            return True
+        self._reactions.part(self._agenda.now_us)
+        return False
+
+    def checkpoint(self, name: str, value: int = 0) -> None:
+        if self.engine is not None and name in self._hookup.checkpoints:
+            self.engine.checkpoint(self._hookup.checkpoints[name], self._tick(), value)
+
+    def question(self, watchdog: str) -> int:
+        signal = self._hookup.questions.get(watchdog)
+        return 0 if signal is None or self.engine is None else int(self.engine.read(signal) or 0)
+
+    def _heard(self) -> Iterable[tuple[str, int]]:
+        return [*self._inlets, *self._hookup.routes]
+
+    def _take(self, frame: Frame) -> None:
+        super()._take(frame)
+        if self.engine is not None and (message := self._hookup.routes.get(frame[1:3])) is not None:
+            self.engine.receive(message, frame[3], self._tick())
+
+    def _drive(self, actuator: str, value: float) -> None:
+        if actuator not in self._cut:
+            self._site.wiring.drive(actuator, value, self._agenda.now_us)
+
+    def _tick(self) -> int:
+        return (self._agenda.now_us if self._external else self._clock_us()) // self._hookup.tick_us & TICK_MASK
+
+    def _note(self, event: int, reason: int, tick: int, snapshot: object) -> None:
+        if reason != PASSED:
+            monitor, code = self._hookup.events[event]
+            self.reports.setdefault(monitor, Report(monitor, code, self._agenda.now_us))
+
+    def _cycle(self, rank: int) -> None:
+        self._repeat(self._period_us, rank, self._cycle, rank)
+        engine = self.engine
+        if not self._halts:
+            self._sample()
+            if engine is not None:
+                engine.step(self._tick(), self._raws)
+        elif self._external and engine is not None:
+            engine.advance(self._tick())
+        else:
+            return
+        if self._reactions.on and engine.level != self._cut_level:
+            self._switch_off(engine.level)
+
+    def _sample(self) -> None:
+        if self.memory_effects:
+            self._disturb_memory()
+        samples = self._samples = self._site.wiring.sample(self._sampled, self._agenda.now_us)
+        raws = self._raws = []
+        for name, sample, scale, offset, is_float in self._hookup.inputs:
+            value = getattr(self.application, name) if sample is None else samples[sample]
+            if value is not None:
+                # PlannedSignal.to_raw, written out: its call costs a tenth of a run.
+                value = (value - offset) / scale
+                value = math.nan if value - value else value if is_float else round(value)
+            raws.append(value)
+
+    def _switch_off(self, level: int) -> None:
+        """The path past the application, by which the monitors take the power from actuators and give it back."""
+        self._cut_level, now_us = level, self._agenda.now_us
+        for name, off_level in self._hookup.off_levels.items():
+            rest = self._actuators[name].rest
+            if level >= off_level and name not in self._cut:
+                self._cut.add(name)
+                self._reactions.part(now_us)
+                self._site.wiring.drive(name, rest, now_us)
+            elif level < off_level and name in self._cut:
+                self._cut.remove(name)
+                self._site.wiring.drive(name, self.commands.get(name, rest), now_us)
+
+    def _boot(self) -> None:
+        super()._boot()
+        self._samples = [None] * len(self._samples)
+        self._raws = [None] * len(self._raws)
+        if self.engine is not None:
+            self.engine.start_cycle()

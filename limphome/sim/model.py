@@ -1,0 +1,156 @@
+"""Loading a campaign's model, and checking before any run that model, monitors, scenarios and faults fit."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from limphome.dbc import Database, load_database
+from limphome.errors import InputError, LimphomeError, SetupError, unknown
+from limphome.faults.effect import Effect, FaultError
+from limphome.faults.fault import Fault
+from limphome.faults.kinds import Kinds, check_units
+from limphome.files.code import UserCode
+from limphome.sim.campaign_file import CampaignFile
+from limphome.sim.copying import Shared
+from limphome.sim.fmu import Fmu
+from limphome.sim.hookup import Hookup
+from limphome.sim.injection import Spot, find_spots, resolve
+from limphome.sim.layout import Layout
+from limphome.sim.parts import System
+from limphome.sim.trace import choose_panels
+from limphome.spec.load import load_plan
+from limphome.spec.plan import Plan
+
+MAX_STEPS_PER_RUN = 100_000_000
+
+
+class Model(Shared):
+    """All that the runs of a campaign share. Making one runs the model's file, and raises InputError."""
+
+    def __init__(self, campaign: CampaignFile, *, without: Iterable[str] = ()) -> None:
+        self.campaign = campaign
+        self._code = UserCode(campaign.path.parent)
+        self._kinds = Kinds(campaign.path.parent, self._code)
+        try:
+            self._system = self._code.find(campaign.table.model, "system")
+        except LookupError as error:
+            raise campaign.source.error(error.args[0], "model") from error
+        self._path = self._code.main_file
+        system = self.build()
+        self._refuse_shared_state(system, self.build())
+        self.goals = system.goals
+        self.buses = system.buses
+        self.ecu = system.ecu
+        databases = {bus.name: self._database(bus.dbc) for bus in system.buses}
+        try:
+            self.layout = Layout(system, databases)
+            self.plan = self._load_plan(system, set(without))
+            self.hookup = Hookup(system.ecu, self.layout, self.plan)
+            self._spots = find_spots(system, self.layout)
+            choose_panels(system)
+        except ValueError as error:
+            raise InputError(str(error), self._path) from error
+        self.sensors = self.layout.sensors
+        self.actuators = self.layout.actuators
+        self.messages = self.layout.messages
+        self._check_scenarios(system)
+        self._check_modes()
+        data = [database.path for database in databases.values()]
+        data += [system.plant.fmu_file()] if isinstance(system.plant, Fmu) else []
+        files = (campaign.path, *self._code.files, *self.plan.files, *data)
+        self.files = list(dict.fromkeys(path.resolve() for path in files))
+
+    def build(self) -> System:
+        """Call the model's `system()`, for a plant and applications that are as new."""
+        try:
+            system = self._system() if callable(self._system) else None
+        except LimphomeError:
+            raise
+        except (Exception, SystemExit) as error:
+            problem, path, place = self._code.blame(error)
+            raise InputError(problem.removeprefix("ValueError: "), path or self._path, place) from error
+        if not isinstance(system, System):
+            raise InputError("needs a function system() that returns a System", self._path)
+        return system
+
+    def application(self, node: str) -> object:
+        return next(each.application for each in self.build().nodes if each.name == node)
+
+    def protectors(self, message: str) -> Sequence[Any]:
+        index = self.hookup.planned.get(message)
+        return () if index is None else self.plan.messages[index].protectors()
+
+    def resolve(self, fault: Fault) -> list[tuple[Spot, type[Effect]]]:
+        try:
+            return resolve(fault, self._spots, self._kinds)
+        except FaultError as error:
+            raise InputError(error.problem) from error
+
+    def is_inside_ecu(self, fault: Fault) -> bool:
+        """Whether it hits the ECU's tasks, memory or processor, or a value that the ECU sends."""
+        return any(spot.node == self.ecu.name for spot, _ in self.resolve(fault))
+
+    def unit(self, target: str) -> str:
+        return self._spots[target].unit
+
+    def explain(self, error: BaseException) -> str:
+        """Word what a run raised. Only the file's name is given, so that it reads the same on every machine."""
+        problem, path, place = self._code.blame(error)
+        return f"{path.name}, {place}: {problem}" if path else problem
+
+    def uncopyable(self, error: BaseException) -> SetupError:
+        return SetupError(f"the model's state cannot be copied: {error}")
+
+    def _refuse_shared_state(self, one: System, other: System) -> None:
+        pairs = [(a.application, b.application) for a, b in zip(one.nodes, other.nodes, strict=False)]
+        if any(a is b and a is not None for a, b in [(one.plant, other.plant), *pairs]):
+            raise InputError("system() must make a new plant and new applications at each call", self._path)
+
+    def _database(self, name: str) -> Database:
+        return load_database(self.campaign.beside(name))
+
+    def _load_plan(self, system: System, without: set[str]) -> Plan:
+        path = self.campaign.monitors_path
+        if "\0" in str(path) or not path.is_file():
+            raise self.campaign.source.error(f"no such file: {path}", "monitors")
+        plan = load_plan(path, checks=system.checks, without=without)
+        # What the application reads from a monitored message goes through the engine, so that a refused frame is not used.
+        signals = []
+        for (bus, frame_id), inlet in self.layout.inlets_of(system.ecu).items():
+            for message in plan.messages:
+                channel = plan.buses[message.bus].channel
+                if channel in (None, bus) and frame_id == message.frame_id and message.layout.signals:
+                    prefix = f"{channel}:" * bool(channel) + message.layout.name
+                    prefix += "" if message.source_address is None else f"@{message.source_address}"
+                    signals += [f"{prefix}.{signal.name}" for _, signal in inlet.signals]
+        return load_plan(path, checks=system.checks, without=without, signals=signals) if signals else plan
+
+    def _check_scenarios(self, system: System) -> None:
+        source = self.campaign.source
+        settable = [spot.name for spot in self._spots.values() if spot.part == "plant"]
+        driven = {actuator.drives: actuator.name for actuator in system.actuators}
+        periods_us = [system.step_us, system.ecu.period_us, *(t.period_us for n in system.nodes for t in n.tasks)]
+        for index, scenario in enumerate(self.campaign.table.scenarios):
+            if scenario.duration_us > MAX_STEPS_PER_RUN * min(periods_us):
+                problem = f"takes more than {MAX_STEPS_PER_RUN:,} steps of the model"
+                raise source.error(problem, "scenario", index, "duration")
+            for key, names in (("inputs", scenario.inputs), ("initial", scenario.initial)):
+                for name in names:
+                    if name not in settable:
+                        problem = unknown("attribute of the plant", name, settable)
+                        raise source.error(problem, "scenario", index, key, name)
+                    if name in driven:
+                        raise source.error(f'is driven by the actuator "{driven[name]}"', "scenario", index, key, name)
+
+    def _check_modes(self) -> None:
+        for index, mode in enumerate(self.campaign.table.modes):
+            try:
+                for fault in mode.extremes():
+                    for _, cls in resolve(fault, self._spots, self._kinds):
+                        check_units(mode, cls)
+            except FaultError as error:
+                raise self.campaign.source.error(error.problem, "fault", index, error.key) from error
+            except LimphomeError:
+                raise
+            except Exception as error:
+                problem, path, place = self._code.blame(error)
+                raise InputError(problem, path or self._path, place) from error

@@ -1,0 +1,120 @@
+"""A model in simulated time, as a campaign's target."""
+
+import copy as shallow
+from collections.abc import Callable, Iterable
+from os import PathLike
+from typing import Any, Self
+
+from limphome.errors import LimphomeError
+from limphome.faults.fault import Fault
+from limphome.sim.campaign_file import load_campaign
+from limphome.sim.copying import copy
+from limphome.sim.ecu import EcuController
+from limphome.sim.model import Model
+from limphome.sim.run import Run
+from limphome.sim.target import Observation
+from limphome.sim.trace import Recorder, Trace
+from limphome.sim.world import World
+
+
+class _Whole(Run):
+    ecu: EcuController
+    world: World
+    recorder: Recorder | None = None
+
+
+class Simulation:
+    """Plant, nodes and ECU in one process. With `record`, each run keeps a trace. `engine` makes each run's engine."""
+
+    def __init__(self, model: Model, *, record: bool = False, engine: Callable[[], Any] | None = None) -> None:
+        self.model = model
+        self.record = record
+        self._make_engine = engine
+        self._started: _Whole | None = None
+        self._can_fork: bool | None = None
+
+    @classmethod
+    def load(cls, campaign: str | PathLike[str], *, without: Iterable[str] = (), record: bool = False) -> Self:
+        """Read a campaign file and run its model's file. `without` names monitors to leave out."""
+        return cls(Model(load_campaign(campaign), without=without), record=record)
+
+    def start(self, scenario: str, seed: int, reactions: bool = True) -> None:
+        model = self.model
+        table, system = model.campaign.scenario(scenario), model.build()
+        run = _Whole(model, World(system, table, seed), reactions)
+        for node in system.nodes[:-1]:
+            run.add_node(node)
+        run.ecu = run.add_ecu(system.ecu, (self._make_engine or model.plan.engine)())
+        if self.record:
+            run.recorder = Recorder(system, table.duration_us, run.site.agenda, run.world, run.controllers)
+        self._started = run
+
+    def inject(self, fault: Fault) -> None:
+        self._run.inject(fault)
+
+    def advance(self, until_us: int) -> None:
+        self._run.advance(until_us)
+
+    def observe(self) -> Observation:
+        run = self._run
+        reports, violations = tuple(run.ecu.reports.values()), tuple(run.world.violations)
+        return Observation(run.site.agenda.now_us, reports, violations, run.ecu.level_in_force)
+
+    def trace(self) -> Trace:
+        if self._run.recorder is None:
+            raise LimphomeError("only a simulation with record=True has a trace")
+        return self._run.recorder.trace()
+
+    @property
+    def plant(self) -> Any:
+        return self._run.world.plant
+
+    @property
+    def engine(self) -> Any:
+        return self._run.ecu.engine
+
+    @property
+    def parted_us(self) -> int | None:
+        return self._run.site.reactions.parted_us
+
+    @property
+    def can_fork(self) -> bool:
+        if self._can_fork is None:
+            run = self._run
+            try:
+                self._can_fork = self._make_engine is None and bool(copy(run))
+            except Exception:
+                self._can_fork = False
+        return self._can_fork
+
+    def fork(self) -> Self:
+        return self._fork(self._run)
+
+    def fork_without_reactions(self) -> Self:
+        run = self._run
+        if self.parted_us is not None:
+            raise LimphomeError("a reaction has already changed this run")
+        # The engine is most of what there is to copy.
+        engine, run.ecu.engine = run.ecu.engine, None
+        try:
+            twin = self._fork(run)
+        finally:
+            run.ecu.engine = engine
+        twin._run.ecu.drop_engine()
+        return twin
+
+    def _fork(self, run: _Whole) -> Self:
+        if self._make_engine is not None:
+            raise LimphomeError("a run whose engine is elsewhere cannot be copied")
+        twin = shallow.copy(self)
+        try:
+            twin._started = copy(run)
+        except Exception as error:
+            raise self.model.uncopyable(error) from error
+        return twin
+
+    @property
+    def _run(self) -> _Whole:
+        if self._started is None:
+            raise LimphomeError("the simulation has not been started")
+        return self._started

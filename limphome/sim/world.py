@@ -1,0 +1,251 @@
+"""The plant at work, with its scenario, sensors, actuators and safety goals."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+from limphome.faults.signals import SignalEffect
+from limphome.sim import noise
+from limphome.sim.fmu import Fmu
+from limphome.sim.parts import Actuator, Goal, Measure, Sensor, System
+from limphome.sim.tables import NEVER_US, Scenario
+from limphome.sim.target import ModelError, Violation
+
+# NaN spreads and stays, so a look at the plant's whole state now and then finds it. A sensor finds it at once.
+_STEPS_PER_INSPECTION = 10
+_PLAIN = (int, bool, str, type(None))
+
+
+def _attribute(name: str, owner: object) -> Any:
+    return getattr(owner, name)
+
+
+def getter(measure: Measure) -> Callable[[Any], Any]:
+    if not isinstance(measure, str):
+        return measure
+    return partial(_attribute, measure) if "." in measure else attrgetter(measure)  # an FMU's names have dots
+
+
+def _holds_nan(value: Any, depth: int = 3) -> bool:
+    if isinstance(value, float):
+        return value != value
+    if depth == 0 or isinstance(value, _PLAIN) or callable(value):
+        return False
+    if hasattr(value, "dtype"):
+        return bool((value != value).any())
+    if not isinstance(value, list | tuple):
+        value = (value if isinstance(value, dict) else getattr(value, "__dict__", {})).values()
+    return any(_holds_nan(item, depth - 1) for item in value)
+
+
+class Probe:
+    """A sensor as one node sees it."""
+
+    __slots__ = ("effects", "latest", "measure", "sensor", "stream")
+
+    def __init__(self, sensor: Sensor, seed: int) -> None:
+        self.sensor = sensor
+        self.measure = getter(sensor.measures)
+        self.stream = noise.stream(seed, sensor.name)
+        self.effects: list[SignalEffect] = []
+        self.latest = math.nan
+
+
+class _Drive:
+    __slots__ = ("actuator", "command", "effects")
+
+    def __init__(self, actuator: Actuator) -> None:
+        self.actuator = actuator
+        self.command = actuator.rest
+        self.effects: list[SignalEffect] = []
+
+
+class _Parameter:
+    """An attribute of the plant under a fault. What the plant or the scenario writes to it is its new true value."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.effects: list[SignalEffect] = []
+        self.true_value: Any = None
+        self.written: Any = None
+
+
+class _Judge:
+    __slots__ = ("goal", "hazard", "since_us", "spells", "violated")
+
+    def __init__(self, goal: Goal) -> None:
+        self.goal = goal
+        self.hazard = getter(goal.hazard)
+        self.since_us: int | None = None
+        self.spells: list[tuple[int, int]] = []
+        self.violated = False
+
+
+class World:
+    """The plant moves in fixed steps, and catches up whenever someone looks at it or drives it."""
+
+    def __init__(self, system: System, scenario: Scenario, seed: int) -> None:
+        self.plant = system.plant
+        self.violations: list[Violation] = []
+        self._seed = seed
+        self._step_us = system.step_us
+        self._sensors = {sensor.name: sensor for sensor in system.sensors}
+        self._probes: dict[tuple[str, str], Probe] = {}
+        self._drives = {actuator.name: _Drive(actuator) for actuator in system.actuators}
+        self._judges = [_Judge(goal) for goal in system.goals]
+        self._inputs = [(name, profile, _kind(self.plant, name)) for name, profile in scenario.inputs.items()]
+        self._parameters: dict[str, _Parameter] = {}
+        self._due_us = self._inputs_due_us = self._inspection_due_us = 0
+        self._faulty_from_us = NEVER_US
+        for name, value in scenario.initial.items():
+            setattr(self.plant, name, value)
+        for name, profile, kind in self._inputs:
+            setattr(self.plant, name, kind(profile.held(0)))
+        for drive in self._drives.values():
+            self._put(drive, 0)
+
+    def probe(self, sensor: str, node: str) -> Probe:
+        if (sensor, node) not in self._probes:
+            self._probes[sensor, node] = Probe(self._sensors[sensor], self._seed)
+        return self._probes[sensor, node]
+
+    def latest(self, sensor: str) -> float:
+        """The last sample, of the ECU if it takes any."""
+        return next((probe.latest for (name, _), probe in reversed(self._probes.items()) if name == sensor), math.nan)
+
+    def hazards(self, now_us: int) -> dict[str, list[tuple[int, int]]]:
+        return {
+            judge.goal.name: judge.spells + ([] if judge.since_us is None else [(judge.since_us, now_us)])
+            for judge in self._judges
+        }
+
+    def disturb_actuator(self, name: str, effect: SignalEffect) -> None:
+        self._drives[name].effects.append(effect)
+        self._faulty_from_us = min(self._faulty_from_us, effect.fault.onset_us)
+
+    def disturb_plant(self, name: str, effect: SignalEffect) -> None:
+        self._parameters.setdefault(name, _Parameter(name)).effects.append(effect)
+        self._faulty_from_us = min(self._faulty_from_us, effect.fault.onset_us)
+
+    def sample(self, probes: Iterable[Probe], now_us: int) -> list[float | None]:
+        if self._due_us <= now_us:
+            self.catch_up(now_us)
+        plant, quantiles, moment = self.plant, noise.quantiles(), noise.scramble(now_us)
+        shift, mask = noise.SHIFT, noise.INDEX_MASK
+        samples: list[float | None] = []
+        for probe in probes:
+            sensor = probe.sensor
+            value = probe.measure(plant)
+            if value != value:
+                raise ModelError(f'the sensor "{sensor.name}" measures NaN')
+            if sensor.noise:
+                value += sensor.noise * quantiles[probe.stream * moment >> shift & mask]
+            for effect in probe.effects:
+                value = effect.apply(now_us, min(max(value, sensor.low), sensor.high))
+            if resolution := sensor.resolution:
+                zero = sensor.scale.zero
+                steps = (value - zero) / resolution + 0.5
+                value = steps // 1 * resolution + zero if steps - steps == 0 else value
+            if value < sensor.low:
+                value = sensor.low
+            elif value > sensor.high:
+                value = sensor.high
+            probe.latest = value
+            samples.append(value)
+        return samples
+
+    def drive(self, name: str, command: float, now_us: int) -> None:
+        if self._due_us <= now_us:
+            self.catch_up(now_us)
+        drive = self._drives[name]
+        drive.command = command
+        self._put(drive, now_us)
+
+    def catch_up(self, now_us: int) -> None:
+        """Take every step that ends at or before this time."""
+        plant, judges, step_us = self.plant, self._judges, self._step_us
+        step, step_s = plant.step, step_us / 1e6
+        time_us = self._due_us
+        while time_us <= now_us:
+            if time_us:
+                step(step_s)
+            if time_us >= self._inputs_due_us:
+                self._set_inputs(time_us)
+            if time_us >= self._faulty_from_us:
+                self._apply_faults(time_us)
+            if time_us >= self._inspection_due_us:
+                self._inspect(time_us)
+            for judge in judges:
+                if judge.hazard(plant):
+                    self._in_hazard(judge, time_us)
+                elif judge.since_us is not None:
+                    judge.spells.append((judge.since_us, time_us))
+                    judge.since_us = None
+            time_us += step_us
+        self._due_us = time_us
+
+    def _in_hazard(self, judge: _Judge, time_us: int) -> None:
+        if judge.since_us is None:
+            judge.since_us = time_us
+        # Each look stands for one step, so that with no time tolerated the first look is enough.
+        if not judge.violated and time_us + self._step_us - judge.since_us > judge.goal.tolerated_us:
+            judge.violated = True
+            self.violations.append(Violation(judge.goal.name, time_us))
+
+    def _set_inputs(self, time_us: int) -> None:
+        self._inputs_due_us = NEVER_US
+        for name, profile, kind in self._inputs:
+            value, until_us = profile.at(time_us)
+            if kind is not float:
+                value = kind(profile.held(time_us))
+            if name in self._parameters:
+                self._parameters[name].written = None
+            setattr(self.plant, name, value)
+            if until_us < self._inputs_due_us:
+                self._inputs_due_us = until_us
+
+    def _put(self, drive: _Drive, now_us: int) -> None:
+        actuator, value = drive.actuator, drive.command
+        for effect in drive.effects:
+            value = min(max(effect.apply(now_us, value), actuator.low), actuator.high)
+        setattr(self.plant, actuator.drives, value)
+
+    def _apply_faults(self, time_us: int) -> None:
+        for drive in self._drives.values():
+            if drive.effects and any(time_us >= effect.fault.onset_us for effect in drive.effects):
+                self._put(drive, time_us)
+        for parameter in self._parameters.values():
+            value = getattr(self.plant, parameter.name)
+            if value != parameter.written:
+                parameter.true_value = value
+            value = parameter.true_value
+            for effect in parameter.effects:
+                value = effect.apply(time_us, value)
+            parameter.written = bool(value) if isinstance(parameter.true_value, bool) else value
+            setattr(self.plant, parameter.name, parameter.written)
+
+    def _inspect(self, time_us: int) -> None:
+        self._inspection_due_us = time_us + _STEPS_PER_INSPECTION * self._step_us
+        plant = self.plant
+        if isinstance(plant, Fmu):
+            state = plant.read_outputs()
+        else:
+            slots = getattr(plant, "__slots__", ())
+            state = getattr(plant, "__dict__", None) or {name: getattr(plant, name, None) for name in slots}
+        try:
+            total = sum(state.values())
+            if total == total:
+                return
+        except (TypeError, ValueError, OverflowError):
+            pass  # it holds more than plain numbers
+        for name, value in state.items():
+            if _holds_nan(value):
+                raise ModelError(f'the plant\'s "{name}" is NaN')
+
+
+def _kind(plant: object, name: str) -> type:
+    """A switch does not ramp between the points of its profile."""
+    kind = plant.kind_of(name) if isinstance(plant, Fmu) else type(getattr(plant, name))
+    return bool if kind is bool else float
