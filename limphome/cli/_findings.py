@@ -1,0 +1,96 @@
+"""What monitors found in a recording or on a live bus, for the terminal and for JUnit."""
+
+from dataclasses import astuple
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from limphome.cli._common import print_table, say
+from limphome.errors import InputError
+
+if TYPE_CHECKING:
+    from limphome.report.junit import Case
+    from limphome.sim.findings import Findings
+    from limphome.sim.replay import Replay
+    from limphome.spec import Plan
+
+_MOST_NAMED = 5
+
+
+def require_messages(plan: "Plan") -> None:
+    if not plan.messages:
+        raise InputError("has no monitor of a CAN message or signal, so there is nothing to check", plan.path)
+
+
+def require_traffic(replay: "Replay", findings: "Findings", source: str | Path) -> None:
+    """Traffic without a monitored message says nothing about the system, so it must not pass."""
+    from limphome.dbc import format_id
+
+    if findings.monitored_frames:
+        return
+    plan, channels = replay.plan, replay.router.channels
+    wanted = [bus.channel for bus in plan.buses if bus.channel is not None]
+    if not findings.frames:
+        why = "it has no data frame"
+    elif wanted and not set(wanted) & set(channels):
+        why = f"its channels are {_few(list(map(repr, channels)))}, "
+        why += f"but the [[bus]] tables name {_few(list(map(repr, wanted)))}"
+    else:
+        seen = sorted({frame_id for _, frame_id in replay.router.known})
+        why = f"its ids are {_few(list(map(format_id, seen)))}, "
+        why += f"but the monitors need {_few([f'{m.name} ({format_id(m.frame_id)})' for m in plan.messages])}"
+    raise InputError(f"holds none of the messages that {plan.path.name} monitors: {why}", source)
+
+
+def print_findings(plan: "Plan", findings: "Findings") -> None:
+    from limphome.report.findings import reason_text, snapshot_text, status_text, summary
+
+    if findings.dtcs:
+        headers = ("First at", "DTC", "Monitor", "Reason", "Status", "Message or snapshot")
+        rows = [
+            (
+                f"{dtc.first_failed_s:.3f} s",
+                dtc.code,
+                dtc.monitor,
+                reason_text(dtc) + (f", {dtc.occurrences:,} times" if dtc.occurrences > 1 else ""),
+                status_text(dtc.status),
+                snapshot_text(plan, dtc, "\n"),
+            )
+            for dtc in findings.dtcs
+        ]
+        print_table(headers, rows, right=("First at",))
+        say("")
+    if odd := {name: row for name, c in findings.messages.items() if any((row := astuple(c))[1:]) or not c.frames}:
+        counted = ("Frames", "Checksum errors", "Counter errors", "Length errors", "Timeouts")
+        lines = [(name, *(f"{count:,}" for count in row)) for name, row in odd.items()]
+        print_table(("Message", *counted), lines, right=counted)
+        say("")
+    if findings.not_tested:
+        say(f"Never tested: {', '.join(findings.not_tested)}")
+    say(summary(plan, findings))
+
+
+def junit_cases(plan: "Plan", findings: "Findings") -> list["Case"]:
+    """A case for each monitor. One that was never tested is skipped, since it has not passed."""
+    from limphome.report.findings import describe
+    from limphome.report.junit import Case
+
+    failures: dict[str, list[str]] = {}
+    for dtc in findings.dtcs:
+        failures.setdefault(dtc.monitor, []).append(describe(plan, dtc))
+    untested = set(findings.not_tested)
+    return [
+        Case(
+            monitor.name,
+            group=f"{plan.path.stem}.{monitor.kind}",
+            failure="; ".join(failures.get(monitor.name, ())) or None,
+            skipped="never tested: its inputs never came, or it was never enabled"
+            if monitor.name in untested
+            else None,
+        )
+        for monitor in plan.monitors
+    ]
+
+
+def _few(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")

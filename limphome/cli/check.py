@@ -1,0 +1,137 @@
+"""limphome check: run monitors over a recording."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from limphome.cli._common import EXIT_FOUND, PATH, force_option, json_option, note, print_json
+from limphome.cli._findings import junit_cases, print_findings, require_messages, require_traffic
+from limphome.cli._recordings import time_unit_option
+from limphome.errors import InputError
+
+if TYPE_CHECKING:
+    from limphome.dbc import Recording
+    from limphome.sim.findings import Findings
+    from limphome.sim.replay import Receiver, Replay
+    from limphome.spec import Plan
+
+
+@click.command()
+@click.argument("monitors", type=PATH)
+@click.argument("log", type=PATH)
+@click.option("--html", type=PATH, metavar="FILE", help="Write a timeline, with plots around each fault.")
+@click.option("--junit", type=PATH, metavar="FILE", help="Write JUnit XML, with a test for each monitor.")
+@click.option("--save-memory", type=PATH, metavar="FILE", help="Write the fault memory, for `limphome dtc`.")
+@click.option("--strict", is_flag=True, help="Exit with 1 also if a monitor was never tested or a line was skipped.")
+@click.option("--port", help="Run the monitors on the board at this serial port, which must hold their build.")
+@click.option("--baud", "baudrate", type=click.IntRange(min=1), default=115200, show_default=True, help="Of --port.")
+@time_unit_option
+@json_option
+@force_option
+def command(
+    monitors: Path,
+    log: Path,
+    html: Path | None,
+    junit: Path | None,
+    save_memory: Path | None,
+    strict: bool,
+    port: str | None,
+    baudrate: int,
+    time_unit: str | None,
+    as_json: bool,
+    force: bool,
+) -> None:
+    """Run the monitors of MONITORS over the recording LOG, and list the DTCs that fail.
+
+    LOG may be candump, ASC, BLF, TRC, MF4 or a table such as SavvyCAN's, gzipped or not.
+    """
+    from limphome.dbc import Recording
+    from limphome.report.timeline_data import Spells
+    from limphome.sim.replay import Replay
+    from limphome.spec import load_plan
+
+    plan = load_plan(monitors)
+    require_messages(plan)
+    _check_outputs(html, [junit, save_memory], [log, *plan.files], force=force)
+    recording, spells = Recording(log, time_unit), Spells()
+    with _engine(plan, port, baudrate) as engine:
+        replay = Replay(plan, engine, on_change=spells.note if html else None)
+        replay.feed(recording)
+        findings, memory = _findings(replay, recording), engine.memory
+    for warning in findings.warnings:
+        note(warning)
+    require_traffic(replay, findings, log)
+    # Before the timeline starts a second pass, which counts afresh.
+    result = findings.to_json() | {
+        "error_frames": recording.error_frames,
+        "remote_frames": recording.remote_frames,
+        "backward_steps": recording.backward_steps,
+    }
+
+    if html:
+        from limphome.report.timeline import write_timeline
+
+        write_timeline(html, recording, replay, findings, spells, overwrite=True)
+    if junit:
+        from limphome.report.junit import write_junit
+
+        properties = {"recording": log.name, "frames": findings.frames, "skipped_lines": findings.skipped}
+        write_junit(junit, monitors.stem, junit_cases(plan, findings), properties, overwrite=force)
+    if save_memory:
+        from limphome.cli import _memory
+
+        _memory.save_memory(plan, memory, save_memory, overwrite=force)
+
+    if as_json:
+        print_json(result)
+    else:
+        print_findings(plan, findings)
+    if findings.dtcs or (strict and (findings.not_tested or findings.skipped)):
+        raise click.exceptions.Exit(EXIT_FOUND)
+
+
+def _check_outputs(html: Path | None, others: list[Path | None], inputs: list[Path], *, force: bool) -> None:
+    """Before the work, so that none is lost. Only an earlier timeline is replaced unasked."""
+    from limphome.files.output import refuse_existing
+
+    taken = {path.resolve() for path in inputs}
+    for path in filter(None, (html, *others)):
+        if path.resolve() in taken:
+            raise InputError("is an input or another output of this command; give another name", path)
+        taken.add(path.resolve())
+    for path in filter(None, others):
+        refuse_existing(path, overwrite=force)
+    if html:
+        from limphome.report.page import refuse_foreign_page
+
+        refuse_foreign_page(html, overwrite=force)
+
+
+@contextmanager
+def _engine(plan: "Plan", port: str | None, baudrate: int) -> Iterator["Receiver"]:
+    if port is None:
+        yield plan.engine()
+        return
+
+    from limphome.hil.board import BoardEngine
+
+    with BoardEngine(plan, port, baudrate=baudrate, batched=True) as engine:
+        yield engine
+
+
+def _findings(replay: "Replay", recording: "Recording") -> "Findings":
+    """With the recording's warnings and the databases' among their own."""
+    findings, plan = replay.findings(recording.skipped), replay.plan
+    name = recording.path.name
+    warnings = [*findings.warnings, *(f"{name}: {warning}" for warning in recording.warnings)]
+    for bus in plan.buses:
+        if findings.monitored_frames and bus.channel not in (None, *replay.router.channels):
+            warnings.append(f'{name}: no frame is on the channel "{bus.channel}"')
+        if bus.database and bus.database.warnings:
+            count = len(bus.database.warnings)
+            warnings.append(f"{bus.database.path.name}: repairs and doubts, which `limphome dbc` lists: {count:,}")
+    return replace(findings, warnings=tuple(dict.fromkeys(warnings)))
