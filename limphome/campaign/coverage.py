@@ -92,9 +92,13 @@ class Coverage:
         return bound * tried_fit / (tried_fit + self.untried_fit)
 
     @property
+    def residual_share(self) -> float:
+        """The share of the failures that are dangerous and not detected."""
+        return self._share(self.undetected)
+
+    @property
     def residual_fit(self) -> float:
-        """The rate of failures that are dangerous and not detected."""
-        return self.rate_fit * self._share(self.undetected)
+        return self.rate_fit * self.residual_share
 
     @property
     def residual_fit_upper(self) -> float:

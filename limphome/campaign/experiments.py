@@ -49,7 +49,7 @@ class Experiment:
 
     @property
     def onset_us(self) -> int:
-        return self.faults[0].onset_us
+        return self.faults[0].onset_us if self.faults else 0
 
     @property
     def likeness(self) -> str:
@@ -67,6 +67,15 @@ class FaultSpace:
     pairs: tuple[Pair, ...] = ()
     window_us: int | None = None
     has_noise: bool = True
+
+    @property
+    def rows(self) -> dict[str, FailureMode | Pair]:
+        """The modes, the most frequent first, and then the pairs."""
+        modes = sorted(self.modes, key=lambda mode: -mode.rate_fit)
+        return {**{mode.name: mode for mode in modes}, **{pair.name: pair for pair in self.pairs}}
+
+    def end_us(self, setting: Setting, onset_us: int) -> int:
+        return min(onset_us + (self.window_us or setting.duration_us), setting.duration_us)
 
 
 @dataclass(frozen=True)
@@ -97,7 +106,7 @@ class Draw:
             yield self.experiment(number, Group.SAMPLE, mode, drawn[mode.name])
             drawn[mode.name] += 1
         # The row with the fewest runs is filled first, so a tight budget still reaches as many modes as it can.
-        rows: list[FailureMode | Pair] = [*sorted(modes, key=lambda mode: -mode.rate_fit), *self.space.pairs]
+        rows = list(self.space.rows.values())
         wanted = min(max(self.runs // (2 * len(modes)), FEWEST_PER_MODE), MOST_PER_MODE)
         fewest = sorted((drawn[row.name], index) for index, row in enumerate(rows))
         for number in range(self.runs, 2 * self.runs):
@@ -121,8 +130,7 @@ class Draw:
             faults = modes[row.first].draw(rng, onset_us), modes[row.second].draw(rng, onset_us + row.gap.draw_us(rng))
         else:
             faults = (row.draw(rng, onset_us),)
-        end_us = min(onset_us + (self.space.window_us or scenario.duration_us), scenario.duration_us)
-        return Experiment(number, group, row.name, setting, faults, end_us)
+        return Experiment(number, group, row.name, setting, faults, self.space.end_us(setting, onset_us))
 
     def _rng(self, *purpose: object) -> Random:
         return Random(repr((self.seed, *purpose)))

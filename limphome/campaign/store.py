@@ -74,14 +74,22 @@ class Writer:
         self._database.close()
 
 
+def is_results_file(path: Path) -> bool:
+    """By the application id in SQLite's header, so also for a file that is damaged or of another version."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(72)[68:] == APPLICATION_ID.to_bytes(4)
+
+
 def read(path: Path) -> Measurement:
     """All that the file holds, be the campaign finished or not."""
     if not path.is_file():
         raise InputError("no such file; give the output folder of a campaign", path)
+    if not is_results_file(path):
+        raise InputError("holds no results of a limphome campaign", path)
     try:
         with closing(_connect(path)) as database:
-            if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
-                raise InputError("holds no results of a limphome campaign", path)
             if (version := database.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
                 raise InputError(
                     f"has format version {version}, but this limphome reads up to {VERSION}; upgrade it", path
@@ -95,7 +103,7 @@ def read(path: Path) -> Measurement:
         system = System.from_json(head["system"])
         return Measurement(system, head["seed"], head["runs"], head["planned"], head["inputs"], baselines, results)
     except (sqlite3.Error, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"is damaged, or is no results file of a campaign: {error}", path) from error
+        raise InputError(f"is damaged: {error}", path) from error
 
 
 def load_measurement(path: str | PathLike[str]) -> Measurement:

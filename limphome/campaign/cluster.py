@@ -1,0 +1,158 @@
+"""Spreading batches of jobs over a Dask cluster. The workers need limphome, and are sent all of the user's files.
+
+Each of Dask's threads keeps a worker process of ours, so a model that hangs or crashes never takes Dask's own down.
+"""
+
+import os
+import secrets
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from limphome import __version__
+from limphome.campaign.process import WorkerProcess
+from limphome.campaign.sources import Source
+from limphome.campaign.worker import Answer, Job, Opened
+from limphome.errors import LimphomeError, SetupError, import_extra
+from limphome.files.text import MIB, read_bytes
+
+MAX_SHIPPED_BYTES = 1024 * MIB
+CONNECT_S = 10
+WAIT_FOR_WORKER_S = 60
+_IDLE_S = 30
+_POLL_S = 0.1
+_RESUBMITS = 3
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A source with its files. Paths are relative to the folder that holds them all."""
+
+    source: Source
+    files: Mapping[str, bytes]
+    inputs: Mapping[str, str]
+    timeout_s: float
+    version: str = __version__
+    token: str = field(default_factory=secrets.token_hex)
+
+    @classmethod
+    def pack(cls, source: Source, opened: Opened, timeout_s: float) -> "Parcel":
+        try:
+            root = os.path.commonpath([path.parent for path in opened.files])
+        except ValueError as error:
+            raise SetupError("to be sent to a cluster, the campaign's files must lie on one drive") from error
+        files = {
+            path.relative_to(root).as_posix(): read_bytes(path, limit_bytes=MAX_SHIPPED_BYTES) for path in opened.files
+        }
+        return cls(source.moved(lambda path: path.resolve().relative_to(root)), files, opened.inputs, timeout_s)
+
+
+class ClusterPool:
+    def __init__(self, address: str, parcel: Parcel) -> None:
+        self._dask = import_extra("distributed", "cluster", "--cluster")
+        self._address = address
+        self._parcel = parcel
+        try:
+            self._client = self._dask.Client(address, timeout=CONNECT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise SetupError(f"no Dask scheduler answers at {address}: {error}") from error
+        try:
+            self._client.wait_for_workers(1, timeout=WAIT_FOR_WORKER_S)
+        except TimeoutError as error:
+            self.close()
+            raise SetupError(f"the cluster at {address} has no worker; start one: dask worker {address}") from error
+
+    @property
+    def size(self) -> int:
+        return max(int(sum(self._client.nthreads().values())), 1)
+
+    def run(self, batches: Sequence[Sequence[Job]]) -> Iterator[Sequence[Answer]]:
+        # Made by a task, the parcel comes back by itself when the worker that held it is lost; scattered data does not.
+        parcel = self._client.submit(_same, self._parcel, key=f"limphome-parcel-{self._parcel.token}")
+        waiting = [(batch, 0) for batch in reversed(batches)]
+        running: dict[Any, tuple[Sequence[Job], int]] = {}
+        room = 4 * self.size
+        while waiting or running:
+            while waiting and len(running) < room:
+                batch, tries = waiting.pop()
+                running[self._client.submit(run_batch, parcel, _Jobs(batch), pure=False)] = batch, tries
+            with suppress(TimeoutError, self._dask.client.FuturesCancelledError):
+                self._dask.wait(list(running), timeout=_POLL_S, return_when="FIRST_COMPLETED")
+            yield ()
+            for future in [future for future in running if future.done()]:
+                batch, tries = running.pop(future)
+                try:
+                    yield future.result()
+                except LimphomeError:
+                    raise
+                except Exception as error:
+                    if tries == _RESUBMITS or self._client.status != "running":
+                        raise SetupError(f"the cluster at {self._address} failed: {error!r}") from error
+                    waiting.append((batch, tries + 1))
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self._client.close(timeout=CONNECT_S)
+
+
+@dataclass(frozen=True)
+class _Jobs:
+    """Dask would search a bare list for tasks, item by item."""
+
+    batch: Sequence[Job]
+
+
+def _same(parcel: Parcel) -> Parcel:
+    return parcel
+
+
+class _Unpacked:
+    """A parcel on a Dask worker. Its process and its folder go once it has had no work for a while."""
+
+    def __init__(self, parcel: Parcel) -> None:
+        self.token = parcel.token
+        self.folder = Path(tempfile.mkdtemp(prefix="limphome-"))
+        for name, content in parcel.files.items():
+            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.folder / name).write_bytes(content)
+        self.worker = WorkerProcess(parcel.source.moved(self.folder.joinpath), parcel.timeout_s, parcel.inputs)
+
+    def discard(self) -> None:
+        self.worker.close()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+_idle: dict[_Unpacked, threading.Timer] = {}
+_idle_lock = threading.Lock()
+
+
+def run_batch(parcel: Parcel, jobs: _Jobs) -> list[Answer]:
+    """The task that Dask runs."""
+    if parcel.version != __version__:
+        raise SetupError(f"a worker of the cluster has limphome {__version__}, but this is {parcel.version}")
+    with _idle_lock:
+        if unpacked := next((each for each in _idle if each.token == parcel.token), None):
+            _idle.pop(unpacked).cancel()
+    unpacked = unpacked or _Unpacked(parcel)
+    try:
+        answers = list(unpacked.worker.run(jobs.batch))
+    except BaseException:
+        unpacked.discard()
+        raise
+    with _idle_lock:
+        timer = _idle[unpacked] = threading.Timer(_IDLE_S, _expire, [unpacked])
+        timer.daemon = True
+        timer.start()
+    return answers
+
+
+def _expire(unpacked: _Unpacked) -> None:
+    with _idle_lock:
+        still_idle = _idle.pop(unpacked, None)
+    if still_idle:
+        unpacked.discard()

@@ -1,0 +1,59 @@
+"""limphome campaign"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from limphome.cli._bus import bench_options
+from limphome.cli._campaigns import Choice, choice_options, jobs_option, plain_option, timeout_option
+from limphome.cli._common import PATH, json_option
+
+if TYPE_CHECKING:
+    from limphome.cli._bus import BenchChoice
+
+
+@click.command("campaign", short_help="Measure diagnostic coverage by fault injection.")
+@click.argument("path", metavar="CAMPAIGN", type=PATH)
+@click.option(
+    "-o",
+    "--output",
+    "folder",
+    type=PATH,
+    default="results",
+    show_default=True,
+    metavar="DIR",
+    help="The output folder.",
+)
+@choice_options
+@jobs_option
+@plain_option
+@click.option("--cluster", metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
+@timeout_option
+@bench_options
+@click.option("--force", is_flag=True, help="Start afresh if DIR holds the results of other inputs.")
+@json_option
+def command(
+    folder: Path,
+    jobs: int | None,
+    plain: bool,
+    cluster: str | None,
+    timeout_s: float,
+    bench: "BenchChoice | None",
+    force: bool,
+    as_json: bool,
+    **choice: Any,
+) -> None:
+    """Measure diagnostic coverage by fault injection, and write DIR/report.html.
+
+    CAMPAIGN is a campaign file, whose model is Python code and is run. With --recording it is a monitor file. With -i
+    and -c, or with --port, the runs with reactions on are made on a bench.
+
+    The same command resumes a campaign that was stopped. The exit status is 1 if the file's coverage_target is missed.
+    """
+    from limphome.campaign.session import Method
+    from limphome.cli._measure import measure
+
+    measure(
+        Choice(**choice), folder, Method(jobs, plain, cluster, timeout_s), as_json=as_json, force=force, bench=bench
+    )

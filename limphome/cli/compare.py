@@ -1,0 +1,39 @@
+"""limphome compare"""
+
+from pathlib import Path
+
+import click
+
+from limphome.cli._common import EXIT_FOUND, PATH, force_option, json_option, print_json, print_table, say
+
+
+@click.command("compare", short_help="Show what changed between two campaigns.")
+@click.argument("before", type=PATH)
+@click.argument("after", type=PATH)
+@click.option("-o", "--output", type=PATH, metavar="FILE.html", help="Also write the comparison as a page.")
+@force_option
+@json_option
+def command(before: Path, after: Path, output: Path | None, force: bool, as_json: bool) -> None:
+    """Show what changed between the campaigns in the output folders BEFORE and AFTER.
+
+    The exit status is 1 if a failure mode got worse by more than chance, or if false alarms have appeared.
+    """
+    from limphome.campaign import load_measurement
+    from limphome.campaign.compare import Comparison
+    from limphome.files.output import refuse_existing
+    from limphome.report import compare
+
+    comparison = Comparison(load_measurement(before), load_measurement(after))
+    if output:
+        refuse_existing(output, overwrite=force)
+        compare.write_comparison(output, comparison, f"from {before} to {after}")
+    if as_json:
+        print_json(comparison.to_json())
+    else:
+        print_table(("", "Before", "After"), compare.figures(comparison), right=("Before", "After"))
+        say("\n".join(["", *compare.lines(comparison)]))
+        if comparison.modes:
+            say("")
+            print_table(compare.HEADERS, compare.rows(comparison), right=compare.HEADERS[2:])
+    if comparison.regressed:
+        raise click.exceptions.Exit(EXIT_FOUND)

@@ -1,0 +1,187 @@
+"""The report of a campaign. Its first screen gives the claim, and what to fix next."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from markupsafe import Markup
+
+from limphome.campaign import Coverage, Measurement, Outcome, Result
+from limphome.campaign.system import ModeInfo
+from limphome.campaign.worker import Traces
+from limphome.report import campaign_plots
+from limphome.report.advice import Advice, advise, always_caught, runs, span
+from limphome.report.page import Appendix, Section, fragment, number, percent, section, write_page
+
+FIRST_SCREEN_ROWS = 7
+MOST_RUN_PLOTS = 24
+MOST_ROWS_PLOTTED = 40
+MOST_RUNS_LISTED = 30
+
+
+@dataclass(frozen=True)
+class BlindSpot:
+    rank: int
+    mode: ModeInfo
+    coverage: Coverage
+    advice: Advice
+
+
+@dataclass(frozen=True)
+class CampaignReport:
+    """`command` gives the command line that repeats an experiment."""
+
+    measurement: Measurement
+    coverage_target: float | None
+    command: Callable[[int], str]
+    appendix: Appendix | None = None
+
+    @property
+    def blind_spots(self) -> list[BlindSpot]:
+        found = self.measurement
+        ranked = enumerate(found.blind_spots, 1)
+        return [BlindSpot(rank, mode, found.modes[mode.name], advise(found, mode)) for rank, mode in ranked]
+
+    def to_plot(self, most: int = MOST_RUN_PLOTS) -> list[int]:
+        """The experiments whose traces the report would show."""
+        examples = (spot.advice.example for spot in self.blind_spots)
+        return [each.id for each in examples if each and not each.cause][:most]
+
+    def warnings(self) -> list[str]:
+        """What a reader must know before trusting the figures."""
+        found = self.measurement
+        counts = Counter(result.outcome for result in found.results)
+        untried = sum(not mode.runs for mode in found.modes.values())
+        unsafe = sorted({run.scenario for run in found.baselines if run.violated_goal})
+        candidates = {
+            f"The campaign stopped after {len(found.results):,} of {found.planned:,} experiments, so these figures "
+            "support no claim. The same command finishes it.": not found.finished,
+            "No run of the sample was dangerous, so there is no coverage to claim.": found.overall.dc is None,
+            f"With no fault at all, a reaction violates a goal in: {', '.join(unsafe)}.": unsafe,
+            f"{runs(counts[Outcome.CRASHED])} crashed, counted as dangerous and undetected.": counts[Outcome.CRASHED],
+            f"In {runs(counts[Outcome.REACTION])} the reaction violated a goal that the fault alone did not.": counts[
+                Outcome.REACTION
+            ],
+            f"The fault of {runs(counts[Outcome.NOT_INJECTED])} could not be injected, and counts as dangerous and "
+            "undetected.": counts[Outcome.NOT_INJECTED],
+            f"{untried} of {len(found.modes)} failure modes had no run. The claim and the residual rate count them as "
+            "dangerous and undetected.": untried,
+        }
+        return [text for text, applies in candidates.items() if applies]
+
+    def target_line(self) -> str:
+        if self.coverage_target is None:
+            return ""
+        verb = "met" if self.measurement.meets(self.coverage_target) else "missed"
+        return f"The coverage target of {self.coverage_target * 100:g} % is {verb}."
+
+    def write(self, path: Path, traces: Mapping[int, Traces]) -> None:
+        found, spots = self.measurement, self.blind_spots
+        sections = [self._fix_next(spots)]
+        if spots:
+            sections.append(self._blind_spots(spots, traces))
+        sections += [self._modes(), self._monitors(), *self._sizes(), *self._times(), *self._pairs(), *self._odd_runs()]
+        sections.append(section("False alarms", "campaign_alarms.html", found=found))
+        sections.append(self._assumptions())
+        lead = fragment("campaign_lead.html", found=found, overall=found.overall, report=self)
+        subtitle = f"diagnostic coverage from {len(found.results):,} fault injections"
+        sections += self.appendix.sections if self.appendix else ()
+        write_page(path, found.system.name, sections, subtitle=subtitle, lead=lead, overwrite=True)
+
+    def _fix_next(self, spots: Sequence[BlindSpot]) -> Section:
+        by_part: defaultdict[str, float] = defaultdict(float)
+        for spot in spots:
+            by_part[spot.mode.part or " and ".join(spot.mode.targets)] += spot.coverage.residual_fit
+        return section(
+            "What to fix next",
+            "campaign_next.html",
+            found=self.measurement,
+            spots=spots[:FIRST_SCREEN_ROWS],
+            others=spots[FIRST_SCREEN_ROWS:],
+            total_fit=sum(by_part.values()),
+            parts=sorted(by_part.items(), key=lambda part: -part[1])[:6] if len(by_part) < len(spots) else [],
+        )
+
+    def _blind_spots(self, spots: Sequence[BlindSpot], traces: Mapping[int, Traces]) -> Section:
+        plots: dict[int, Markup] = {number: campaign_plots.missed_run(each) for number, each in traces.items()}
+        return section("Blind spots", "campaign_spots.html", spots=spots, plots=plots, command=self.command)
+
+    def _modes(self) -> Section:
+        found = self.measurement
+        catchers = {
+            mode.name: Counter(name for result in found.by_mode[mode.name] for name in result.catchers).most_common()
+            for mode in found.system.modes
+        }
+        return section("Failure modes", "campaign_modes.html", found=found, catchers=catchers)
+
+    def _monitors(self) -> Section:
+        return section("Monitors", "campaign_monitors.html", found=self.measurement)
+
+    def _sizes(self) -> list[Section]:
+        found = self.measurement
+        modes = [mode for mode in found.system.modes if found.sizes[mode.name]]
+        modes.sort(key=lambda mode: -found.modes[mode.name].residual_fit)
+        if not modes:
+            return []
+        rows = [
+            (
+                mode.name,
+                always_caught(found.sizes[mode.name], mode.size_unit),
+                ", ".join(span(side.missed, mode.size_unit) for side in found.sizes[mode.name] if side.missed),
+            )
+            for mode in modes
+        ]
+        plot = campaign_plots.sizes(found, modes[:MOST_ROWS_PLOTTED])
+        return [section("Fault sizes", "campaign_sizes.html", rows=rows, plot=plot, plotted=MOST_ROWS_PLOTTED)]
+
+    def _times(self) -> list[Section]:
+        found = self.measurement
+        timed: dict[str, list[Result]] = {
+            mode.name: reported
+            for mode in found.system.modes
+            if (reported := [each for each in found.by_mode[mode.name] if each.reports and each.outcome.dangerous])
+        }
+        if not timed:
+            return []
+        slowest = sorted(timed, key=lambda name: -max(result.reports[0][1] for result in timed[name]))
+        plot = campaign_plots.detection_times(
+            {name: timed[name] for name in slowest[:MOST_ROWS_PLOTTED]}, found.system.goals
+        )
+        hidden = max(len(timed) - MOST_ROWS_PLOTTED, 0)
+        return [section("Detection times", "campaign_times.html", plot=plot, goals=found.system.goals, hidden=hidden)]
+
+    def _pairs(self) -> list[Section]:
+        pairs = self.measurement.pairs
+        return [section("Latent faults", "campaign_pairs.html", pairs=pairs)] if pairs else []
+
+    def _odd_runs(self) -> list[Section]:
+        found = self.measurement
+        flagged = [result for result in found.results if result.cause or result.outcome is Outcome.REACTION]
+        if not flagged and not found.on_bench:
+            return []
+        context = {"found": found, "flagged": flagged, "most": MOST_RUNS_LISTED, "command": self.command}
+        return [section("Bench" if found.on_bench else "Flagged runs", "campaign_flagged.html", **context)]
+
+    def _assumptions(self) -> Section:
+        found = self.measurement
+        assumed_fit = sum(mode.rate_fit for mode in found.system.modes if mode.source.lower().startswith("assumed"))
+        outcomes = [
+            (outcome, found.overall.outcomes[outcome]) for outcome in Outcome if outcome in found.overall.outcomes
+        ]
+        context = {"found": found, "assumed": assumed_fit / found.overall.rate_fit, "outcomes": outcomes}
+        return section("Assumptions", "campaign_assumptions.html", **context)
+
+    def summary(self) -> list[str]:
+        """The first screen's figures, for the terminal."""
+        found, overall = self.measurement, self.measurement.overall
+        coverage = "no claim"
+        if overall.dc is not None:
+            coverage = f"{percent(overall.dc)}, at least {percent(overall.dc_lower)} with 95 % confidence"
+        return [
+            f"{found.system.name}: {len(found.results):,} experiments, {overall.runs:,} of them drawn by failure rate",
+            f"Coverage      {coverage} ({overall.detected:,} of {overall.dangerous:,} dangerous runs)",
+            f"Residual      {number(overall.residual_fit)} of {number(overall.rate_fit)} FIT, "
+            f"at most {number(overall.residual_fit_upper)}",
+            f"False alarms  {found.false_alarms} in {number(found.fault_free_hours, 2)} h without a fault",
+        ]
