@@ -1,0 +1,103 @@
+"""`limphome learn`"""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from limphome.cli._common import PATH, force_option, json_option, note, print_json, say
+from limphome.cli._recordings import time_unit_option, warn_of
+from limphome.errors import InputError
+
+if TYPE_CHECKING:
+    from limphome.dbc import Database
+
+_MAX_WARNINGS = 10
+
+
+@click.command("learn")
+@click.argument("log", type=PATH)
+@click.option(
+    "--dbc",
+    "databases",
+    multiple=True,
+    metavar="[CHANNEL=]FILE",
+    help="A database; one for each bus. Without a channel, it goes to those that it fits.",
+)
+@click.option("-o", "--output", type=PATH, required=True, metavar="MONITORS", help="The monitor file to write.")
+@time_unit_option
+@force_option
+@json_option
+def command(
+    log: Path, databases: tuple[str, ...], output: Path, time_unit: str | None, force: bool, as_json: bool
+) -> None:
+    """Write a monitor file from a recording of healthy traffic.
+
+    It holds the timeouts, lengths, checksums, counters and ranges that the traffic proves, each with its evidence.
+    Observed limits, rates and signals that agree go in as commented-out suggestions.
+    """
+    from itertools import islice
+
+    from limphome.dbc import Recording
+    from limphome.files.output import refuse_existing, write_file
+    from limphome.files.tomlfile import TomlFile
+    from limphome.sim.replay import Replay
+    from limphome.spec.learn.document import learn
+    from limphome.spec.load import plan_from
+
+    sources = [_split(text) for text in databases]
+    for path in (log, *(path for _, path in sources)):
+        if os.path.exists(output) and os.path.exists(path) and output.samefile(path):
+            raise InputError("is an input of this command, so it cannot be its output", output)
+    refuse_existing(output, overwrite=force)
+    by_channel, unplaced = _load(sources)
+    recording = Recording(log, time_unit)
+    learned = learn(recording, output, by_channel, unplaced)
+    warn_of(recording)
+
+    # The output's folder may not be there yet, and the paths in the text start from it.
+    write_file(output, learned.text, overwrite=force)
+    replay = Replay(plan_from(TomlFile.parse(learned.text, output)))
+    replay.feed(islice(recording, learned.frames))
+    findings = replay.findings(recording.skipped)
+
+    for warning in learned.warnings[:_MAX_WARNINGS]:
+        note(f"{log}: {warning}")
+    if len(learned.warnings) > _MAX_WARNINGS:
+        note(f"{log}: and {len(learned.warnings) - _MAX_WARNINGS} more like these; the comments in {output} have them")
+    for dtc in findings.dtcs:
+        note(f"{log}: is not all healthy: {dtc.monitor} has a {dtc.reason} fault at {dtc.first_failed_s:g} s")
+    if as_json:
+        result = {"output": str(output), "frames": learned.frames, "skipped": findings.skipped, **learned.counts}
+        print_json(result | {"warnings": learned.warnings, "dtcs": findings.to_json()["dtcs"]})
+    else:
+        say(
+            f"Wrote {output} from {learned.frames} frames. "
+            + ", ".join(f"{key}: {n}" for key, n in learned.counts.items()).capitalize()
+            + "."
+        )
+        say(f"DTCs that it raises on this recording: {len(findings.dtcs) or 'none'}.")
+
+
+def _split(text: str) -> tuple[str | None, Path]:
+    channel, equals, path = text.partition("=")
+    return (channel, Path(path)) if equals and not os.path.exists(text) else (None, Path(text))
+
+
+def _load(sources: list[tuple[str | None, Path]]) -> "tuple[dict[str, Database], list[Database]]":
+    from limphome.dbc import load_database
+
+    by_channel: dict[str, Database] = {}
+    unplaced = []
+    for channel, path in dict.fromkeys(sources):
+        if channel in by_channel:
+            raise InputError(f'channel "{channel}" has a database already, and can have only one', path)
+        database = load_database(path)
+        if database.warnings:
+            note(f"{path}: has defects or doubts ({len(database.warnings)}), which `limphome dbc` lists")
+        if channel is None:
+            unplaced.append(database)
+        else:
+            by_channel[channel] = database
+    return by_channel, unplaced

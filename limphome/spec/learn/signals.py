@@ -1,0 +1,174 @@
+"""What the values of signals did: their limits, how fast they moved, and which of them agree."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from limphome.dbc import Message, Signal
+from limphome.spec.learn.traffic import Traffic
+
+MIN_ANALOGUE_VALUES = 16
+_MAX_PAIRS = 100
+_NEIGHBOURS_TRIED = 30
+# Two signals agree if they never differ by more than this share of the span that they move over.
+AGREEING_SHARE = 0.2
+
+
+@dataclass
+class Batch:
+    """Some frames of one message. `numbers` count all the recording's frames."""
+
+    numbers: list[int] = field(default_factory=list)
+    times_us: list[int] = field(default_factory=list)
+    payloads: list[bytes] = field(default_factory=list)
+
+
+def _measurement(message: Message, signal: Signal, data: bytes) -> float | None:
+    """The raw value as a monitor gets it: None if it is absent or "not available", and NaN for "error"."""
+    if not message.carries(signal, data):
+        return None
+    raw = signal.read_raw(data)
+    if (valid := message.valid_raw_maximum(signal)) is not None and raw > valid:
+        least, greatest = message.error_raw_range(signal) or (0, -1)
+        return math.nan if least <= raw <= greatest else None
+    return raw if math.isfinite(raw) else math.nan
+
+
+class Values:
+    """One signal over the recording, in raw units. `max_change` bounds its change within any `window_us`."""
+
+    def __init__(self, traffic: Traffic, signal: Signal, window_us: int) -> None:
+        self.traffic = traffic
+        self.signal = signal
+        self.window_us = window_us
+        self.count = 0
+        self.invalid = False
+        self.least, self.greatest = math.inf, -math.inf
+        self.max_change: float = 0
+        self.some: set[float] = set()
+        self.latest: list[tuple[int, float]] = []  # of the last batch, by frame number; only if `paired`
+        self.paired = False
+        # The last two stretches of one window each that had values: number, least, greatest.
+        self._stretches: list[tuple[int, float, float]] = []
+        # All the bits that the value depends on.
+        self._mask = signal.mask
+        while signal.multiplexer_signal is not None:
+            signal = traffic.message.signal(signal.multiplexer_signal)
+            self._mask |= signal.mask
+
+    @property
+    def analogue(self) -> bool:
+        return len(self.some) >= MIN_ANALOGUE_VALUES and not self.invalid
+
+    def physical_limits(self) -> tuple[float, float]:
+        ends = self.signal.to_physical(self.least), self.signal.to_physical(self.greatest)
+        return min(ends), max(ends)
+
+    def add(self, batch: Batch, packed: Sequence[int]) -> None:
+        """`packed` has each payload as a little-endian number times 256, plus its length."""
+        mask = self._mask << 8 | 0xFF
+        keys = [number & mask for number in packed]
+        decoded = {
+            key: _measurement(self.traffic.message, self.signal, (key >> 8).to_bytes(key & 0xFF, "little"))
+            for key in set(keys)
+        }
+        good = {key: raw for key, raw in decoded.items() if raw is not None and not math.isnan(raw)}
+        self.invalid |= any(raw is not None and math.isnan(raw) for raw in decoded.values())
+        numbers, times_us = batch.numbers, batch.times_us
+        if len(good) < len(decoded):
+            kept = [index for index, key in enumerate(keys) if key in good]
+            keys, numbers, times_us = ([column[index] for index in kept] for column in (keys, numbers, times_us))
+        values = [good[key] for key in keys]
+        self.latest = list(zip(numbers, values, strict=True)) if self.paired else []
+        if values:
+            self.count += len(values)
+            self.least, self.greatest = min(self.least, *good.values()), max(self.greatest, *good.values())
+            if len(self.some) < MIN_ANALOGUE_VALUES:
+                self.some.update(good.values())
+            if self.signal.length > 4:
+                self._follow(times_us, values)
+
+    def _follow(self, times_us: Sequence[int], values: Sequence[float]) -> None:
+        begin, stretches = 0, self._stretches
+        while begin < len(values):
+            number = times_us[begin] // self.window_us
+            end = bisect_left(times_us, (number + 1) * self.window_us, begin)
+            least, greatest = min(values[begin:end]), max(values[begin:end])
+            if stretches and stretches[-1][0] == number:
+                _, low, high = stretches.pop()
+                least, greatest = min(least, low), max(greatest, high)
+            stretches[:] = [*stretches[-1:], (number, least, greatest)]
+            self.max_change = max(self.max_change, max(greatest, stretches[0][2]) - min(least, stretches[0][1]))
+            begin = end
+
+
+def pack(payloads: Sequence[bytes]) -> list[int]:
+    return [int.from_bytes(data, "little") << 8 | len(data) for data in payloads]
+
+
+class Pair:
+    """The greatest difference between the latest physical values of two signals."""
+
+    def __init__(self, one: Values, other: Values) -> None:
+        self.sides = (one, other)
+        self.max_difference = 0.0
+        self._held: list[float | None] = [None, None]
+        one.paired = other.paired = True
+
+    def update(self) -> None:
+        """Take in the batch that both signals have just had."""
+        merged = sorted((number, side, raw) for side in (0, 1) for number, raw in self.sides[side].latest)
+        for _, of_one_frame in groupby(merged, lambda sample: sample[0]):
+            for _, side, raw in of_one_frame:
+                self._held[side] = self.sides[side].signal.to_physical(raw)
+            one, other = self._held
+            if one is not None and other is not None:
+                self.max_difference = max(self.max_difference, abs(one - other))
+
+    @property
+    def agrees(self) -> bool:
+        spans = [high - low for low, high in (side.physical_limits() for side in self.sides)]
+        return all(side.analogue for side in self.sides) and self.max_difference <= AGREEING_SHARE * min(spans)
+
+
+def likely_pairs(signals: Sequence[Values], snapshots: Sequence[dict[Traffic, bytes]]) -> list[Pair]:
+    """Pairs that agree in the snapshots, the closest first. No pair follows from the others."""
+    groups = {values: {values} for values in signals}
+    pairs: list[Pair] = []
+    for _, one, other in sorted(_close(signals, snapshots), key=lambda close: close[0]):
+        if groups[one] is not groups[other] and len(pairs) < _MAX_PAIRS:
+            joined = groups[one] | groups[other]
+            groups.update(dict.fromkeys(joined, joined))
+            pairs.append(Pair(one, other))
+    return pairs
+
+
+def _close(
+    signals: Sequence[Values], snapshots: Sequence[dict[Traffic, bytes]]
+) -> Iterator[tuple[float, Values, Values]]:
+    courses = []
+    for values in signals:
+        traffic, signal = values.traffic, values.signal
+        if 2**signal.length >= MIN_ANALOGUE_VALUES:
+            raws = (_measurement(traffic.message, signal, snapshot.get(traffic, b"")) for snapshot in snapshots)
+            course = {at: signal.to_physical(raw) for at, raw in enumerate(raws) if raw is not None and raw == raw}
+            if len(set(course.values())) >= MIN_ANALOGUE_VALUES:
+                courses.append((sum(course.values()) / len(course), values, course))
+    # Signals that agree have nearly the same mean, so each is tried against its neighbours only.
+    courses.sort(key=lambda entry: entry[0])
+    for index, (_, one, course) in enumerate(courses):
+        span = max(course.values()) - min(course.values())
+        for _, other, other_course in courses[index + 1 : index + 1 + _NEIGHBOURS_TRIED]:
+            units = {unit for side in (one, other) if (unit := _plain_unit(side.signal.unit))}
+            both = course.keys() & other_course.keys()
+            if len(units) <= 1 and 2 * len(both) > len(course):
+                share = max(abs(course[at] - other_course[at]) for at in both) / span
+                if share <= AGREEING_SHARE:
+                    yield share, one, other
+
+
+def _plain_unit(unit: str) -> str:
+    plain = "".join(unit.casefold().split())
+    return {"kph": "km/h", "kmh": "km/h", "°": "deg", "1/min": "rpm"}.get(plain, plain)
