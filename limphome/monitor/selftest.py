@@ -20,6 +20,8 @@ _PATTERNS = (0x00, 0x55, 0x33, 0x0F)
 
 
 class _Sliced:
+    _sound: "Callable[[int, int], bool]"  # whether the bytes from one index up to another are good
+
     def __init__(self, size: int, slice_bytes: int) -> None:
         self._size = duration("the size of the region", size, 1)
         self.slice_bytes = duration("slice_bytes", slice_bytes, 1)
@@ -38,9 +40,6 @@ class _Sliced:
                 self._verdict = PASSED
             self._position = end % self._size
         return self._verdict
-
-    def _sound(self, begin: int, end: int) -> bool:
-        raise NotImplementedError
 
 
 class RamTest(_Sliced):

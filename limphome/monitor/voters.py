@@ -230,7 +230,7 @@ class TripVoter(_Panel):
             if not self.excluded[index]:
                 known += 1
                 demanding += demand
-        tied = self._vote(demands, 0) == 0 and known > 0
+        tied = self._vote(demands, 0) == 0
 
         needed = min(self.required, known) if self.diagnostics else self.required - (len(demands) - known)
         if demanding < needed:

@@ -184,7 +184,7 @@ class Flow(Watchdog):
         if point not in self._expected:
             self._judge(WRONG_ORDER)
             self._lap_clean = False
-        elif self._verdict == NOT_TESTED or (self._lap_clean and (point in self.final or point in self.initial)):
+        elif self._lap_clean and (point in self.final or point in self.initial):
             self._judge(PASSED)
         if point in self.initial:
             self._lap_clean = True

@@ -1,4 +1,4 @@
-from limphome.monitor.memory import FaultMemory
+from limphome.monitor.memory import CONFIRMED, FAILED_SINCE_CLEAR, PENDING, WARNING, FaultMemory
 from limphome.monitor.ticks import TICK_MASK
 from limphome.monitor.verdict import HIGH, LOW
 from tests.monitor.support import no_allocation, raises
@@ -34,6 +34,7 @@ def test_the_status_byte_follows_a_fault_through_its_life():
         act()
         seen.append(memory.status[0])
     assert seen == [0x50, 0x00, 0xAF, 0xAE, 0xAE, 0xEC, 0xAC, 0xA8, 0x50]
+    assert (PENDING, CONFIRMED, FAILED_SINCE_CLEAR, WARNING) == (1 << 2, 1 << 3, 1 << 5, 1 << 7)
 
 
 def test_the_warning_heals_after_three_good_cycles_and_the_entry_ages_after_forty():

@@ -97,6 +97,7 @@ def test_a_flow_follows_its_edges_lap_after_lap():
     flows(flow, (None, 0, 1, 1, 3, 0, 2, 3), (NOT_TESTED,) + (PASSED,) * 7)
     for points in ((1,), (0, 3), (0, 9), (0, 2, 2), (0, 1, 0), (0, 2, 3, 1)):
         flows(flow, points, (PASSED,) * (len(points) - 1) + (WRONG_ORDER,))
+    flows(Flow([(0, 1), (1, 2)], 0, [1]), (0, 1, 0, 1, 2), (PASSED,) * 5)
     flows(Flow([(0, 2), (1, 2)], [0, 1], [2]), (1, 2, 0), (PASSED,) * 3)
 
 

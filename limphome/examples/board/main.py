@@ -1,6 +1,6 @@
 """A pedal with two tracks on a Raspberry Pi Pico, watched by the core's classes alone.
 
-Track 1 is on GP26 and track 2, at half its voltage, on GP27. The drive is enabled by GP15, and throttled by PWM on GP14.
+Track 1 is on GP26 and track 2, at half its voltage, on GP27. GP15 enables the drive, and GP14 gives its demand as PWM.
 """
 
 from time import sleep_ms, ticks_ms  # type: ignore[attr-defined]

@@ -37,7 +37,7 @@ class Bundle:
 
 
 def write_bundle(plan: "Plan", folder: str | Path, *, mpy: bool = False, overwrite: bool = False) -> Bundle:
-    """Write the bundle as source, or compiled. An earlier one is replaced; a file of the user's only with `overwrite`."""
+    """Write the bundle as source, or compiled. An earlier one is replaced, a user's file only with `overwrite`."""
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError("is a file, but a folder is needed", folder)

@@ -105,7 +105,8 @@ def test_names_stay_text(tmp_path, mpy):
     write_bundle(load_plan(path), tmp_path / "bundle", mpy=mpy)
     code = """
 from limphome.plan import engine, names
-print(len(engine().monitors), [[name.encode() for name in row] for row in (names.SIGNALS, names.MONITORS, names.FUNCTIONS)])
+rows = names.SIGNALS, names.MONITORS, names.FUNCTIONS
+print(len(engine().monitors), [[name.encode() for name in row] for row in rows])
 """
     done = subprocess.run([tool("micropython"), "-c", code], cwd=tmp_path / "bundle", capture_output=True, text=True)
     count, names = done.stdout.split(" ", 1)

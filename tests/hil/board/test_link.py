@@ -169,5 +169,5 @@ def test_a_port_that_talks_without_end(small):
     with pty() as (end, port), micropython(["-c", "while 1: print('$GPGGA,123519')"], end):
         os.read(held := os.open(port, os.O_RDONLY | os.O_NOCTTY), 1)
         os.close(held)
-        with pytest.raises(SetupError, match="no bundle answers.*GPGGA"):
+        with pytest.raises(SetupError, match=r"no bundle answers.*GPGGA"):
             BoardEngine(small, port, timeout_s=0.5)

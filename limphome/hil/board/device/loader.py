@@ -17,8 +17,8 @@ def load(modules: "Sequence[str]", parts: int) -> "Any":
     made: list[Any] = []
     for index in range(parts):
         gc.collect()
-        name = "limphome.plan.part%d" % index
-        __import__(name)
-        delattr(sys.modules["limphome.plan"], "part%d" % index)
-        sys.modules.pop(name).add(made)
+        part = "part" + str(index)
+        __import__("limphome.plan." + part)
+        delattr(sys.modules["limphome.plan"], part)
+        sys.modules.pop("limphome.plan." + part).add(made)
     return made[-1]
