@@ -3,12 +3,14 @@
 import re
 import tomllib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
-from pydantic_core import ErrorDetails, PydanticCustomError
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
+from pydantic_core import ErrorDetails, PydanticCustomError, core_schema
 
 from limphome.errors import InputError, unknown
 from limphome.files.text import MIB, read_text
@@ -42,6 +44,21 @@ class Table(BaseModel):
 def key_error(key: str, problem: str) -> PydanticCustomError:
     """What a validator of a whole table raises to put the blame on one of its keys."""
     return PydanticCustomError("key", "{problem}", {"key": key, "problem": problem})
+
+
+class _TomlSchema(GenerateJsonSchema):
+    def nullable_schema(self, schema: core_schema.NullableSchema) -> JsonSchemaValue:
+        """TOML has no null."""
+        return self.generate_inner(schema["schema"])
+
+    def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
+        """The models hold defaults as parsed, such as microseconds, which is not what a user writes."""
+        return self.generate_inner(schema["schema"])
+
+
+def json_schema(model: type[BaseModel]) -> dict[str, Any]:
+    """The JSON Schema of a TOML file."""
+    return {"$schema": _TomlSchema.schema_dialect} | model.model_json_schema(schema_generator=_TomlSchema)
 
 
 @dataclass(frozen=True)
@@ -106,6 +123,10 @@ class TomlFile:
 
     def _explain(self, details: ErrorDetails) -> InputError:
         location, context, kind = list(details["loc"]), details.get("ctx", {}), details["type"]
+        # pydantic puts a table's kind into the location, where it could pass for a key of the same name.
+        with suppress(LookupError, TypeError):
+            if self.data[str(location[0])][location[1]]["kind"] == location[2]:
+                del location[2]
         problem = details["msg"].removeprefix("Value error, ").replace("Input should", "should")
         if kind == "key":
             location.append(context["key"])

@@ -20,7 +20,8 @@ class CounterDebounce:
     """A counter that runs from -pass_at to +fail_at and starts at 0.
 
     A failing verdict first lifts it to `jump_up` if it is lower, then adds `fail_step`. A passing one mirrors that
-    with `jump_down` and `pass_step`. None means no jump.
+    with `jump_down` and `pass_step`. None means no jump. So by default, `fail_at` failures in a row fail, and
+    `pass_at` passes in a row pass.
     """
 
     def __init__(
@@ -31,7 +32,7 @@ class CounterDebounce:
         fail_step: int = 1,
         pass_step: int = 1,
         jump_up: "int | None" = 0,
-        jump_down: "int | None" = None,
+        jump_down: "int | None" = 0,
         freeze: bool = True,
     ) -> None:
         self._top = _count("fail_at", fail_at, 1, _MAX_COUNT)

@@ -3,7 +3,7 @@
 from .logbook import Logbook
 from .ticks import MAX_TICKS, TICK_MASK
 from .verdict import CRASHED, NOT_TESTED, PASSED
-from .wiring import SKIPPED
+from .wiring import SKIPPED, UNSETTLED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -125,7 +125,7 @@ class Engine(Logbook):
         if wanted.run:
             wanted.check.reset()
             wanted.armed = True
-            wanted.settled = None
+            wanted.settled = UNSETTLED
 
     def counts(self, message: int) -> "tuple[int, int, int, int, int]":
         """A message's frames, checksum errors, counter errors, length errors and timeouts, before debouncing."""
@@ -144,7 +144,7 @@ class Engine(Logbook):
         for monitor in self.monitors:
             if event is None or event in monitor.events:
                 monitor.debounce.reset()
-                monitor.settled = None
+                monitor.settled = UNSETTLED
         self._quiet_ticks = -1
 
     def start_cycle(self) -> None:
@@ -229,8 +229,7 @@ class Engine(Logbook):
             return
         if monitor.outputs:
             monitor.publish(self.values, verdict)
-        # A check that answers None must not be taken for one that has not settled.
-        if verdict is not monitor.settled or verdict is None:
+        if verdict is not monitor.settled:
             self._report(monitor, now, verdict)
 
     def _report_guard(self, guard: "Monitor", now: int, verdict: int) -> None:
@@ -265,7 +264,7 @@ class Engine(Logbook):
             self._report_guard(guard, now, guard.check.check(now))
         left_ticks = guard.repeat_ticks - ((now - guard.missed_tick) & TICK_MASK) - 1
         enable = guard.enable
-        if guard.settled is None or (enable is not None and enable.holding and not enable.met):
+        if guard.settled is UNSETTLED or (enable is not None and enable.holding and not enable.met):
             return left_ticks
         # A condition can only change when something arrives, which is not before the present.
         return MAX_TICKS if enable is None else max(left_ticks, ahead_ticks)

@@ -2,6 +2,7 @@
 
 from .memory import FAILED_THIS_CYCLE, TEST_FAILED, UNTESTED_THIS_CYCLE
 from .verdict import CRASHED, FAILED, NOT_TESTED, PASSED
+from .wiring import UNSETTLED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -94,7 +95,7 @@ class Logbook:
             self._spread_doubt()
         if monitor.run and settled and verdict != NOT_TESTED:
             monitor.armed = False
-        monitor.settled = verdict if settled else None
+        monitor.settled = verdict if settled else UNSETTLED
 
     def _tell(self, monitor: "Monitor", event: int, reason: int, now: int) -> None:
         snapshot = self._snapshot

@@ -20,6 +20,8 @@ ON_DEMAND = 2
 UNKNOWN = -1
 # In place of a verdict, from a cyclic monitor between its turns.
 SKIPPED = object()
+# Not None, which a faulty check may answer; and unlike an object(), it is still itself in a pickled copy.
+UNSETTLED = ...
 
 
 class Monitor:
@@ -66,7 +68,7 @@ class Monitor:
         self.enable = enable
         self.missed_tick: int | None = None  # when a missing message was last reported
         # The verdict that would change nothing, if there is one. Only another has to be reported.
-        self.settled: int | None = None
+        self.settled: object = UNSETTLED
         self.seen = list(inputs)
         plain = not (self.gains or self.outputs or self.enable or self.every or self.run or self.as_list)
         # With one or two inputs and no frills, the engine calls the check itself.
@@ -81,7 +83,8 @@ class Monitor:
         for part in (self.check, self.debounce, self.reaction, self.enable, self.every):
             if part is not None:
                 part.reset()
-        self.settled = self.missed_tick = None
+        self.settled = UNSETTLED
+        self.missed_tick = None
         if self.run:
             self.armed = self.run == AT_POWER_ON
         if self.rank:

@@ -1,10 +1,10 @@
 """Reading a monitor file and its databases."""
 
+import os
 from collections.abc import Collection, Iterable, Mapping
-from os import PathLike
 from pathlib import Path
 
-from limphome.dbc import load_database
+from limphome.dbc import Database, load_database
 from limphome.errors import InputError, unknown
 from limphome.files.tomlfile import TomlFile
 from limphome.spec.kinds.base import Context
@@ -15,7 +15,7 @@ from limphome.spec.plan import Plan, PlannedBus
 
 
 def load_plan(
-    path: str | PathLike[str],
+    path: str | os.PathLike[str],
     *,
     checks: Mapping[str, type] | None = None,
     signals: Iterable[str] = (),
@@ -55,11 +55,10 @@ def _buses(source: TomlFile, file: MonitorFile) -> list[PlannedBus]:
             raise source.error("needs a channel, since there is more than one bus", "bus", number)
         if any(other.channel == bus.channel for other in buses):
             raise source.error("another bus has this channel", "bus", number, "channel")
-        database = None
-        if bus.dbc is not None:
-            path = source.path.parent / bus.dbc.replace("\\", "/")
-            if "\0" in bus.dbc or len(bus.dbc) > 1000 or not path.exists():
+        paths = tuple(source.path.parent / name.replace("\\", "/") for name in bus.dbc)
+        for path in paths:
+            if not os.path.exists(path):  # which, unlike Path.exists, takes any name without raising
                 raise source.error(f"no such file: {path}", "bus", number, "dbc")
-            database = load_database(path)
-        buses.append(PlannedBus(bus.channel, database))
+        messages = [message for path in paths for message in load_database(path).messages]
+        buses.append(PlannedBus(bus.channel, Database(paths[0], messages) if paths else None, paths))
     return buses

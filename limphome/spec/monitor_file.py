@@ -2,11 +2,11 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from limphome.files.tomlfile import Table, key_error
 from limphome.files.units import DurationUs
-from limphome.spec.kinds.base import MAX_LIST, Name, Number
+from limphome.spec.kinds.base import MAX_LIST, Name, Number, listed
 from limphome.spec.kinds.message import MessageTable
 from limphome.spec.kinds.program import SequenceTable, WatchdogTable
 from limphome.spec.kinds.redundancy import StandbyTable, VoterTable
@@ -66,7 +66,11 @@ class Settings(Table):
 class Bus(Table):
     """A CAN bus."""
 
-    dbc: Annotated[str, Field(min_length=1)] | None = Field(None, description="Its database, relative to this file")
+    dbc: Annotated[
+        tuple[Annotated[str, Field(min_length=1, max_length=1000)], ...],
+        Field(max_length=MAX_LIST),
+        BeforeValidator(listed, json_schema_input_type=str | list[str]),
+    ] = Field((), description="Its database, relative to this file; of several, the first with a message counts")
     channel: Annotated[Name, Field(coerce_numbers_to_str=True)] | None = Field(
         None, description="Its name in recordings; optional with one bus"
     )
@@ -85,7 +89,7 @@ class MonitorFile(Table):
     """A limphome monitor file."""
 
     version: Literal[1] = 1
-    settings: Settings = Field(default_factory=Settings)
+    settings: Settings = Field(default_factory=lambda: Settings.model_validate({}))
     bus: tuple[Bus, ...] = Field((), max_length=MAX_BUSES)
     input: tuple[Input, ...] = Field((), max_length=MAX_MONITORS)
     monitor: tuple[Annotated[AnyMonitor, Field(discriminator="kind")], ...] = Field((), max_length=MAX_MONITORS)

@@ -45,6 +45,7 @@ class PlannedSignal:
 class PlannedBus:
     channel: str | None
     database: dbc.Database | None
+    files: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ class Plan:
     @property
     def files(self) -> tuple[Path, ...]:
         """The monitor file and its databases."""
-        return (self.path, *(bus.database.path for bus in self.buses if bus.database))
+        return (self.path, *(path for bus in self.buses for path in bus.files))
 
     @cached_property
     def fingerprint(self) -> str:

@@ -34,12 +34,8 @@ def listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def one_or_more(item: dict[str, Any]) -> WithJsonSchema:
-    return WithJsonSchema({"anyOf": [item, {"type": "array", "items": item}]})
-
-
 NameList = Annotated[
-    tuple[Name, ...], Field(max_length=MAX_LIST), BeforeValidator(listed), one_or_more({"type": "string"})
+    tuple[Name, ...], Field(max_length=MAX_LIST), BeforeValidator(listed, json_schema_input_type=str | list[str])
 ]
 
 
@@ -142,7 +138,7 @@ class Debounce(Table):
     fail_step: Count = 1
     pass_step: Count = 1
     jump_up: _Jump = Field(0, description="Where a failing sample first lifts the counter to; false for nowhere")
-    jump_down: _Jump = Field(False, description="Where a passing sample first lowers the counter to")
+    jump_down: _Jump = Field(0, description="Where a passing sample first lowers the counter to")
     freeze: StrictBool = Field(True, description="Keep the progress while the check cannot be tested")
 
     @model_validator(mode="after")

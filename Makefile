@@ -1,0 +1,50 @@
+# Each target makes the virtual environment that it needs. On Windows, use the README's pip commands.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+WASM := tests/micropython/node_modules
+
+.PHONY: demo test lint core-coverage fuzz mutation benchmarks picture
+
+demo: .venv-demo/installed
+	.venv-demo/bin/limphome demo
+
+test: $(VENV)/installed $(WASM)
+	$(BIN)/python -m pytest -n auto
+
+lint: $(VENV)/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+core-coverage: $(VENV)/installed
+	$(BIN)/python -m pytest tests/monitor -q --cov=limphome/monitor --cov-branch --cov-fail-under=100 \
+		--cov-report=term-missing:skip-covered
+
+fuzz: $(VENV)/installed
+	FUZZ_EXAMPLES=$(or $(FUZZ_EXAMPLES),20000) $(BIN)/python -m pytest -n auto -m fuzz --timeout=0
+
+mutation: $(VENV)/installed
+	$(BIN)/python tools/mutate.py
+
+benchmarks: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet -e ".[bench]"
+	for name in engine check campaign watch trees; do $(BIN)/python benchmarks/$$name.py || failed=1; done; test -z "$$failed"
+
+picture: $(VENV)/installed
+	$(BIN)/python tools/picture.py docs/report.png
+
+.venv-demo/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-demo
+	.venv-demo/bin/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet -e ".[test,lint]"
+	touch $@
+
+# Without npm, the tests on MicroPython's WebAssembly build are skipped.
+$(WASM): tests/micropython/package.json
+	if command -v npm >/dev/null; then npm install --silent --no-package-lock --prefix tests/micropython && touch $@; fi

@@ -1,0 +1,24 @@
+import pytest
+
+from limphome.errors import InputError, SetupError
+from limphome.files.output import replacing, write_file
+
+
+def test_a_file_is_replaced_only_when_asked(tmp_path):
+    path = tmp_path / "new" / "a.txt"
+    write_file(path, "mine", overwrite=False)
+    with pytest.raises(InputError, match="--force"):
+        write_file(path, "theirs", overwrite=False)
+    assert path.read_text() == "mine"
+    write_file(path, b"theirs", overwrite=True)
+    assert path.read_text() == "theirs"
+
+
+@pytest.mark.parametrize(("trouble", "raised"), [(KeyboardInterrupt, KeyboardInterrupt), (OSError, SetupError)])
+def test_a_write_that_breaks_off_leaves_the_old_file_and_nothing_else(tmp_path, trouble, raised):
+    path = tmp_path / "a.txt"
+    path.write_text("mine")
+    with pytest.raises(raised), replacing(path, overwrite=True) as scratch:
+        scratch.write_text("half")
+        raise trouble
+    assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("a.txt", "mine")]
