@@ -11,6 +11,7 @@ from limphome.faults.distribution import TimeSpread
 from limphome.faults.modes import FailureMode, Name, Pair
 from limphome.files.tomlfile import Table, key_error
 from limphome.files.units import DurationUs, Share, parse_duration_us
+from limphome.sim.bench_table import BenchTable
 
 VERSION = 1
 MAX_RUNS = 500_000
@@ -88,10 +89,6 @@ class Scenario(Table):
 
     def draw_onset_us(self, rng: Random) -> int:
         return self.onset.draw_us(rng) if self.onset else int(rng.random() * (self.duration_us // 2))
-
-
-class BenchTable(Table):
-    """How the campaign runs on a bench."""
 
 
 class CampaignTable(Table):
