@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 @click.argument("log", type=PATH)
 @click.option("--html", type=PATH, metavar="FILE", help="Write a timeline, with plots around each fault.")
 @click.option("--junit", type=PATH, metavar="FILE", help="Write JUnit XML, with a test for each monitor.")
-@click.option("--save-memory", type=PATH, metavar="FILE", help="Write the fault memory, for `limphome dtc`.")
+@click.option("--save-memory", "memory_file", type=PATH, metavar="FILE", help="Write the fault memory, for `limphome dtc`.")
 @click.option("--strict", is_flag=True, help="Exit with 1 also if a monitor was never tested or a line was skipped.")
 @click.option("--port", help="Run the monitors on the board at this serial port, which must hold their build.")
 @click.option("--baud", "baudrate", type=click.IntRange(min=1), default=115200, show_default=True, help="Of --port.")
@@ -37,7 +37,7 @@ def command(
     log: Path,
     html: Path | None,
     junit: Path | None,
-    save_memory: Path | None,
+    memory_file: Path | None,
     strict: bool,
     port: str | None,
     baudrate: int,
@@ -56,7 +56,7 @@ def command(
 
     plan = load_plan(monitors)
     require_messages(plan)
-    _check_outputs(html, [junit, save_memory], [log, *plan.files], force=force)
+    _check_outputs(html, [junit, memory_file], [log, *plan.files], force=force)
     recording, spells = Recording(log, time_unit), Spells()
     with _engine(plan, port, baudrate) as engine:
         replay = Replay(plan, engine, on_change=spells.note if html else None)
@@ -81,10 +81,10 @@ def command(
 
         properties = {"recording": log.name, "frames": findings.frames, "skipped_lines": findings.skipped}
         write_junit(junit, monitors.stem, junit_cases(plan, findings), properties, overwrite=force)
-    if save_memory:
-        from limphome.cli import _memory
+    if memory_file:
+        from limphome.hil.diag.saved import save_memory
 
-        _memory.save_memory(plan, memory, save_memory, overwrite=force)
+        save_memory(plan, memory, memory_file, overwrite=force)
 
     if as_json:
         print_json(result)

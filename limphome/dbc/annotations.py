@@ -134,11 +134,11 @@ class Annotations:
         match = self._parse(_CHOICES, statement, "value table")
         if not match:
             return
-        choices, position = {}, 0
-        while pair := _CHOICE.match(match["pairs"], position):
+        choices, pairs, position = {}, match["pairs"], 0
+        while pair := _CHOICE.match(pairs, position):
             choices[to_integer(pair[1])] = _unquoted(pair[2])
             position = pair.end()
-        if match["pairs"][position:].strip():
+        if pairs[position:].strip():
             self._remarks.add(statement.line, f"only {len(choices)} values of this table can be read: {statement}")
         for signal in self._named_signals(statement, match)[:1]:
             signal.choices = choices

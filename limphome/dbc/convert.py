@@ -2,7 +2,6 @@
 
 import importlib.util
 import logging
-import math
 import re
 import sys
 from collections.abc import Mapping
@@ -98,13 +97,18 @@ def _signal(parsed: Any) -> Signal:
         is_float=parsed.is_float,
         scale=parsed.scale,
         offset=parsed.offset,
-        minimum=parsed.minimum,
-        maximum=parsed.maximum,
+        minimum=_limit(parsed.minimum),
+        maximum=_limit(parsed.maximum),
         unit=parsed.unit or "",
         choices={value: str(name) for value, name in (parsed.choices or {}).items()},
         multiplexer_signal=parsed.multiplexer_signal,
         multiplexer_ids=tuple(sorted(parsed.multiplexer_ids)) if parsed.multiplexer_ids else None,
     )
+
+
+def _limit(value: float | None) -> float | None:
+    """A limit past the greatest float limits nothing."""
+    return value if value is not None and abs(value) <= sys.float_info.max else None
 
 
 def _message(parsed: Any) -> Message:
@@ -133,7 +137,7 @@ def _refuse_unsound(message: Message, remarks: Remarks) -> None:
     for signal in message.signals:
         placed = signal.start >= 0 and signal.length > 0 and signal.start + signal.length <= 8 * MAX_MESSAGE_BYTES
         typed = not signal.is_float or signal.length in (16, 32, 64)
-        if not (placed and typed and math.isfinite(signal.scale + signal.offset)):
+        if not (placed and typed and None not in (_limit(signal.scale), _limit(signal.offset))):
             raise InputError(f'the layout of "{message.name}.{signal.name}" is impossible', remarks.path)
 
 

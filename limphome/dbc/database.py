@@ -13,8 +13,12 @@ from limphome.errors import InputError
 from limphome.files.text import MIB, read_text
 
 MAX_XML_BYTES = 128 * MIB
+MAX_XML_TAGS = 4_000_000
+_MAX_OPEN_TAGS = 100_000
 MAX_TEXT_BYTES = 32 * MIB
 
+# What Chinese, Korean or Russian text turns into when it is read as Windows-1252.
+_GARBLED = re.compile("[\xa1-\xff]{4,20}")
 _XML_ROOTS = {"AUTOSAR": "arxml", "NetworkDefinition": "kcd"}
 
 
@@ -32,6 +36,9 @@ def load_database(path: str | PathLike[str]) -> Database:
         located = from_other(text, "sym", remarks)
     else:
         located = from_dbc(repair(text, remarks), remarks)
+    if garbled := _GARBLED.search(text):
+        advice = "if the file is in a code page other than Windows-1252, save it as UTF-8"
+        remarks.add(text.count("\n", 0, garbled.start()) + 1, f'"{garbled[0]}" looks garbled; {advice}')
     messages = review(located, remarks)
     return Database(path, messages, remarks.warnings())
 
@@ -41,6 +48,10 @@ def _xml_format(text: str, path: Path) -> str:
     if (doctype := text.find("<!DOCTYPE")) >= 0:
         line = text.count("\n", 0, doctype) + 1
         raise InputError("has a DOCTYPE; XML entities are refused, and no CAN database has any", path, f"line {line}")
+    if text.count("<") > MAX_XML_TAGS:
+        raise InputError(f"has more than the limit of {MAX_XML_TAGS:,} XML tags", path)
+    if text.count("<") - 2 * text.count("</") - text.count("/>") - text.count("<!") > _MAX_OPEN_TAGS:
+        raise InputError(f"has more than the limit of {_MAX_OPEN_TAGS:,} tags that are never closed", path)
     root = re.search(r"<(?:\w++:)?(AUTOSAR|NetworkDefinition)\b", text[:100_000])
     if not root:
         raise InputError("is XML, but neither ARXML nor KCD", path, "line 1")

@@ -7,7 +7,9 @@ from pathlib import Path
 
 from limphome.errors import InputError
 
+MAX_LINES = 1_000_000
 MAX_STATEMENTS = 500_000
+MAX_TEXTS = 1_000_000
 
 _KEYWORDS = (
     "BA_ BA_DEF_ BA_DEF_DEF_ BA_DEF_DEF_REL_ BA_DEF_REL_ BA_DEF_SGTYPE_ BA_REL_ BA_SGTYPE_ BO_ BO_TX_BU_ BS_ BU_ "
@@ -25,7 +27,7 @@ _MARK = re.compile(
     re.ASCII | re.MULTILINE | re.VERBOSE,
 )
 _TEXT_IN_LINE = re.compile(r'"(?:\\"|[^"\n])*+"|".*')
-_TEXT_OVER_LINES = re.compile(r'"(?:\\"|[^"])*+"(?=\s*+;)')
+_TEXT_OVER_LINES = re.compile(r'"(?:\\"|[^"])*+(?P<closed>"(?=\s*+;))?')
 _DEFINITION = re.compile(r'BO_\s+\d+\s+\w+\s*:|SG_\s[^:";\n]{1,300}:\s*\d+\s*\|')
 _AWAITS_OBJECT = re.compile(r'\s*+(?:"[^"]*+"\s*+)?')
 _COLON_AHEAD = re.compile(r'[^":;\n]{0,300}:')
@@ -48,6 +50,10 @@ class Statement:
 
 def split_statements(text: str, path: Path) -> Iterator[Statement]:
     """Every statement with a body. A keyword alone, as in the list under NS_, is none."""
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"has more than the limit of {MAX_LINES:,} lines", path)
+    if text.count('"') > 2 * MAX_TEXTS:
+        raise InputError(f"has more than the limit of {MAX_TEXTS:,} texts in quotes", path)
     line, counted_to = 1, 0
     for count, (start, keyword, body, semicolon) in enumerate(_cut(text)):
         if count > MAX_STATEMENTS:
@@ -63,12 +69,16 @@ def split_statements(text: str, path: Path) -> Iterator[Statement]:
 def _cut(text: str) -> Iterator[tuple[int, str, str, bool]]:
     start, keyword = 0, ""
     pieces: list[str] = []
-    position = kept_from = 0
+    position = kept_from = searched_to = 0
     while mark := _MARK.search(text, position):
         position = mark.end()
         if mark[0] == '"':
-            over_lines = None if keyword in OPEN_ENDED else _TEXT_OVER_LINES.match(text, mark.start())
-            quoted = over_lines or _TEXT_IN_LINE.match(text, mark.start())
+            # A search that failed would fail again from any escaped quote that it went past.
+            may_go_on = keyword not in OPEN_ENDED and mark.start() >= searched_to
+            quoted = _TEXT_OVER_LINES.match(text, mark.start()) if may_go_on else None
+            searched_to = quoted.end() if quoted else searched_to
+            if not (quoted and quoted["closed"]):
+                quoted = _TEXT_IN_LINE.match(text, mark.start())
             position = quoted.end() if quoted else position
             continue
         pieces.append(text[kept_from : mark.start()])

@@ -35,6 +35,12 @@ def test_json(limphome, dbc):
     assert result["contents"][0]["signals"][0]["max"] == 8000
 
 
+def test_a_limit_past_every_float_is_none(limphome, dbc):
+    dbc.write_text(f'BO_ 1 A: 8 X\n SG_ B : 0|8@1+ (1,0) [-1e999|{"9" * 400}] "" X\n')
+    signal = json.loads(limphome("dbc", dbc, "--json").stdout)["contents"][0]["signals"][0]
+    assert (signal["min"], signal["max"]) == (None, None)
+
+
 def test_a_file_beyond_repair(limphome, dbc):
     dbc.write_text("BO_ 1 A: 8 X\n SG_ B : 0|8\n")
     result = limphome("dbc", dbc, "--json")

@@ -159,6 +159,12 @@ def test_encodings_and_line_ends(load, encoding, end):
     assert database.message("Engine").signal("Coolant").unit == "°C"
 
 
+def test_another_code_page_keeps_the_layouts_and_gets_a_warning(load):
+    database = load(SOUND_DBC.replace("°C", "摄氏度").encode("gbk"))
+    assert database.message("Engine").decode(bytes(8))["Coolant"] == -40
+    assert re.fullmatch("line 14: .* save it as UTF-8", *database.warnings)
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -168,6 +174,8 @@ def test_encodings_and_line_ends(load, encoding, end):
         ('<?xml version="1.0"?>\n<!DOCTYPE a [<!ENTITY b "c">]><AUTOSAR>&b;</AUTOSAR>', "line 2: has a DOCTYPE"),
         ("<NetworkDefinition>\n<Bus>\n</Node>", "line 3: cannot be read as KCD: mismatched tag"),
         ('FormatVersion=6.0 // x\nTitle="t"\n{SEND}\n[A]\nID=?\n', "line 5: cannot be read as SYM"),
+        ("<AUTOSAR>" + "<a>" * 200_000, "limit of 100,000 tags that are never closed"),
+        ("BO_ 1 A: 8 X" + "\n" * 1_000_001, "limit of 1,000,000 lines"),
         ("BO_ 1 A: 8 X\n" * 20_001, "limit of 20,000 messages"),
     ],
     ids=lambda value: value[:20],

@@ -190,6 +190,7 @@ def test_trc_with_fd_error_and_cut_lines(log):
     [
         "Time Stamp,ID,Extended,Dir,Bus,LEN,D1,D2,D3,D4\n1500000,000001A0,false,Rx,0,2,0A,FF,00,00,\n",
         "Time Stamp\tID\tExtended\tBus\tLEN\tD1\tD2\tD3\n1500000\t1A0\tFALSE\t0\t2\tA\tFF\t\n",
+        "Time (s),ID,Bus,DLC,Data\n1.50E+00,1A0,0.0,2.0,0A FF\n",
         "time,addr,bus,data\n1.5,416,0,0aff\n",
         "time,addr,bus,data\n1.5,0x1A0,0,0x0aff\n",
         "Bus,MessageID,Message,MessageLength,Time\n0,0x1a0,0x0aff,2,1.5\n",
@@ -268,6 +269,7 @@ def test_a_channel_with_a_clock_of_its_own_is_shifted_once(log):
         (b"\x89PNG\r\n\x1a\n\0\0", "line 1: is no recording"),
         (b"PK\x03\x04", "unpack it"),
         (b"  can0  123   [1]  11\n", "without times"),
+        (b"time,id,dlc\n1,123,0\n", 'no column "data"'),
         (b"id,data\n123,00\n", "monitors need times"),
         (b"time (s),id,data\n1,xyz,00\n", "line 2: no frame can be read; the id is no hex"),
         (b"time (us),id,data\n1.70E+15,1A,00\n", "a spreadsheet has rounded"),

@@ -11,10 +11,11 @@ from limphome.dbc.logs import cells
 from limphome.dbc.logs.tally import Odd, Tally
 from limphome.errors import InputError
 from limphome.files.tables import MAX_ROWS_ABOVE_HEADER, Column, fold
-from limphome.files.tables import _match_columns as match_columns
+from limphome.files.tables import match_columns as match_columns
 
 DELIMITERS = ",;\t|"
 
+_MAX_HEADER_CHARACTERS = 2000
 _UNITS = {
     "s": ("s", "sec", "secs", "second", "seconds", "epoch"),
     "ms": ("ms", "msec", "millis", "milliseconds"),
@@ -52,11 +53,16 @@ def find(lines: Sequence[str], path: Path, time_unit: str | None, tally: Tally) 
     """The parser for the table whose header is among the first lines, if there is one."""
     filled = [(number, line.strip()) for number, line in enumerate(lines, 1) if line.strip(f'{DELIMITERS} "')]
     for index, (number, line) in enumerate(filled[: MAX_ROWS_ABOVE_HEADER + 1]):
-        for delimiter in DELIMITERS if len(line) < 10_000 else "":
+        for delimiter in DELIMITERS:
+            if len(line) > _MAX_HEADER_CHARACTERS or delimiter not in line:
+                continue
             header = _split(lines[number - 1], delimiter)
             found = match_columns(header, _COLUMNS)
-            if "id" not in found or not ("data" in found or any(_BYTE_HEADER.fullmatch(fold(c)) for c in header)):
+            has_data = "data" in found or any(_BYTE_HEADER.fullmatch(fold(cell)) for cell in header)
+            if "id" not in found or not (has_data or "time stamp" in found):
                 continue
+            if not has_data:
+                raise InputError('the header has no column "data", nor one for each byte', path, f"line {number}")
             try:
                 parser = Parser(number, header, delimiter, time_unit)
                 parser.settle([lines[row - 1] for row, _ in filled[index + 1 :]], tally)
@@ -80,6 +86,8 @@ class Parser:
     def __init__(self, header_line: int, header: list[str], delimiter: str, time_unit: str | None) -> None:
         self.header_line = header_line
         self._header, self._delimiter = header, delimiter
+        # As pandas writes a column of whole numbers that has gaps.
+        self._whole_as_float = re.compile(rf"\.0(?:{re.escape(delimiter)}|$)")
         found = match_columns(header, _COLUMNS)
         if "time stamp" not in found:
             raise ValueError('the header has no column "time" or "time stamp", and monitors need times')
@@ -109,9 +117,9 @@ class Parser:
         rows = [row for line in lines if len(row := _split(line, self._delimiter)) >= self._width]
         times = [time for row in rows if re.match(r"-?\d", time := row[self._index["time stamp"]])]
         header = self._header[self._index["time stamp"]]
-        if any(re.fullmatch(r"\d{1,3}(?:[,.' ]\d{3}){2,}(?:[.,]\d+)?", time) for time in times):
+        if any(re.fullmatch(r"\d{1,3}(?:[,.'\s]\d{3})+(?:[.,]\d+|['\s]\d{3})", time) for time in times):
             raise ValueError(f'the times in "{header}" have thousands separators; save them as plain numbers')
-        if any(re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", time) for time in times):
+        if any(re.fullmatch(r"\d[.,]\d{1,5}E\+(?:0[6-9]|[1-9]\d)", time) for time in times):
             raise ValueError(f'a spreadsheet has rounded the times in "{header}"; use the file as it was recorded')
         # SavvyCAN's own times are whole microseconds, so a fraction means that another tool wrote them.
         if self._savvycan and not self._stated_unit and any(re.search(r"[.,]\d*[1-9]", time) for time in times):
@@ -125,6 +133,8 @@ class Parser:
 
     def __call__(self, line: str) -> Frame | Odd | None:
         row = _split(line, self._delimiter)
+        if self._whole_as_float.search(line):
+            row = [text.removesuffix(".0") for text in row]
         if not any(row) or row == self._header or line.startswith(("#", "//")):
             return None
         if len(row) < self._width:
