@@ -21,6 +21,7 @@ MAX_SHEETS = 200
 MAX_ROWS = 100_000
 MAX_COLUMNS = 256
 MAX_CELL_CHARACTERS = 32_767
+DELIMITERS = ",;\t|"
 
 _LAST_XLSX_ROW = 1 << 20
 _FORMULA_START = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
@@ -59,7 +60,7 @@ def read_grids(path: Path) -> list[Grid]:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old .xls workbook, or has a password; save it as plain .xlsx or CSV", path)
     text = decode(data, path)
-    return [Grid(_limited(_csv_lines(text, mark, path), path), delimiter=mark) for mark in ",;\t|"]
+    return [Grid(_limited(_csv_lines(text, mark, path), path), delimiter=mark) for mark in DELIMITERS]
 
 
 def _limited(lines: Iterable[tuple[int, list[str]]], path: Path) -> Iterator[tuple[int, list[str]]]:

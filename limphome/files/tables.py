@@ -226,7 +226,7 @@ def _find_header(grid: Grid, columns: Sequence[Column]) -> list[_Header]:
     above: list[tuple[int, list[str]]] = []
     near: list[_Header] = []
     for number, cells in itertools.islice(grid.lines, MAX_ROWS_ABOVE_HEADER + 1):
-        matches = _match_columns(cells, columns)
+        matches = match_columns(cells, columns)
         missing = [column for column in columns if column.required and column.key not in matches]
         header = _Header(grid, number, cells, list(above), matches, missing)
         if matches and not missing:
@@ -237,7 +237,7 @@ def _find_header(grid: Grid, columns: Sequence[Column]) -> list[_Header]:
     return near
 
 
-def _match_columns(cells: Sequence[str], columns: Sequence[Column]) -> dict[str, list[_Found]]:
+def match_columns(cells: Sequence[str], columns: Sequence[Column]) -> dict[str, list[_Found]]:
     by_name: dict[str, list[_Found]] = {}
     for index, cell in enumerate(cells):
         header = " ".join(cell[:200].split())

@@ -105,3 +105,13 @@ def save(book: Workbook, path: Path, *, overwrite: bool) -> None:
     buffer = io.BytesIO()
     book.save(buffer)
     write_file(path, buffer.getvalue(), overwrite=overwrite)
+
+
+def write_xlsx(path: Path, headers: Sequence[str], rows: Sequence[Sequence[Any]], *, overwrite: bool) -> None:
+    """A plain table, for people to fill in."""
+    book = Workbook()
+    headings = [Heading(str(at), header, width=22) for at, header in enumerate(headers)]
+    Grid(book.worksheets[0], headings, 1, len(rows)).fill(
+        [{str(at): cell for at, cell in enumerate(row)} for row in rows]
+    )
+    save(book, path, overwrite=overwrite)

@@ -35,22 +35,34 @@ class Output:
         *,
         subtitle: str = "",
         writers: Mapping[str, Callable[[Path], None]] | None = None,
+        table: tuple[Sequence[str], Sequence[Sequence[object]]] = ((), ()),
     ) -> None:
-        """`writers` has a function for each suffix but .html."""
+        """A .csv or .xlsx file gets the `table`'s headers and rows, unless `writers` has a function for its suffix."""
         from limphome.report.blocks import blocks_section
         from limphome.report.page import write_page
 
         for path in self.paths:
-            if path.suffix.lower() == ".html":
+            suffix = path.suffix.lower()
+            if writers and suffix in writers:
+                writers[suffix](path)
+            elif suffix == ".html":
                 write_page(path, title, [blocks_section("Result", blocks)], subtitle=subtitle, overwrite=self.force)
             else:
-                (writers or {})[path.suffix.lower()](path)
+                _write_table(path, *table, overwrite=self.force)
         if self.as_json:
             print_json(result)
         else:
             _print_blocks(blocks)
         for path in self.paths:
             note(f"Wrote {path}")
+
+
+def _write_table(path: Path, headers: Sequence[str], rows: Sequence[Sequence[object]], *, overwrite: bool) -> None:
+    from limphome.files.tables import write_csv
+    from limphome.report.cells import write_xlsx
+
+    write = write_xlsx if path.suffix.lower() == ".xlsx" else write_csv
+    write(path, headers, rows, overwrite=overwrite)
 
 
 def output_options(*suffixes: str) -> Callable[[_Command], _Command]:

@@ -10,10 +10,8 @@ from limphome.dbc.frames import FD_LENGTHS, Frame
 from limphome.dbc.logs import cells
 from limphome.dbc.logs.tally import Odd, Tally
 from limphome.errors import InputError
-from limphome.files.tables import MAX_ROWS_ABOVE_HEADER, Column, fold
-from limphome.files.tables import match_columns as match_columns
-
-DELIMITERS = ",;\t|"
+from limphome.files.grids import DELIMITERS
+from limphome.files.tables import MAX_ROWS_ABOVE_HEADER, Column, fold, match_columns
 
 _MAX_HEADER_CHARACTERS = 2000
 _UNITS = {

@@ -1,0 +1,65 @@
+"""`limphome analyze hazop`"""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from limphome.cli._common import PATH
+from limphome.cli.analyze._output import Output, output_options
+from limphome.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from limphome.analysis.risk import Flow
+
+flow_option = click.option("--flow", "patterns", multiple=True, metavar="NAME", help="Only these flows; * is any text.")
+
+
+def chosen_flows(file: Path, patterns: Sequence[str]) -> "list[Flow]":
+    from limphome.analysis.risk import read_flows
+
+    flows = read_flows(file)
+    if not flows:
+        raise InputError("has no messages, sensors or actuators", file)
+    for pattern in patterns:
+        if not any(_fits(flow.name, pattern) for flow in flows):
+            raise InputError(unknown("flow", pattern, (flow.name for flow in flows)), file)
+    return [flow for flow in flows if not patterns or any(_fits(flow.name, pattern) for pattern in patterns)]
+
+
+def _fits(name: str, pattern: str) -> bool:
+    return name == pattern or fnmatchcase(name, pattern)
+
+
+@click.command("hazop")
+@click.argument("file", type=PATH)
+@flow_option
+@output_options(".csv", ".xlsx")
+def command(file: Path, patterns: Sequence[str], output: Output) -> None:
+    """A HAZOP worksheet from a DBC or a campaign file, with the fault that injects each deviation."""
+    from limphome.analysis.risk import hazop
+    from limphome.report.blocks import Listing
+
+    flows = chosen_flows(file, patterns)
+    deviations = hazop(flows)
+    headers = ["Flow", "Type", "Guide word", "Deviation", "Fault kind", "Fault setting", "In the campaign"]
+    plain = [
+        (each.flow.name, each.flow.kind, each.guide_word, each.meaning, each.fault_kind, each.fault_setting)
+        for each in deviations
+    ]
+    rows = [[*row, ", ".join(each.injected_by)] for row, each in zip(plain, deviations, strict=True)]
+    to_fill = ["Causes", "Consequences", "Safeguards", "Actions"]
+    keys = ("flow", "type", "guide_word", "meaning", "fault_kind", "fault_setting")
+    listed = [
+        {**dict(zip(keys, row, strict=True)), "injected_by": each.injected_by}
+        for row, each in zip(plain, deviations, strict=True)
+    ]
+    output.deliver(
+        "HAZOP",
+        [Listing(f"{len(flows):,} flows, {len(rows):,} deviations", headers, rows, terminal_rows=45)],
+        {"flows": len(flows), "deviations": listed},
+        subtitle=file.name,
+        table=(headers + to_fill, [row + [""] * len(to_fill) for row in rows]),
+    )
