@@ -1,7 +1,7 @@
 """Simulated time. What is due is kept as data, so that it can be copied; a simpy process only wakes it."""
 
-from collections.abc import Callable, Generator
-from heapq import heappop, heappush
+from collections.abc import Callable, Generator, Mapping
+from heapq import heapify, heappop, heappush
 from typing import Any
 
 import simpy
@@ -20,9 +20,14 @@ class Agenda:
         self._due: list[tuple[int, int, int, Callable[..., None], tuple[Any, ...]]] = []
         self._entered = 0
 
-    def at(self, time_us: int, rank: int, action: Callable[..., None], *arguments: Any) -> None:
+    def at(self, time_us: int, rank: int, action: Callable[..., None], arguments: tuple[Any, ...] = ()) -> None:
         self._entered += 1
         heappush(self._due, (time_us, rank, self._entered, action, arguments))
+
+    def move(self, times_us: Mapping[int, int]) -> None:
+        """Give what is due at these ranks new times."""
+        self._due[:] = [(times_us.get(entry[1], entry[0]), *entry[1:]) for entry in self._due]
+        heapify(self._due)
 
     def run(self, until_us: int) -> None:
         """Do all that is due before `until_us`."""

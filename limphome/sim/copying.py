@@ -2,11 +2,13 @@
 
 import io
 import pickle
+from functools import cache
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar
 
 _T = TypeVar("_T")
 _IMMUTABLE = (type(None), int, float, complex, str, bytes, range, frozenset, type, ModuleType, FunctionType)
+_HEAP_TYPE = 1 << 9
 
 
 class Shared:
@@ -27,6 +29,18 @@ def _shared(index: int) -> None:
     """Only a name in the pickle, for which the reader puts a look-up."""
 
 
+@cache
+def _is_plain(cls: type) -> bool:
+    """Whether it is a class that keeps its state in a dictionary, and has no say in how that is stored or pickled."""
+    special = ("__new__", "__setattr__", "__slots__", "__reduce__", "__reduce_ex__", "__getstate__", "__setstate__")
+    return (
+        cls is not object
+        and not any(name in vars(base) for base in cls.__mro__[:-1] for name in special)
+        and cls.__dictoffset__ != 0
+        and bool(cls.__flags__ & _HEAP_TYPE)
+    )
+
+
 class _Writer(pickle.Pickler):
     def __init__(self, file: io.BytesIO, shared_types: tuple[type, ...]) -> None:
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
@@ -41,6 +55,9 @@ class _Writer(pickle.Pickler):
             if not all(map(self._is_constant, (*held, item.__defaults__))):
                 raise pickle.PicklingError(f"{item.__qualname__} holds state of its own")
         elif not isinstance(item, self._shared_types):
+            if _is_plain(type(item)):
+                # The attributes are set one by one. Through __dict__, as pickle would, every later use is slower.
+                return object.__new__, (type(item),), (None, vars(item))
             return NotImplemented
         self.shared.append(item)
         return _shared, (len(self.shared) - 1,)

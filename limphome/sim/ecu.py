@@ -17,7 +17,7 @@ class EcuController(Controller):
     """In each period it first samples and checks, and then its tasks run.
 
     With reactions off the engine only reports, and the application gets what it would get without any monitor. With
-    them on, the first time that it gets something else is noted. An `engine` of None neither reports nor reacts.
+    them on, the first time that it gets something else is noted.
     """
 
     def __init__(self, ecu: Ecu, site: Site, rank: int, hookup: Hookup, engine: Any) -> None:
@@ -30,11 +30,11 @@ class EcuController(Controller):
         self._sampled = [self.probes[name] for name in hookup.sampled]
         self._samples: list[float | None] = [None] * len(self._sampled)
         self._raws: list[float | None] = [None] * len(hookup.inputs)
+        self._checkpoints = hookup.checkpoints
         self._cut_level = 0
         self._cut: set[str] = set()
-        if engine is not None:
-            engine.listener = self._note
-        self._agenda.at(0, rank, self._cycle, rank)
+        engine.listener = self._note
+        self._clock.after(0, rank, self._cycle, rank)
 
     @property
     def level(self) -> str:
@@ -51,6 +51,7 @@ class EcuController(Controller):
     def drop_engine(self) -> None:
         self._reactions.on = False
         self.engine = None
+        self._checkpoints = {}
 
     def read(self, name: str, otherwise: str | None = None) -> float | None:
         reading = self._hookup.readings.get(name)
@@ -62,7 +63,7 @@ class EcuController(Controller):
         if input_ is not None:
             plain = self._raws[input_]
         else:
-            plain = self._received.get(received or "") if sample is None else self._samples[sample]
+            plain = self._decoded(received) if sample is None else self._samples[sample]
         if signal is None:
             return plain
         for step in steps:
@@ -82,8 +83,8 @@ class EcuController(Controller):
         return False
 
     def checkpoint(self, name: str, value: int = 0) -> None:
-        if self.engine is not None and name in self._hookup.checkpoints:
-            self.engine.checkpoint(self._hookup.checkpoints[name], self._tick(), value)
+        if name in self._checkpoints:
+            self.engine.checkpoint(self._checkpoints[name], self._tick(), value)
 
     def question(self, watchdog: str) -> int:
         signal = self._hookup.questions.get(watchdog)
@@ -102,7 +103,7 @@ class EcuController(Controller):
             self._site.wiring.drive(actuator, value, self._agenda.now_us)
 
     def _tick(self) -> int:
-        return (self._agenda.now_us if self._external else self._clock_us()) // self._hookup.tick_us & TICK_MASK
+        return (self._agenda.now_us if self._external else self._clock.now_us) // self._hookup.tick_us & TICK_MASK
 
     def _note(self, event: int, reason: int, tick: int, snapshot: object) -> None:
         if reason != PASSED:
@@ -110,7 +111,7 @@ class EcuController(Controller):
             self.reports.setdefault(monitor, Report(monitor, code, self._agenda.now_us))
 
     def _cycle(self, rank: int) -> None:
-        self._repeat(self._period_us, rank, self._cycle, rank)
+        self._clock.after(self._period_us, rank, self._cycle, rank)
         engine = self.engine
         if not self._halts:
             self._sample()

@@ -26,7 +26,7 @@ class Reading(NamedTuple):
     offset: float = 0
     input: int | None = None
     sample: int | None = None
-    received: str | None = None
+    received: str = ""
     steps: tuple[Convert, ...] = ()
 
 

@@ -113,7 +113,7 @@ class Model(Shared):
         if "\0" in str(path) or not path.is_file():
             raise self.campaign.source.error(f"no such file: {path}", "monitors")
         plan = load_plan(path, checks=system.checks, without=without)
-        # What the application reads from a monitored message goes through the engine, so that a refused frame is not used.
+        # The application reads a monitored message through the engine, so that it never uses a refused frame.
         signals = []
         for (bus, frame_id), inlet in self.layout.inlets_of(system.ecu).items():
             for message in plan.messages:

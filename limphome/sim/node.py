@@ -1,12 +1,14 @@
 """A controller at work: its tasks, its messages, and what faults do to it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol, TypeVar
 
 from limphome.dbc.frames import Frame
+from limphome.dbc.model import Signal
 from limphome.errors import unknown
 from limphome.faults.processor import MemoryEffect, NodeEffect, NodeHang, NodeOff, Reset, SlowClock, TaskEffect
 from limphome.sim.agenda import FAULTS, Agenda
+from limphome.sim.clock import Clock
 from limphome.sim.layout import Layout
 from limphome.sim.parts import Node, Task
 from limphome.sim.sender import Sender
@@ -79,36 +81,35 @@ class Controller:
         self.commands: dict[str, float] = {}
         self.memory_effects: list[tuple[str, MemoryEffect]] = []
         self.jobs = {task.name: Job(task, rank + 2 * index + 2) for index, task in enumerate(node.tasks)}
+        self.probes = {name: site.wiring.probe(name, node.name) for name in layout.sensors_of(node)}
         self.senders = {
-            send.message: Sender(layout.outlets[send.message], site.model.protectors(send.message))
+            send.message: Sender(layout.outlets[send.message], self.probes, site.model.protectors(send.message))
             for send in node.sends
         }
-        self.probes = {name: site.wiring.probe(name, node.name) for name in layout.sensors_of(node)}
         self.next_rank = rank + 2 * len(node.tasks) + len(node.sends) + 2
         self._site = site
         self._agenda = site.agenda
         self._reactions = site.reactions
         self._actuators = layout.actuators
+        self._checkpoints: Mapping[str, int] = {}
         self._inlets = layout.inlets_of(node)
-        self._received: dict[str, float | None] = {
+        self._received: dict[str, tuple[Signal, bytes] | None] = {
             name: None for inlet in self._inlets.values() for name, _ in inlet.signals
         }
         self._halts = self._silences = self._boots = 0  # faults that stop it now, that mute it now; resets so far
-        self._slowdowns: list[float] = []
-        self._stretch = 1.0
-        self._clock_anchor_us = (0, 0)  # a true time, and what the node's clock read then
+        self._clock = Clock(site.agenda)
         for job in self.jobs.values():
-            self._agenda.at(job.task.offset_us, job.rank, self._release, job)
+            self._clock.after(job.task.offset_us, job.rank, self._release, job)
         for index, sender in enumerate(self.senders.values()):
             if sender.outlet.period_us:
                 send_rank = self.next_rank - len(node.sends) + index
-                self._agenda.at(sender.outlet.offset_us, send_rank, self._send_cyclic, sender, send_rank)
+                self._clock.after(sender.outlet.offset_us, send_rank, self._send_cyclic, sender, send_rank)
         for bus, wire in site.wires.items():
             wire.attach(self, frozenset(frame_id for channel, frame_id in self._heard() if channel == bus))
 
     @property
     def time_s(self) -> float:
-        return self._clock_us() / 1e6
+        return self._clock.now_us / 1e6
 
     @property
     def level(self) -> str:
@@ -116,7 +117,7 @@ class Controller:
 
     def read(self, name: str, otherwise: str | None = None) -> float | None:
         if name in self._received:
-            return self._received[name]
+            return self._decoded(name)
         if name in self.probes:
             return self._site.wiring.sample((self.probes[name],), self._agenda.now_us)[0]
         if otherwise is not None:
@@ -158,7 +159,7 @@ class Controller:
             self._take(frame)
 
     def suffer(self, effect: NodeEffect) -> None:
-        self._agenda.at(effect.fault.onset_us, FAULTS, self._begin, effect)
+        self._agenda.at(effect.fault.onset_us, FAULTS, self._begin, (effect,))
 
     def _heard(self) -> Iterable[tuple[str, int]]:
         return self._inlets
@@ -171,27 +172,23 @@ class Controller:
         if inlet := self._inlets.get((channel, frame_id)):
             for name, signal in inlet.signals:
                 if inlet.message.carries(signal, data):
-                    self._received[name] = signal.to_physical(signal.read_raw(data))
+                    self._received[name] = signal, data
+
+    def _decoded(self, name: str) -> float | None:
+        """Most signals are read less often than they arrive, so they are decoded only then."""
+        received = self._received[name]
+        return None if received is None else received[0].to_physical(received[0].read_raw(received[1]))
 
     def _drive(self, actuator: str, value: float) -> None:
         self._site.wiring.drive(actuator, value, self._agenda.now_us)
 
-    def _clock_us(self) -> int:
-        true_us, read_us = self._clock_anchor_us
-        elapsed_us = self._agenda.now_us - true_us
-        return read_us + (round(elapsed_us / self._stretch) if self._slowdowns else elapsed_us)
-
-    def _repeat(self, period_us: int, rank: int, action: Callable[..., None], *arguments: Any) -> None:
-        if self._slowdowns:
-            period_us = max(round(period_us * self._stretch), 1)
-        self._agenda.at(self._agenda.now_us + period_us, rank, action, *arguments)
-
     def _release(self, job: Job) -> None:
         task = job.task
-        self._repeat(task.period_us, job.rank, self._release, job)
+        self._clock.after(task.period_us, job.rank, self._release, job)
         if self._halts or job.stalled:
             return
-        self.checkpoint(task.start_checkpoint)
+        if task.start_checkpoint in self._checkpoints:
+            self.checkpoint(task.start_checkpoint)
         steps: Sequence[str] = task.steps
         if job.effects:
             now_us, stalls = self._agenda.now_us, []
@@ -203,7 +200,7 @@ class Controller:
             job.stalled = None in stalls or total_us > 0
             if job.stalled:
                 if None not in stalls:
-                    self._agenda.at(now_us + total_us, job.rank - 1, self._resume, job, steps, self._boots)
+                    self._agenda.at(now_us + total_us, job.rank - 1, self._resume, (job, steps, self._boots))
                 return
         self._perform(task, steps)
 
@@ -218,8 +215,10 @@ class Controller:
             if self.memory_effects:
                 self._disturb_memory()
             getattr(self.application, step)(self)
-            self.checkpoint(step)
-        self.checkpoint(task.end_checkpoint)
+            if step in self._checkpoints:
+                self.checkpoint(step)
+        if task.end_checkpoint in self._checkpoints:
+            self.checkpoint(task.end_checkpoint)
 
     def _disturb_memory(self) -> None:
         for name, effect in self.memory_effects:
@@ -228,13 +227,13 @@ class Controller:
                 setattr(self.application, name, effect.apply(self._agenda.now_us, value))
 
     def _send_cyclic(self, sender: Sender, rank: int) -> None:
-        self._repeat(sender.outlet.period_us or 0, rank, self._send_cyclic, sender, rank)
+        self._clock.after(sender.outlet.period_us or 0, rank, self._send_cyclic, sender, rank)
         if not self._halts:
             self._send(sender)
 
     def _send(self, sender: Sender) -> None:
         outlet, now_us = sender.outlet, self._agenda.now_us
-        values = self._site.wiring.sample([self.probes[name] for _, name in outlet.measured], now_us)
+        values = self._site.wiring.sample(sender.probes, now_us)
         if outlet.computed:
             if self.memory_effects:
                 self._disturb_memory()
@@ -248,9 +247,9 @@ class Controller:
         fault, now_us = effect.fault, self._agenda.now_us
         end_us = now_us + round(effect.size * 1e6) if isinstance(effect, Reset) else fault.spell_end_us(now_us)
         if end_us is not None:
-            self._agenda.at(end_us, FAULTS, self._switch, effect, -1)
+            self._agenda.at(end_us, FAULTS, self._switch, (effect, -1))
         if (next_us := fault.next_start_us(now_us + 1)) is not None:
-            self._agenda.at(next_us, FAULTS, self._begin, effect)
+            self._agenda.at(next_us, FAULTS, self._begin, (effect,))
         self._switch(effect, 1)
 
     def _switch(self, effect: NodeEffect, change: int) -> None:
@@ -262,11 +261,7 @@ class Controller:
         if isinstance(effect, Reset):
             (self._power_down if change > 0 else self._boot)()
         if isinstance(effect, SlowClock):
-            self._clock_anchor_us = (self._agenda.now_us, self._clock_us())
-            (self._slowdowns.append if change > 0 else self._slowdowns.remove)(effect.size)
-            self._stretch = 1.0
-            for factor in self._slowdowns:
-                self._stretch *= factor
+            (self._clock.slow_down if change > 0 else self._clock.recover)(effect.size)
 
     def _power_down(self) -> None:
         self._boots += 1

@@ -2,12 +2,13 @@
 
 import hashlib
 from array import array
-from functools import cache
+from functools import cache, lru_cache
 from statistics import NormalDist
 
 _BITS = 16
-_MASK = (1 << 64) - 1
-SHIFT = 64 - _BITS
+_WORD = (1 << 30) - 1  # Python is quickest on numbers of up to 30 bits
+_LONG = (1 << 64) - 1
+SHIFT = 30 - _BITS
 INDEX_MASK = (1 << _BITS) - 1
 
 
@@ -20,14 +21,16 @@ def quantiles() -> "array[float]":
     return array("d", lower + [-value for value in reversed(lower)])
 
 
-def stream(seed: int, name: str) -> int:
-    """An odd 64-bit number. A sample's noise is `quantiles()[stream * scramble(time) >> SHIFT & INDEX_MASK]`."""
-    return int.from_bytes(hashlib.blake2b(f"{seed} {name}".encode(errors="replace"), digest_size=8).digest()) | 1
+def stream(seed: int, name: str) -> tuple[int, int]:
+    """A key and an odd factor. A sample's noise is `quantiles()[(scramble(time) ^ key) * factor >> SHIFT & INDEX_MASK]`."""
+    bits = int.from_bytes(hashlib.blake2b(f"{seed} {name}".encode(errors="replace"), digest_size=8).digest())
+    return bits >> 32 & _WORD, bits & _WORD | 1
 
 
+@lru_cache(maxsize=1 << 14)
 def scramble(time_us: int) -> int:
     """The output function of SplitMix64."""
-    mixed = (time_us + 1) * 0x9E3779B97F4A7C15 & _MASK
-    mixed = (mixed ^ mixed >> 30) * 0xBF58476D1CE4E5B9 & _MASK
-    mixed = (mixed ^ mixed >> 27) * 0x94D049BB133111EB & _MASK
-    return mixed ^ mixed >> 31
+    mixed = (time_us + 1) * 0x9E3779B97F4A7C15 & _LONG
+    mixed = (mixed ^ mixed >> 30) * 0xBF58476D1CE4E5B9 & _LONG
+    mixed = (mixed ^ mixed >> 27) * 0x94D049BB133111EB & _LONG
+    return (mixed ^ mixed >> 31) & _WORD

@@ -105,8 +105,8 @@ class Sensor(_Ranged):
             raise ValueError(f'"{name}": noise must be 0 or more')
         self.measures = name if measures is None else measures
         self.noise = noise
-        zero = self.low if math.isfinite(low) else 0.0
-        self.scale = Scale(self.low, self.high, resolution, zero, open_value)
+        self.zero = self.low if math.isfinite(low) else 0.0
+        self.scale = Scale(self.low, self.high, resolution, self.zero, open_value)
 
 
 class Actuator(_Ranged):

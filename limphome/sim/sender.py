@@ -1,6 +1,6 @@
 """Making the frames of one message: encode, let the sender's faults strike, protect."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from typing import Any
 
@@ -11,8 +11,9 @@ from limphome.sim.target import ModelError
 
 
 class Sender:
-    def __init__(self, outlet: Outlet, protectors: Sequence[Any]) -> None:
+    def __init__(self, outlet: Outlet, probes: Mapping[str, Any], protectors: Sequence[Any]) -> None:
         self.outlet = outlet
+        self.probes = [probes[name] for _, name in outlet.measured]
         self.protectors = protectors
         self.effects: list[tuple[Signal, SignalEffect]] = []
 

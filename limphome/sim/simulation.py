@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from os import PathLike
 from typing import Any, Self
 
+from limphome.dbc.model import Message, Signal
 from limphome.errors import LimphomeError
 from limphome.faults.fault import Fault
 from limphome.sim.campaign_file import load_campaign
@@ -12,9 +13,12 @@ from limphome.sim.copying import copy
 from limphome.sim.ecu import EcuController
 from limphome.sim.model import Model
 from limphome.sim.run import Run
+from limphome.sim.tables import Profile
 from limphome.sim.target import Observation
 from limphome.sim.trace import Recorder, Trace
 from limphome.sim.world import World
+
+_CONSTANT_TYPES = (Message, Signal, Profile)
 
 
 class _Whole(Run):
@@ -82,7 +86,7 @@ class Simulation:
         if self._can_fork is None:
             run = self._run
             try:
-                self._can_fork = self._make_engine is None and bool(copy(run))
+                self._can_fork = self._make_engine is None and bool(copy(run, _CONSTANT_TYPES))
             except Exception:
                 self._can_fork = False
         return self._can_fork
@@ -108,7 +112,7 @@ class Simulation:
             raise LimphomeError("a run whose engine is elsewhere cannot be copied")
         twin = shallow.copy(self)
         try:
-            twin._started = copy(run)
+            twin._started = copy(run, _CONSTANT_TYPES)
         except Exception as error:
             raise self.model.uncopyable(error) from error
         return twin

@@ -87,7 +87,7 @@ class Wire:
                 return
             start_us = now_us + frame_time_us(self.bus, babble.frame_id, _CLASSIC_BYTES)
         del self._waiting[request[1]]
-        self._agenda.at(start_us + request[3], DELIVERY, self._finish, request)
+        self._agenda.at(start_us + request[3], DELIVERY, self._finish, (request,))
 
     def _wait_for(self, free_us: int | None) -> None:
         self._busy = False
@@ -120,6 +120,6 @@ class Wire:
         for frame in frames:
             if tap.ids is None or frame[2] in tap.ids:
                 if frame[0] > sent[0]:
-                    self._agenda.at(frame[0], DELIVERY, tap.receiver.receive, frame)
+                    self._agenda.at(frame[0], DELIVERY, tap.receiver.receive, (frame,))
                 else:
                     tap.receiver.receive(frame)

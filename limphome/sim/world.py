@@ -43,12 +43,12 @@ def _holds_nan(value: Any, depth: int = 3) -> bool:
 class Probe:
     """A sensor as one node sees it."""
 
-    __slots__ = ("effects", "latest", "measure", "sensor", "stream")
+    __slots__ = ("effects", "factor", "key", "latest", "measure", "sensor")
 
     def __init__(self, sensor: Sensor, seed: int) -> None:
         self.sensor = sensor
         self.measure = getter(sensor.measures)
-        self.stream = noise.stream(seed, sensor.name)
+        self.key, self.factor = noise.stream(seed, sensor.name)
         self.effects: list[SignalEffect] = []
         self.latest = math.nan
 
@@ -141,13 +141,14 @@ class World:
             if value != value:
                 raise ModelError(f'the sensor "{sensor.name}" measures NaN')
             if sensor.noise:
-                value += sensor.noise * quantiles[probe.stream * moment >> shift & mask]
+                value += sensor.noise * quantiles[(moment ^ probe.key) * probe.factor >> shift & mask]
             for effect in probe.effects:
                 value = effect.apply(now_us, min(max(value, sensor.low), sensor.high))
             if resolution := sensor.resolution:
-                zero = sensor.scale.zero
-                steps = (value - zero) / resolution + 0.5
-                value = steps // 1 * resolution + zero if steps - steps == 0 else value
+                try:  # noqa: SIM105 (this is the hottest loop)
+                    value = math.floor((value - sensor.zero) / resolution + 0.5) * resolution + sensor.zero
+                except OverflowError:  # infinity, which the limits take care of
+                    pass
             if value < sensor.low:
                 value = sensor.low
             elif value > sensor.high:
