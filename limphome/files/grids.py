@@ -15,7 +15,7 @@ from limphome.files.text import MIB, decode, read_bytes
 
 MAX_TABLE_BYTES = 16 * MIB
 MAX_EXPANDED_BYTES = 64 * MIB
-MAX_XML_TAGS = 3_000_000
+MAX_XML_TAGS = 1_500_000
 MAX_XML_TAGS_BESIDE_SHEETS = 400_000
 MAX_SHEETS = 200
 MAX_ROWS = 100_000
@@ -24,6 +24,7 @@ MAX_CELL_CHARACTERS = 32_767
 DELIMITERS = ",;\t|"
 
 _LAST_XLSX_ROW = 1 << 20
+_LAST_XLSX_COLUMN = 1 << 14
 _FORMULA_START = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 
 
@@ -154,8 +155,10 @@ def _inspect_archive(data: bytes, path: Path) -> bool:
                 other_tags += count
             if tags > MAX_XML_TAGS or other_tags > MAX_XML_TAGS_BESIDE_SHEETS:
                 raise InputError("has more cells or styles than the limit; copy the table to a new workbook", path)
-            if content.count(b"</row>") > 2 * MAX_ROWS:
+            if content.count(b"</row>") > MAX_ROWS:
                 raise InputError(f"has more than the limit of {MAX_ROWS:,} rows", path)
+            if any(row.count(b"<c") > _LAST_XLSX_COLUMN for row in content.split(b"</row>")[:-1]):
+                raise InputError(f"has more than the limit of {MAX_COLUMNS} columns", path)
             has_formulas = has_formulas or bool(re.search(rb"<(?:\w+:)?f[ >]", content))
     return has_formulas
 

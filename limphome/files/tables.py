@@ -248,7 +248,8 @@ def match_columns(cells: Sequence[str], columns: Sequence[Column]) -> dict[str, 
             name, unit = behind[1], behind[2] or behind[3]
             by_name.setdefault(fold(plain), []).append(_Found(index, header, unit))
         else:
-            name, unit = plain, "%" * plain.startswith("%")
+            leading = re.match(r"%|(?:fit|hours)\b", plain)
+            name, unit = plain, leading[0] if leading else ""
         if all(each.index != index for each in by_name.get(fold(name), ())):
             by_name.setdefault(fold(name), []).append(_Found(index, header, unit))
     matches: dict[str, list[_Found]] = {}

@@ -180,13 +180,15 @@ def _judge(row: FmedaRow, measured: Measured, confidence: float) -> tuple[Suppor
     if harmful:
         what = "violated a goal" if row.effect == "latent" else "were dangerous"
         return "contradicted", f'is called "{row.effect}", but {harmful} of {measured.runs} runs {what}'
-    if measured.share_bounds(measured.runs, confidence)[0] < HARMLESS_SHARE_TO_SHOW:
-        needed = runs_to_show(HARMLESS_SHARE_TO_SHOW, confidence)
-        return "not shown", f'is called "{row.effect}" on {measured.runs} harmless runs{repeats}; that takes {needed}'
     if row.effect == "latent":
         reported = measured.detected + measured.safe_detected
         seen = f"{reported} of {measured.runs} runs were reported{repeats}"
-        return _judge_coverage(_latent_row_coverage(row), measured.share_bounds(reported, confidence), seen, confidence)
+        bounds = measured.share_bounds(reported, confidence)
+        if (judged := _judge_coverage(_latent_row_coverage(row), bounds, seen, confidence))[0] != "supported":
+            return judged
+    if measured.share_bounds(measured.runs, confidence)[0] < HARMLESS_SHARE_TO_SHOW:
+        needed = runs_to_show(HARMLESS_SHARE_TO_SHOW, confidence)
+        return "not shown", f'is called "{row.effect}" on {measured.runs} harmless runs{repeats}; that takes {needed}'
     return "supported", ""
 
 
