@@ -13,7 +13,7 @@ from limphome.analysis.markov.chain import DiscreteChain, MarkovChain
 from limphome.analysis.markov.spares import FAILED, spares_chain
 from limphome.analysis.model_file import VERSION, Count, Hours, ModelFile, ModelTable, Name, PerHour, RatedTable
 from limphome.errors import InputError, unknown
-from limphome.files.tomlfile import Table, TomlFile
+from limphome.files.tomlfile import TomlFile
 from limphome.files.units import Share
 
 if TYPE_CHECKING:

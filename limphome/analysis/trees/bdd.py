@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from oxidd.bcdd import BCDDFunction, BCDDManager
+from oxidd.bcdd import BCDDFunction
 
 from limphome.analysis.trees.diagram import Diagram, copied
 from limphome.analysis.trees.limits import Budget
@@ -31,11 +31,11 @@ Variable = str | int
 
 @dataclass(frozen=True)
 class Part:
-    """A module's BDD, complemented if need be so that it is false while no event has occurred."""
+    """A module's diagram, complemented if need be so that it is false while no event has occurred."""
 
     variables: list[Variable]
     diagram: Diagram
-    monotone: bool
+    monotone: bool = True
 
 
 @dataclass(frozen=True)
@@ -67,27 +67,27 @@ class Solved:
         return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
 
 
-def solved(logic: Logic, root: int, budget: Budget) -> Solved:
+def solved(logic: Logic, root: int, budget: Budget, managers: Managers | None = None) -> Solved:
     root = simplified(logic, root)
     if abs(root) in logic.gates:
         modules = split(logic, abs(root))
     else:
         modules = [Module(0, {0: Node(1, () if abs(root) == TRUE else (abs(root),))})]
         root = -root if abs(root) == TRUE else root
-    builder = _Builder(logic.names, budget)
+    builder = _Builder(logic.names, budget, managers or Managers())
     for module in modules:
         builder.add(module)
     return Solved(builder.parts, builder.inverted[modules[-1].root] != (root < 0))
 
 
 class _Builder:
-    def __init__(self, names: Mapping[int, str], budget: Budget) -> None:
+    def __init__(self, names: Mapping[int, str], budget: Budget, managers: Managers) -> None:
         self.parts: list[Part] = []
         # By a module's root: whether its part is the complement, and the variable that stands for that part.
         self.inverted: dict[int, bool] = {}
         self._variables: dict[int, Variable] = dict(names)
         self._budget = budget
-        self._managers = Managers(BCDDManager, budget)
+        self._managers = managers
         self._stored_nodes = 0
 
     def add(self, module: Module) -> None:

@@ -4,27 +4,21 @@ import heapq
 import itertools
 import math
 from array import array
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
-
-from oxidd.bcdd import BCDDManager
-from oxidd.zbdd import ZBDDManager
 
 from limphome.analysis.trees.bdd import Part, Solved
-from limphome.analysis.trees.diagram import Diagram, copied
-from limphome.analysis.trees.limits import Budget
-from limphome.analysis.trees.managers import SMALL, Managers
+from limphome.analysis.trees.diagram import Diagram
+from limphome.analysis.trees.limits import Budget, TooLargeError
+from limphome.analysis.trees.minimal import minimal_solutions
 
 MAX_COUNTED_ORDER = 8
+MAX_LISTED_EVENTS = 1_000_000
 # Enough bits for the number of sets of 8 among the most events that a tree may have.
 _BITS_PER_ORDER = 96
 # -log of a probability of 0, kept finite so that differences are numbers.
 _COST_OF_NEVER = 1e4
-_CHECK_EVERY = 4096
 
-_Manager = TypeVar("_Manager", BCDDManager, ZBDDManager)
 # Linked lists, so that the many partial sets of a search share their tails.
 _Chosen = tuple[str, "_Chosen"] | None
 _Open = tuple[int, int, "_Open"] | None
@@ -44,10 +38,9 @@ class CutSets:
     def __init__(self, solved: Solved, probabilities: Mapping[str, float], budget: Budget) -> None:
         self._probabilities = probabilities
         if solved.inverted:
-            self._parts = [Part([], Diagram(1, array("i", [0, 0]), array("i", [0, 1]), array("i", [0, 1])), True)]
+            self._parts = [Part([], Diagram(1, array("i", [0, 0]), array("i", [0, 1]), array("i", [0, 1])))]
         else:
-            bdds, zbdds = Managers(BCDDManager, budget), Managers(ZBDDManager, budget)
-            self._parts = [_minimal(part, bdds, zbdds, budget) for part in solved.parts]
+            self._parts = [Part(part.variables, minimal_solutions(part, budget)) for part in solved.parts]
         self.count = self._total(1, -1)
 
     def count_by_order(self) -> dict[int, int]:
@@ -68,7 +61,12 @@ class CutSets:
         return sums[-1] if sums[-1] < 1 else 1.0
 
     def most_likely(self, count: int) -> list[CutSet]:
-        found = itertools.islice(self, count)
+        """Raises TooLargeError if the sets have more than a million events in all."""
+        found, events = [], 0
+        for cut in itertools.islice(self, count):
+            found.append(cut)
+            if (events := events + len(cut.events)) > MAX_LISTED_EVENTS:
+                raise TooLargeError(f"a list of {count:,} sets has more than the limit of {MAX_LISTED_EVENTS:,} events")
         return sorted(found, key=lambda cut: (-cut.probability, len(cut.events), cut.events))
 
     def __iter__(self) -> Iterator[CutSet]:
@@ -127,46 +125,3 @@ class CutSets:
                 sums.append((weights[level] * sums[high] + sums[low]) & mask)
             totals.append(sums[part.diagram.root])
         return totals[-1]
-
-
-def _minimal(part: Part, bdds: Managers[BCDDManager], zbdds: Managers[ZBDDManager], budget: Budget) -> Part:
-    diagram = part.diagram if part.monotone else _fitted(_closure, part.diagram, bdds, budget)
-    return Part(part.variables, _fitted(_minimal_solutions, diagram, zbdds, budget), True)
-
-
-def _fitted(
-    work: Callable[[Diagram, _Manager, Budget], Diagram], diagram: Diagram, managers: Managers[_Manager], budget: Budget
-) -> Diagram:
-    for capacity in managers.capacities(*(size for size in (SMALL, 1 << 21) if size > 4 * len(diagram))):
-        with suppress(MemoryError):
-            return work(diagram, managers.get(capacity, diagram.level[0]), budget)
-    raise MemoryError
-
-
-def _closure(diagram: Diagram, manager: BCDDManager, budget: Budget) -> Diagram:
-    """The least monotone function above this one. It has the same minimal sets of events that occurred."""
-    variables = [manager.var(level) for level in range(diagram.level[0])]
-    closed = [manager.false(), manager.true()]
-    for level, high, low in diagram.rows():
-        closed.append((variables[level] & closed[high]) | closed[low])
-        if not len(closed) % _CHECK_EVERY:
-            budget.check_time()
-    top = closed[diagram.root]
-    closed.clear()
-    return copied(top, manager.true(), len(variables), budget)
-
-
-def _minimal_solutions(diagram: Diagram, manager: ZBDDManager, budget: Budget) -> Diagram:
-    """In a monotone function, a minimal set of the high child that also satisfies the low one is minimal there too.
-
-    So a plain difference removes all sets that do not need the node's variable.
-    """
-    variables = [manager.singleton(level) for level in range(diagram.level[0])]
-    sets = [manager.empty(), manager.base()]
-    for level, high, low in diagram.rows():
-        sets.append(variables[level].make_node(sets[high] - sets[low], sets[low]))
-        if not len(sets) % _CHECK_EVERY:
-            budget.check_time()
-    top = sets[diagram.root]
-    sets.clear()
-    return copied(top, manager.base(), len(variables), budget)

@@ -3,12 +3,17 @@
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
+
+from oxidd.bcdd import BCDDFunction
+from oxidd.zbdd import ZBDDFunction
 
 from limphome.analysis.trees.limits import Budget
 
 # oxidd's Python object for a node with its entry in a dict, and the share of the memory that these may take.
 _BYTES_PER_WAITING_NODE = 130 * 3
+
+_Function = TypeVar("_Function", BCDDFunction, ZBDDFunction)
 
 
 @dataclass(frozen=True)
@@ -35,20 +40,20 @@ class Diagram:
         return sums
 
 
-def copied(function: Any, one: Any, levels: int, budget: Budget) -> Diagram:
-    """Copy a BDD or a ZBDD whose terminal 1 is `one`. Going level by level keeps only the frontier in memory."""
+def copied(function: _Function, one: _Function, levels: int, budget: Budget) -> Diagram:
+    """`one` is the terminal 1. Going level by level keeps only the frontier in memory, and sorts the nodes."""
     top = function.node_level()
     level_of = array("i", [levels, levels])
     if top is None:
         return Diagram(int(function == one), level_of, array("i", [0, 1]), array("i", [0, 1]))
-    waiting: list[dict[Any, int]] = [{} for _ in range(levels)]
+    waiting: list[dict[_Function, int]] = [{} for _ in range(levels)]
     waiting[top][function] = 2
     size = 3
     # Nodes are numbered as they are found, and listed as they are visited.
     visited, children, level_of = array("i"), array("i"), array("i")
     for level, nodes in enumerate(waiting):
         for node in nodes:
-            for child in node.cofactors():
+            for child in node.cofactors() or ():
                 if (below := child.node_level()) is None:
                     children.append(child == one)
                 else:

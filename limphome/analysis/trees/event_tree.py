@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from limphome.analysis.trees.bdd import solved
 from limphome.analysis.trees.limits import Budget, Limits, within
 from limphome.analysis.trees.logic import Logic
+from limphome.analysis.trees.managers import Managers
 from limphome.analysis.trees.tree import ElementError, FaultTree, listed, lowered
 from limphome.errors import unknown
 
@@ -19,7 +20,7 @@ Path = tuple[tuple[str, bool], ...]
 
 @dataclass(frozen=True)
 class Barrier:
-    """`failure` is a probability, or a name in the fault tree. `works` and `fails` name the next barrier or an outcome."""
+    """`failure` is a probability or a name in the fault tree. `works` and `fails` are a barrier or an outcome."""
 
     failure: float | str
     works: str
@@ -36,9 +37,9 @@ class Branch:
 
 
 class EventTree:
-    """`initiator` is a probability, or with `per_hour` a frequency, as the results then are. The first barrier is met first.
+    """`initiator` is a probability, or with `per_hour` a frequency, and so are the results.
 
-    Barriers that are gates of `tree` may share basic events; the branches are exact all the same.
+    Paths start at the first barrier. Barriers that are gates of `tree` may share basic events, and stay exact.
     """
 
     def __init__(
@@ -71,9 +72,12 @@ class EventTree:
 
     def branches(self, limits: Limits | None = None) -> list[Branch]:
         """Every path, those on which a barrier works first. The values add up to the initiator's."""
-        return within(
-            limits or Limits(), "the branches", lambda left: [self._branch(*path, left) for path in self._paths]
-        )
+        managers = Managers()
+
+        def compute(budget: Budget) -> list[Branch]:
+            return [self._branch(path, outcome, budget, managers) for path, outcome in self._paths]
+
+        return within(limits or Limits(), "the branches", compute)
 
     def totals(self, branches: Sequence[Branch]) -> dict[str, float]:
         """The sum of the branches for each outcome."""
@@ -114,7 +118,7 @@ class EventTree:
             pending += [((*path, (name, True)), barrier.fails), ((*path, (name, False)), barrier.works)]
         return paths
 
-    def _branch(self, path: Path, outcome: str, budget: Budget) -> Branch:
+    def _branch(self, path: Path, outcome: str, budget: Budget, managers: Managers) -> Branch:
         value = self.initiator
         linked: list[tuple[str, bool]] = []
         for name, failed in path:
@@ -126,5 +130,5 @@ class EventTree:
             logic = Logic()
             literals = lowered(self._tree, logic, *(gate for gate, _ in linked))
             root = logic.all_of(literals[gate] if failed else -literals[gate] for gate, failed in linked)
-            value *= solved(logic, root, budget).probability(self._tree.probabilities)
+            value *= solved(logic, root, budget, managers).probability(self._tree.probabilities)
         return Branch(path, outcome, value)

@@ -20,7 +20,7 @@ _STACK_BYTES = 16 * MIB
 _BYTES_PER_NODE = 64
 _MAX_NODES = 1 << 30
 # Address space that the threads' stacks and heaps take.
-_THREADS_BYTES = 256 * MIB
+_THREADS_BYTES = 384 * MIB
 
 _Result = TypeVar("_Result")
 _stack_size_lock = threading.Lock()
@@ -62,10 +62,12 @@ def _address_space_bytes() -> int:
 
         cap = resource.getrlimit(resource.RLIMIT_AS)[0]
         if cap != resource.RLIM_INFINITY:
-            used = 0
+            mapped = written = 0
             with suppress(OSError):
-                used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-            return max(cap - used - _THREADS_BYTES, (cap - used) // 3)
+                pages = Path("/proc/self/statm").read_text().split()
+                mapped, written = (int(pages[field]) * resource.getpagesize() for field in (0, 5))
+            # Once earlier threads have reserved their heaps, these count as mapped and are used again.
+            return max(cap - max(mapped + 4 * _STACK_BYTES, written + _THREADS_BYTES), (cap - mapped) // 4)
     return sys.maxsize
 
 

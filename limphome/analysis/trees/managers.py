@@ -1,40 +1,26 @@
-"""oxidd's managers: a small one that the many small modules share, and a new one for each large job."""
-
-from typing import Generic, TypeVar
+"""oxidd's managers. Each starts two threads, so the many small modules share one, and only a large job gets its own."""
 
 from oxidd.bcdd import BCDDManager
-from oxidd.zbdd import ZBDDManager
-
-from limphome.analysis.trees.limits import Budget
 
 SMALL = 1 << 16
 _SHARED_LEVELS = 500
 
-_Manager = TypeVar("_Manager", BCDDManager, ZBDDManager)
 
+class Managers:
+    def __init__(self) -> None:
+        self._shared: BCDDManager | None = None
 
-class Managers(Generic[_Manager]):
-    def __init__(self, kind: type[_Manager], budget: Budget) -> None:
-        self._kind: type[_Manager] = kind
-        self._budget = budget
-        self._shared: _Manager | None = None
-
-    def capacities(self, *wanted: int) -> list[int]:
-        """Those of the wanted capacities that the budget allows, and last all of the budget."""
-        return [*(capacity for capacity in wanted if capacity < self._budget.nodes), self._budget.nodes]
-
-    def get(self, capacity: int, levels: int) -> _Manager:
-        # A ZBDD manager keeps a node for each level, and ends the process if it cannot.
-        if capacity < 4 * levels:
-            raise MemoryError
+    def get(self, capacity: int, levels: int) -> BCDDManager:
         if capacity > SMALL or levels > _SHARED_LEVELS:
-            manager = self._kind(capacity, capacity // 4, 1)
-            manager.add_vars(levels)
-            return manager
-        if self._shared is None:
-            self._shared = self._kind(capacity, capacity // 4, 1)
-        elif self._shared.num_inner_nodes() > capacity // 8:
-            self._shared.gc()
-        if (missing := levels - self._shared.num_vars()) > 0:
-            self._shared.add_vars(missing)
-        return self._shared
+            manager = _new(capacity)
+        else:
+            manager = self._shared = self._shared or _new(capacity)
+            if manager.num_inner_nodes() > capacity // 8:
+                manager.gc()
+        if (missing := levels - manager.num_vars()) > 0:
+            manager.add_vars(missing)
+        return manager
+
+
+def _new(capacity: int) -> BCDDManager:
+    return BCDDManager(capacity, capacity // 4, 1)

@@ -25,7 +25,7 @@ def mocus(tree: FaultTree) -> set[frozenset[str]]:
     if not tree.coherent:
         raise InputError('MOCUS takes no tree with "not" or "xor"')
     steps = _Steps()
-    rows = {frozenset([tree.top])}
+    rows, size_when_minimal = {frozenset([tree.top])}, 1
     # Going from the top down, a name never comes back once it has been replaced.
     for name in reversed(tree.below(tree.top)):
         if name in tree.probabilities and name not in tree.causes:
@@ -38,6 +38,14 @@ def mocus(tree: FaultTree) -> set[frozenset[str]]:
                 # A new row weighs more than a comparison, in time and in memory.
                 steps.take(10 + len(row) + len(choice))
                 rows.add(row.difference([name]).union(choice))
+        if len(rows) > 2 * size_when_minimal:
+            rows = _minimal(rows, steps)
+            size_when_minimal = len(rows)
+    return _minimal(rows, steps)
+
+
+def _minimal(rows: set[frozenset[str]], steps: _Steps) -> set[frozenset[str]]:
+    # Each kept row is filed under one of its names, so a row need only be compared with those under its own.
     minimal: dict[str | None, list[frozenset[str]]] = {}
     for row in sorted(rows, key=len):
         rivals = [rival for name in (None, *row) for rival in minimal.get(name, ())]

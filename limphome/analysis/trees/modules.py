@@ -7,7 +7,7 @@ from limphome.analysis.trees.logic import Logic, Node
 
 @dataclass(frozen=True)
 class Module:
-    """`gates` come after their inputs and end with the root. An input that is not among them is an event or a module."""
+    """`gates` come after their inputs and end with the root. Any other input is an event or a module."""
 
     root: int
     gates: dict[int, Node]

@@ -54,7 +54,8 @@ class _Reader:
         groups: list[CommonCause] = []
         labels: dict[str, str] = {}
         for name, (element, scope) in self._definitions.items():
-            labels |= {name: " ".join(child.text.split()) for child in element.children if child.tag == "label"}
+            if words := [word for child in element.children for word in child.text.split()]:
+                labels[name] = " ".join(words)
             if element.tag == "define-gate":
                 formula = self._formula(self._only(element, "formula"), scope)
                 gates[name] = formula if isinstance(formula, Gate) else Gate("or", [formula])

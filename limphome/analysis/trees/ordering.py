@@ -27,5 +27,5 @@ def variable_order(module: Module, order: Order) -> list[int]:
         if (number := pending.pop()) not in seen:
             seen[number] = None
             if number in module.gates:
-                pending.extend(reversed(sorted(map(abs, module.gates[number].inputs), key=keys[order])))
+                pending.extend(sorted(map(abs, module.gates[number].inputs), key=keys[order])[::-1])
     return [number for number in seen if number not in module.gates]
