@@ -1,14 +1,49 @@
-"""The options that name a CAN adapter, as in python-can's own tools."""
+"""The options of the commands that use live hardware. An adapter is named as in python-can's own tools."""
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from limphome.cli._common import note
+from limphome.cli._stopping import interruptible
+from limphome.errors import InputError
+
 if TYPE_CHECKING:
+    from limphome.hil.bench.board import BoardBench
+    from limphome.hil.bench.can import CanBench
     from limphome.hil.bus.address import BusAddress
+    from limphome.sim.campaign_file import CampaignFile
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
+_MAX_SECONDS = 1e9
+
+
+class _Seconds(click.ParamType):
+    """A number of seconds, or a duration with its unit."""
+
+    name = "seconds"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            seconds = float(value)
+        except ValueError:
+            from limphome.files.units import parse_duration_us
+
+            try:
+                seconds = parse_duration_us(value) / 1e6
+            except ValueError as error:
+                self.fail(str(error), param, ctx)
+        if not 0 <= seconds <= _MAX_SECONDS:
+            self.fail(f"{value} is not from 0 to {_MAX_SECONDS:,.0f} seconds", param, ctx)
+        return seconds
+
+
+SECONDS = _Seconds()
+duration_option = click.option("--duration", type=SECONDS, help="End after this many seconds.")
 
 
 def bus_options(*, required: bool = True, several: bool = False) -> Callable[[_Command], _Command]:
@@ -43,3 +78,83 @@ def bus_address(
     from limphome.hil.bus.address import BusAddress
 
     return BusAddress.parse(interface or "", channel or "", bitrate, bus_options)
+
+
+def diagnostic_id_options(command: _Command) -> _Command:
+    """Adds the parameters `request_id` and `response_id`."""
+    request = click.option("--request-id", metavar="HEX", help="The id of UDS requests.  [default: 7E0]")
+    response = click.option("--response-id", metavar="HEX", help="The id of the responses.  [default: the usual pair]")
+    return request(response(command))
+
+
+def diagnostic_ids(request_id: str | None, response_id: str | None) -> tuple[int, int]:
+    from limphome.hil.diag.transport import REQUEST_ID, id_pair, parse_id
+
+    try:
+        request = REQUEST_ID if request_id is None else parse_id(request_id)
+        return id_pair(request, None if response_id is None else parse_id(response_id))
+    except ValueError as error:
+        raise InputError(str(error)) from error
+
+
+def fault_option(purpose: str) -> Callable[[_Command], _Command]:
+    """Adds the parameter `faults`."""
+    form = 'Write "KIND TARGET onset=2s duration=500ms size=1.5", or a [[fault]]\'s name. May be repeated.'
+    return click.option("--fault", "faults", multiple=True, metavar="FAULT", help=f"{purpose} {form}")
+
+
+@dataclass(frozen=True)
+class BenchChoice:
+    """The bench that the command line names."""
+
+    address: "BusAddress | None"
+    port: str | None
+    baudrate: int
+    speed: float | None
+
+    @contextmanager
+    def open(self, campaign: "CampaignFile") -> Iterator["CanBench | BoardBench"]:
+        from limphome.hil.bench.board import BoardBench
+        from limphome.hil.bench.can import CanBench
+        from limphome.sim.model import Model
+
+        model = Model(campaign)
+        with interruptible():
+            if self.address is None:
+                with BoardBench(model, self.port or "", baudrate=self.baudrate, announce=note) as board:
+                    yield board
+                return
+            with CanBench(model, self.address, speed=self.speed, announce=note) as bench:
+                yield bench
+            if bench.worst_lateness_us:
+                note(f"The valid runs were at most {bench.worst_lateness_us / 1e3:.1f} ms late.")
+
+
+def bench_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Adds the parameter `bench`: a BenchChoice, or None."""
+
+    @bus_options(required=False)
+    @click.option("--port", help="The serial port of a board that holds the build of the monitors.")
+    @click.option("--baudrate", type=click.IntRange(min=1), default=115200, show_default=True, help="Of --port.")
+    @click.option("--speed", type=float, help="Run `limphome ecu` at this many times real time, not in lock step.")
+    @functools.wraps(function)
+    def gathered(
+        *,
+        interface: str | None,
+        channel: str | None,
+        bitrate: int | None,
+        bus_options: Sequence[str],
+        port: str | None,
+        baudrate: int,
+        speed: float | None,
+        **others: Any,
+    ) -> None:
+        on_can = any(each is not None for each in (interface, channel, bitrate, speed)) or bool(bus_options)
+        if on_can and port is not None:
+            raise InputError("a bench is either on CAN, with -i and -c, or a board on --port")
+        if speed is not None and not 0.001 <= speed <= 1000:
+            raise InputError("--speed must be from 0.001 to 1000")
+        address = bus_address(interface, channel, bitrate, bus_options) if on_can else None
+        function(bench=BenchChoice(address, port, baudrate, speed) if on_can or port is not None else None, **others)
+
+    return gathered

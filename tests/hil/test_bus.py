@@ -48,7 +48,7 @@ def test_frames_cross_to_and_from_python_cans_own_driver(interface):
 def test_it_does_not_matter_where_the_reads_end(codec, frames, size):
     line, decoder = b"".join(codec().encode(*frame, False) for frame in frames), codec()
     assert [frame for at in range(0, len(line), size) for frame in decoder.decode(line[at : at + size])] == frames
-    assert decoder.damaged == 0
+    assert decoder.noise_at == []
 
 
 @pytest.mark.fuzz
@@ -66,7 +66,7 @@ def test_noise_between_frames_costs_none_of_them(codec, frames, noise):
 def test_a_cut_off_slcan_frame_is_no_short_frame():
     codec = SlcanCodec()
     assert codec.decode(b"t0D480102\rt0D48010t1401FF\r") == [(0x140, b"\xff")]
-    assert codec.damaged == 2
+    assert codec.noise_at == [0, 0]
 
 
 def test_an_endless_slcan_line_takes_no_memory():
@@ -81,7 +81,7 @@ def test_slcan_carries_can_fd_and_ignores_the_adapters_stamps_and_replies():
     codec = SlcanCodec()
     line = b"z\r\a\rV1013\rt1401FF1A2B\rr1408\r" + codec.encode(0x20, bytes(range(64)), True)
     assert codec.decode(line) == [(0x140, b"\xff"), (0x20, bytes(range(64)))]
-    assert codec.damaged == 0
+    assert codec.noise_at == []
 
 
 @needs_pty

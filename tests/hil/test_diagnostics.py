@@ -11,13 +11,15 @@ from limphome.dbc import EXTENDED
 from limphome.hil.diag import uds
 from limphome.hil.diag.dm1 import Dm1Sender
 from limphome.hil.diag.responder import Responder
-from limphome.hil.diag.transport import parse_id, usual_response_id
+from limphome.hil.diag.transport import id_pair, parse_id
 from limphome.monitor import verdict
 from limphome.monitor.memory import FaultMemory
 
 
 class Device:
     """P2138-00 is confirmed, U0121-87 is pending, and P0122-00 has passed."""
+
+    name = "ecu"
 
     def __init__(self):
         self.memory = FaultMemory([0x213800, 0xC12187, 0x012200], confirm_cycles=2)
@@ -69,7 +71,10 @@ class Device:
         ("19 06 213800 ff", "59 06 213800 af 01 02 02 00 03 07"),
         ("19 06 c12187 01", "59 06 c12187 27 01 01"),
         ("19 06 213800 04", "7f 19 31"),
-        ("22 f190", "7f 22 11"),
+        ("22 f190", "7f 22 31"),
+        ("22 f186 f190 f197", "62 f186 01 f197 6563 75"),
+        ("22 f1", "7f 22 13"),
+        ("27 01", "7f 27 11"),
         ("31 01 f000", "7f 31 7f"),
         ("7f 19 12", None),
     ],
@@ -134,7 +139,7 @@ def test_a_long_response_waits_for_flow_control_and_gives_way_to_a_new_request()
 
 requests = st.builds(
     lambda service, sub, code, rest: bytes([service, sub]) + code + rest,
-    st.sampled_from([0x03, 0x04, 0x07, 0x10, 0x11, 0x14, 0x19, 0x31, 0x3E]),
+    st.sampled_from([0x03, 0x04, 0x07, 0x10, 0x11, 0x14, 0x19, 0x22, 0x31, 0x3E]),
     st.integers(0, 11) | st.integers(0, 255),
     st.sampled_from([b"", b"\x21\x38\x00", b"\xff\xff"]),
     st.binary(max_size=2),
@@ -195,8 +200,8 @@ def test_dm1_with_several_dtcs_uses_the_broadcast_transport():
 
 def test_ids():
     assert [parse_id(text) for text in ("0x7E0", "7e0", 0x7E0, "000007E0")] == [0x7E0] * 3 + [0x7E0 | EXTENDED]
-    assert usual_response_id(0x7E0) == 0x7E8
-    assert usual_response_id(parse_id("18DA10F1")) == parse_id("18DAF110")
+    assert id_pair(0x7E0, None)[1] == 0x7E8
+    assert id_pair(parse_id("18DA10F1"), None)[1] == parse_id("18DAF110")
     for text in ("", "-1", "0x20000000", "seven", True):
         with pytest.raises(ValueError, match="no CAN id"):
             parse_id(text)

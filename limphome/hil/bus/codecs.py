@@ -14,7 +14,7 @@ Payload = tuple[int, bytes]  # a frame's id, with EXTENDED set for 29 bits, and 
 
 
 class Codec(Protocol):
-    damaged: int
+    noise_at: list[int]  # for each stretch of noise in the last chunk, how many of its frames came before
 
     def decode(self, chunk: bytes) -> list[Payload]: ...
 
@@ -34,23 +34,24 @@ class SlcanCodec:
     """Lines such as `t0D48` and sixteen hex digits, each ended by a carriage return."""
 
     def __init__(self) -> None:
-        self.damaged = 0
+        self.noise_at: list[int] = []
         self._rest = b""
 
     def decode(self, chunk: bytes) -> list[Payload]:
         *lines, rest = (self._rest + chunk).split(b"\r")
         self._rest = rest[-_LONGEST_LINE - 1 :]
-        frames = []
+        frames: list[Payload] = []
+        self.noise_at = []
         for line in lines:
-            frame = _parse(line) or self._salvage(line.lstrip(b"\a\n"))
+            frame = _parse(line) or self._salvage(line.lstrip(b"\a\n"), len(frames))
             if frame:
                 frames.append(frame)
         return frames
 
-    def _salvage(self, line: bytes) -> Payload | None:
+    def _salvage(self, line: bytes, place: int) -> Payload | None:
         if (frame := _parse(line)) or _NO_DATA.fullmatch(line):
             return frame
-        self.damaged += 1
+        self.noise_at.append(place)
         tail = _FRAME_AFTER_NOISE.search(line[-_LONGEST_LINE:])
         return _parse(tail[0]) if tail else None
 
@@ -83,12 +84,13 @@ class SerialCodec:
     """Binary frames between the bytes AA and BB."""
 
     def __init__(self) -> None:
-        self.damaged = 0
+        self.noise_at: list[int] = []
         self._rest = b""
         self._in_noise = False
 
     def decode(self, chunk: bytes) -> list[Payload]:
-        buffer, at, frames = self._rest + chunk, 0, []
+        buffer, at, self.noise_at = self._rest + chunk, 0, []
+        frames: list[Payload] = []
         while len(buffer) - at >= _HEADER.size:
             start, _, length, frame_id = _HEADER.unpack_from(buffer, at)
             end = at + _HEADER.size + length
@@ -101,7 +103,8 @@ class SerialCodec:
                     frames.append((frame_id, buffer[end - length : end]))
                 at, self._in_noise = end + 1, False
             else:
-                self.damaged += not self._in_noise
+                if not self._in_noise:
+                    self.noise_at.append(len(frames))
                 at, self._in_noise = at + 1, True
         self._rest = buffer[at:]
         return frames

@@ -60,6 +60,8 @@ class Driver:
         self.bus = bus
         self.address = address
         self.losses = Losses()
+        self.noise_at: Sequence[int] = ()  # where among the frames of the last read the line was noisy
+        self.was_full = False  # the last read emptied a buffer that may have overflowed without telling
         self._failure: Exception | None = None
 
     def read(self, timeout_s: float) -> tuple[list[Payload], list[float] | None]:
@@ -171,6 +173,7 @@ class SerialDriver(Driver):
 
     _CHUNK_BYTES = 4096
     _MAX_CHUNKS = 128
+    _SMALLEST_BUFFER_BYTES = 4000  # a serial port's is 4 KiB on Linux and on Windows
 
     def __init__(self, bus: can.BusABC, address: BusAddress, port: serial.SerialBase, codec: Codec) -> None:
         super().__init__(bus, address)
@@ -187,8 +190,10 @@ class SerialDriver(Driver):
         with contextlib.suppress(OSError):  # the next call meets it again
             while chunks[-1] and len(chunks) < self._MAX_CHUNKS:
                 chunks.append(self._port.read(self._CHUNK_BYTES))
-        frames = self._codec.decode(b"".join(chunks)) if chunk else []
-        self.losses.damaged = self._codec.damaged
+        line = b"".join(chunks)
+        frames = self._codec.decode(line)
+        self.noise_at, self.was_full = self._codec.noise_at, len(line) >= self._SMALLEST_BUFFER_BYTES
+        self.losses.damaged += len(self.noise_at)
         return frames, None
 
     def _wait(self, timeout_s: float) -> None:

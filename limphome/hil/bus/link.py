@@ -28,7 +28,8 @@ class Batch:
     until_us: int
     measured: bool  # the frames' times are the adapter's, not estimates
     dropped: int = 0
-    damaged: int = 0
+    noise_at: Sequence[int] = ()  # the places among `frames` at which a serial line was noisy
+    was_full: bool = False  # the driver's buffer may have overflowed without telling
 
 
 class Listener:
@@ -48,10 +49,10 @@ class Listener:
 
     def receive(self, timeout_s: float) -> Batch:
         """Wait up to `timeout_s` for a frame, and return all that have come."""
-        dropped, damaged = self.losses.dropped, self.losses.damaged
+        driver, dropped = self._driver, self.losses.dropped
         asked_us = now_us()
         try:
-            payloads, stamps_s = self._driver.read(max(timeout_s, 0))
+            payloads, stamps_s = driver.read(max(timeout_s, 0))
         except Exception as error:
             raise self._lost(error) from error
         since_us, ended_us = self._read_us, now_us()
@@ -63,8 +64,8 @@ class Listener:
                 frames.append((self._last_frame_us, self.name, frame_id, data))
         # We may have been held up after the driver's last look, so silence is only certain up to when we asked.
         self._read_us = max(since_us, asked_us, self._last_frame_us)
-        dropped, damaged = self.losses.dropped - dropped, self.losses.damaged - damaged
-        return Batch(frames, since_us, self._read_us, measured, dropped, damaged)
+        dropped = self.losses.dropped - dropped
+        return Batch(frames, since_us, self._read_us, measured, dropped, driver.noise_at, driver.was_full)
 
     def close(self) -> None:
         self._driver.close()

@@ -7,10 +7,10 @@ from limphome.dbc import EXTENDED
 from limphome.hil.bus.codecs import Payload
 from limphome.monitor import verdict
 from limphome.monitor.memory import TEST_FAILED, WARNING, FaultMemory
+from limphome.sim.bench_table import MAX_SPN
 
 PGN = 65226
 FIRST_PROPRIETARY_SPN = 520192
-MAX_SPN = (1 << 19) - 1
 
 _PERIOD_US = 1_000_000
 _PACKET_GAP_US = 50_000

@@ -38,11 +38,7 @@ class NoAnswerError(SetupError):
 
 
 class RefusedError(SetupError):
-    """The ECU gave a negative response with this code."""
-
-    def __init__(self, message: str, code: int = 0) -> None:
-        super().__init__(message)
-        self.code = code
+    """The ECU gave a negative response."""
 
 
 class _Connection(BaseConnection):
@@ -51,8 +47,10 @@ class _Connection(BaseConnection):
         self._link = link
         self._endpoint = endpoint
         self._pump = pump
+        self._service = 0
 
     def specific_send(self, payload: bytes, timeout: float | None = None) -> None:
+        self._service = payload[0]
         self._endpoint.send(payload)
         self._link.send(self._endpoint.poll())
 
@@ -63,10 +61,16 @@ class _Connection(BaseConnection):
             waited_s = time.monotonic() - began_s
             self._pump(_BUSY_POLL_S if endpoint.sending else _IDLE_POLL_S)
             self._link.send(endpoint.poll())
+            while endpoint.messages and not self._answers(endpoint.messages[0]):
+                endpoint.messages.popleft()
             # The timeout is for the start of the response.
             if not endpoint.messages and waited_s > (_LONGEST_RESPONSE_S if endpoint.receiving else timeout or 0):
                 raise TimeoutException
         return endpoint.messages.popleft()
+
+    def _answers(self, message: bytes) -> bool:
+        """A late response to an earlier request may still come, and so may one to another tester."""
+        return message.startswith((bytes([self._service | uds.POSITIVE]), bytes([uds.NEGATIVE, self._service])))
 
     def empty_rxqueue(self) -> None:
         self._pump(0)
@@ -136,9 +140,17 @@ class Tester:
         with self._asking("to reset"):
             self._client.ecu_reset(services.ECUReset.ResetType.hardReset)
 
-    def tester_present(self) -> None:
-        with self._asking("whether it is there"):
-            self._client.tester_present()
+    def name(self) -> str:
+        """What the ECU calls itself; empty if it does not tell."""
+        try:
+            with self._asking("for its name"):
+                response = self._client.send_request(
+                    Request(services.ReadDataByIdentifier, data=uds.NAME_DID.to_bytes(2))
+                )
+        except RefusedError:
+            return ""
+        assert response is not None
+        return (response.data or b"")[2:].decode(errors="replace").strip("\0 ")
 
     def change_session(self, session: int) -> None:
         with self._asking(f"for session {session}"):
@@ -175,10 +187,8 @@ class Tester:
                 f"when asked {what}; check its power, the bit rate and the ids"
             ) from error
         except NegativeResponseException as error:
-            code = error.response.code or 0
-            raise RefusedError(
-                f"{ecu} refused when asked {what}: {error.response.code_name} (0x{code:02X})", code
-            ) from error
+            why = f"{error.response.code_name} (0x{error.response.code or 0:02X})"
+            raise RefusedError(f"{ecu} refused when asked {what}: {why}") from error
         except (InvalidResponseException, UnexpectedResponseException) as error:
             payload = (error.response.original_payload or b"")[:32].hex(" ")
             raise SetupError(f"{ecu} gave an answer that makes no sense when asked {what}: {payload}") from error

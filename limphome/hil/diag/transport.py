@@ -5,7 +5,7 @@ from collections import deque
 
 import isotp
 
-from limphome.dbc.frames import EXTENDED, MAX_EXTENDED_ID
+from limphome.dbc.frames import EXTENDED, MAX_EXTENDED_ID, MAX_STANDARD_ID, format_id
 from limphome.hil.bus.codecs import Payload
 
 REQUEST_ID = 0x7E0
@@ -78,11 +78,17 @@ def single_frame(data: bytes) -> bytes | None:
     return data[1 : 1 + data[0]] if data and 0 < data[0] < min(len(data), 8) else None
 
 
-def usual_response_id(request_id: int) -> int:
-    """Eight above an 11-bit id; a 29-bit id with its target and source addresses swapped."""
-    if request_id & EXTENDED:
-        return request_id & ~0xFFFF | (request_id & 0xFF) << 8 | request_id >> 8 & 0xFF
-    return request_id + 8
+def id_pair(request_id: int, response_id: int | None) -> tuple[int, int]:
+    """The usual response is eight above an 11-bit id, or has a 29-bit id's addresses swapped. Raises ValueError."""
+    if response_id is None and request_id & EXTENDED:
+        response_id = request_id & ~0xFFFF | (request_id & 0xFF) << 8 | request_id >> 8 & 0xFF
+    elif response_id is None:
+        response_id = request_id + 8
+    if FUNCTIONAL_ID in (request_id, response_id):
+        raise ValueError("0x7DF is the id of requests to every ECU; name one ECU's, like 0x7E0")
+    if request_id == response_id or MAX_STANDARD_ID < response_id < EXTENDED:
+        raise ValueError(f"requests on {format_id(request_id)} need another id for their responses")
+    return request_id, response_id
 
 
 def parse_id(written: object) -> int:
@@ -94,4 +100,4 @@ def parse_id(written: object) -> int:
         number = -1
     if not 0 <= number <= MAX_EXTENDED_ID:
         raise ValueError(f'"{written}" is no CAN id; write it like 0x7E0 or 0x18DA00F1')
-    return number | EXTENDED if number > 0x7FF or (isinstance(written, str) and len(text) == 8) else number
+    return number | EXTENDED if number > MAX_STANDARD_ID or (isinstance(written, str) and len(text) == 8) else number

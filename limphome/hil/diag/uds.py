@@ -11,6 +11,7 @@ SESSION_CONTROL = 0x10
 ECU_RESET = 0x11
 CLEAR_DTCS = 0x14
 READ_DTCS = 0x19
+READ_DATA = 0x22
 ROUTINE_CONTROL = 0x31
 TESTER_PRESENT = 0x3E
 
@@ -27,6 +28,8 @@ DEFAULT_SESSION = 1
 EXTENDED_SESSION = 3
 ALL_DTCS = 0xFFFFFF
 ALL_RECORDS = 0xFF
+SESSION_DID = 0xF186
+NAME_DID = 0xF197
 
 # The snapshot's values are big-endian 32-bit floats in their signals' units, and NaN where unknown.
 SNAPSHOT_RECORD = 1
@@ -39,6 +42,7 @@ _SUPPRESS_POSITIVE = 0x80
 _ALL_STATUS_BITS = 0xFF
 _FORMAT_ISO_14229 = 1
 _MAX_RESPONSE_BYTES = 4095
+_MAX_DIDS = 16
 _SESSION_TIMEOUT_S = 5.0
 # Testers take these as their timeouts, and a process on a busy computer cannot promise the usual 50 ms.
 _P2_MS, _P2_STAR_10_MS = 2000, 500
@@ -55,6 +59,9 @@ class Refusal(Exception):
 
 class Device(Protocol):
     """What diagnostics need of an ECU."""
+
+    @property
+    def name(self) -> str: ...
 
     @property
     def memory(self) -> FaultMemory: ...
@@ -102,6 +109,8 @@ class UdsServer:
         if service == CLEAR_DTCS:
             self._clear(data)
             return bytes([service | POSITIVE])
+        if service == READ_DATA:
+            return bytes([service | POSITIVE]) + self._read_data(data)
         if service not in self._with_subfunction:
             raise Refusal(SERVICE_NOT_SUPPORTED)
         if service == ROUTINE_CONTROL and self.session != EXTENDED_SESSION:
@@ -132,6 +141,15 @@ class UdsServer:
     def _routine_control(self, subfunction: int, data: bytes) -> bytes:
         _expect(subfunction, data[:2], {1: 2})  # start
         return data[:2] + self._device.routine(int.from_bytes(data[:2]), data[2:])
+
+    def _read_data(self, data: bytes) -> bytes:
+        if not 0 < len(data) <= 2 * _MAX_DIDS or len(data) % 2:
+            raise Refusal(WRONG_LENGTH)
+        known = {SESSION_DID: bytes([self.session]), NAME_DID: self._device.name.encode()}
+        found = b"".join(did.to_bytes(2) + known[did] for (did,) in struct.iter_unpack(">H", data) if did in known)
+        if not found:
+            raise Refusal(OUT_OF_RANGE)
+        return found
 
     def _clear(self, data: bytes) -> None:
         if len(data) == 4:  # names a second memory, and there is none

@@ -1,0 +1,163 @@
+"""limphome dtc: list, show and clear DTCs."""
+
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from limphome.cli._bus import SECONDS, bus_address, bus_options, diagnostic_id_options, diagnostic_ids
+from limphome.cli._common import EXIT_FOUND, PATH, json_option, note, print_json, print_table, say
+from limphome.errors import InputError
+
+if TYPE_CHECKING:
+    from limphome.hil.diag.records import DtcRecord, DtcSource
+
+
+@dataclass(frozen=True)
+class _Where:
+    interface: str | None
+    channel: str | None
+    bitrate: int | None
+    bus_options: tuple[str, ...]
+    request_id: str | None
+    response_id: str | None
+    timeout: float
+    monitors: Path | None
+
+    @contextmanager
+    def open(self, file: Path | None) -> Iterator["DtcSource"]:
+        from limphome.hil.diag.records import EcuDtcs, FileDtcs
+        from limphome.hil.diag.saved import Legend, SavedMemory
+        from limphome.spec import load_plan
+
+        if (file is None) == (self.interface is None and self.channel is None):
+            raise InputError("name either a saved fault memory, or an ECU's bus with -i and -c")
+        legend = Legend.of(load_plan(self.monitors)) if self.monitors else None
+        if file is not None:
+            yield FileDtcs(SavedMemory(file), legend)
+            return
+
+        from limphome.dbc import format_id
+        from limphome.hil.bus.link import Link
+        from limphome.hil.diag.tester import Tester
+
+        address = bus_address(self.interface, self.channel, self.bitrate, self.bus_options)
+        request_id, response_id = diagnostic_ids(self.request_id, self.response_id)
+        with Link(address, f"diagnostic requests on {format_id(request_id)}", note) as link:
+            yield EcuDtcs(Tester(link, request_id, response_id, self.timeout), legend)
+
+
+def _where_options(function: Callable[..., None]) -> Callable[..., None]:
+    @bus_options(required=False)
+    @diagnostic_id_options
+    @click.option("--timeout", type=SECONDS, default=2, show_default=True, help="How long the ECU may take to answer.")
+    @click.option("--monitors", type=PATH, metavar="FILE", help="The monitor file, for the names of DTCs and signals.")
+    @json_option
+    @functools.wraps(function)
+    def gathered(**options: Any) -> None:
+        function(_Where(**{name: options.pop(name) for name in _Where.__dataclass_fields__}), **options)
+
+    return gathered
+
+
+@click.group()
+def command() -> None:
+    """List, show and clear DTCs: in a saved fault memory, or in any ECU by UDS."""
+
+
+@command.command("list")
+@click.argument("file", type=PATH, required=False)
+@click.option("--all", "everything", is_flag=True, help="Also those that have not failed.")
+@_where_options
+def list_dtcs(where: _Where, file: Path | None, everything: bool, as_json: bool) -> None:
+    """List the DTCs in FILE, or in the ECU on -i and -c. Exit status 1 if any has failed."""
+    from limphome.hil.diag.records import STORED, status_words
+    from limphome.monitor.memory import UNTESTED_SINCE_CLEAR
+
+    with where.open(file) as source:
+        records = source.listed(everything=everything)
+        untested = None
+        if file is not None:
+            untested = sum(bool(each.status & UNTESTED_SINCE_CLEAR) for each in source.listed(everything=True))
+    if source.overflowed:
+        note("The memory overflowed: some DTCs have no snapshot.")
+    if as_json:
+        print_json({"dtcs": [record.to_json() for record in records]})
+    elif records:
+        rows = [(r.code, _name(r), f"0x{r.status:02X}", ", ".join(status_words(r.status))) for r in records]
+        print_table(("DTC", "Monitor", "Status", "Meaning"), rows)
+    else:
+        say("No DTC is stored." + (f" Not tested since the last clear: {untested:,}." if untested else ""))
+    if any(record.status & STORED for record in records):
+        raise click.exceptions.Exit(EXIT_FOUND)
+
+
+@command.command()
+@click.argument("names", nargs=-1, metavar="[FILE] CODE")
+@_where_options
+def show(where: _Where, names: tuple[str, ...], as_json: bool) -> None:
+    """Show one DTC, such as P2138-00, with its snapshot. Exit status 1 if it has failed."""
+    from limphome.hil.diag.records import STORED, status_words
+
+    file, number = _file_and_code(where, names)
+    if number is None:
+        raise InputError("name the DTC to show, like P2138-00")
+    with where.open(file) as source:
+        record = source.shown(number)
+    if as_json:
+        print_json(record.to_json())
+    else:
+        values = [
+            (name, "unknown" if value is None else f"{value:.7g} {record.units.get(name, '')}".rstrip())
+            for name, value in record.snapshot.items()
+        ]
+        raw = [("Snapshot", record.raw_snapshot), ("Extended data", record.raw_extended_data)]
+        rows = [
+            ("Monitor", _name(record)),
+            ("Status", f"0x{record.status:02X}: {', '.join(status_words(record.status))}"),
+            ("Reason", record.reason),
+            ("First failed", None if record.first_failed_s is None else f"{record.first_failed_s:.3f} s"),
+            ("Occurrences", record.occurrences),
+            ("Good cycles since", record.aging),
+            *(values if record.first_failed_s is not None else values + raw),
+        ]
+        print_table(("DTC", record.code), [row for row in rows if row[1] not in (None, "")])
+    if record.status & STORED:
+        raise click.exceptions.Exit(EXIT_FOUND)
+
+
+@command.command()
+@click.argument("names", nargs=-1, metavar="[FILE] [CODE]")
+@_where_options
+def clear(where: _Where, names: tuple[str, ...], as_json: bool) -> None:
+    """Erase one DTC, or all of them."""
+    from limphome.spec.codes import format_code
+
+    file, number = _file_and_code(where, names)
+    with where.open(file) as source:
+        source.clear(number)
+    if as_json:
+        print_json({"cleared": "all" if number is None else format_code(number)})
+    else:
+        say(f"Cleared {'all DTCs' if number is None else format_code(number)}.")
+
+
+def _file_and_code(where: _Where, names: tuple[str, ...]) -> tuple[Path | None, int | None]:
+    from limphome.spec.codes import parse_code
+
+    rest = list(names)
+    file = Path(rest.pop(0)) if rest and where.interface is None and where.channel is None else None
+    if len(rest) > 1:
+        raise InputError("name one DTC, after the file or with -i and -c")
+    try:
+        return file, parse_code(rest[0]) if rest else None
+    except ValueError as error:
+        raise InputError(str(error)) from error
+
+
+def _name(record: "DtcRecord") -> str:
+    return f"{record.monitor} ({record.detail})" if record.detail else record.monitor or ""

@@ -1,0 +1,1 @@
+"""A model's ECU as a device on a live bus."""

@@ -1,0 +1,1 @@
+"""Monitors on live buses. Nothing in here can transmit."""
