@@ -13,8 +13,6 @@ from limphome.errors import InputError
 if TYPE_CHECKING:
     from limphome.dbc import Database
 
-_MAX_WARNINGS = 10
-
 
 @click.command("learn")
 @click.argument("log", type=PATH)
@@ -40,7 +38,7 @@ def command(
     from itertools import islice
 
     from limphome.dbc import Recording
-    from limphome.files.output import refuse_existing, write_file
+    from limphome.files.output import refuse_existing, replacing
     from limphome.files.tomlfile import TomlFile
     from limphome.sim.replay import Replay
     from limphome.spec.learn.document import learn
@@ -56,33 +54,28 @@ def command(
     learned = learn(recording, output, by_channel, unplaced)
     warn_of(recording)
 
-    # The output's folder may not be there yet, and the paths in the text start from it.
-    write_file(output, learned.text, overwrite=force)
-    replay = Replay(plan_from(TomlFile.parse(learned.text, output)))
-    replay.feed(islice(recording, learned.frames))
+    with replacing(output, overwrite=force) as scratch:
+        scratch.write_bytes(learned.text.encode())
+        replay = Replay(plan_from(TomlFile.parse(learned.text, output)))
+        replay.feed(islice(recording, learned.frames))
     findings = replay.findings(recording.skipped)
 
-    for warning in learned.warnings[:_MAX_WARNINGS]:
+    for warning in learned.warnings:
         note(f"{log}: {warning}")
-    if len(learned.warnings) > _MAX_WARNINGS:
-        note(f"{log}: and {len(learned.warnings) - _MAX_WARNINGS} more like these; the comments in {output} have them")
     for dtc in findings.dtcs:
-        note(f"{log}: is not all healthy: {dtc.monitor} has a {dtc.reason} fault at {dtc.first_failed_s:g} s")
+        note(f"{log}: has a fault: {dtc.monitor}, {dtc.reason}, first at {dtc.first_failed_s:g} s")
     if as_json:
         result = {"output": str(output), "frames": learned.frames, "skipped": findings.skipped, **learned.counts}
         print_json(result | {"warnings": learned.warnings, "dtcs": findings.to_json()["dtcs"]})
     else:
-        say(
-            f"Wrote {output} from {learned.frames} frames. "
-            + ", ".join(f"{key}: {n}" for key, n in learned.counts.items()).capitalize()
-            + "."
-        )
+        counts = ", ".join(f"{key} {count}" for key, count in learned.counts.items())
+        say(f"Wrote {output} from {learned.frames} frames: {counts}.")
         say(f"DTCs that it raises on this recording: {len(findings.dtcs) or 'none'}.")
 
 
 def _split(text: str) -> tuple[str | None, Path]:
-    channel, equals, path = text.partition("=")
-    return (channel, Path(path)) if equals and not os.path.exists(text) else (None, Path(text))
+    channel, _, path = text.partition("=")
+    return (channel, Path(path)) if channel and path and not os.path.exists(text) else (None, Path(text))
 
 
 def _load(sources: list[tuple[str | None, Path]]) -> "tuple[dict[str, Database], list[Database]]":

@@ -118,7 +118,9 @@ class ChecksumTable(PlacedTable):
         given = {key: getattr(self, key) for key in kind.keys if getattr(self, key) is not None}
         arguments = kind.arguments | given | _id_arguments(self.kind, message, frame_id)
         if kind.cls is CrcChecksum:
-            around = {key: bytes(arguments.pop(key)) for key in ("prefix", "suffix") if key in arguments}
+            around: dict[str, Any] = {
+                key: bytes(arguments.pop(key)) for key in ("prefix", "suffix") if key in arguments
+            }
             arguments = {"crc": New(Crc, **{"width": len(bits)} | arguments), **around}
         if self.over is not None:
             covered = parse_ranges(self.over, "over", MAX_FRAME_BYTES)

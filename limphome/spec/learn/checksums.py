@@ -20,16 +20,17 @@ from limphome.spec.places import Bits, byte_bits
 from limphome.spec.protection import ChecksumTable
 
 # Different payloads that prove a checksum on their own, by its width.
-MIN_PAYLOADS = {1: 48, 2: 48, 4: 24}
-MIN_PAYLOADS_WIDE = 16
+_MIN_PAYLOADS = {1: 48, 2: 48, 4: 24}
+MIN_PAYLOADS_WIDE = 15  # the values of the usual counters
 MIN_PAYLOADS_NAMED = 8
-MIN_PAYLOADS_WITH_OTHERS = 4
+_MIN_PAYLOADS_WITH_OTHERS = 4
 MIN_BITS_COMMON_CRC = 4
 _MIN_BITS_RARE_CRC = 12
 _WEAK_MATCHES_FOR_A_PROOF = 4
+_CLEAR_MAJORITY = 3
 
 _WITH_ID = ("toyota", "subaru", "tesla", "honda", "hyundai_canfd")
-_WITHOUT_ID = ("chrysler", "nissan")
+_MAKERS = (*_WITH_ID, "chrysler", "nissan")
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Guess:
 
     @property
     def by_maker(self) -> bool:
-        return self.scheme["kind"] in (*_WITH_ID, *_WITHOUT_ID)
+        return self.scheme["kind"] in _MAKERS
 
     def keys(self, traffic: Traffic) -> dict[str, Any]:
         kind = self.scheme["kind"]
@@ -71,7 +72,7 @@ def guess_checksums(messages: Sequence[Traffic]) -> dict[Traffic, Guess]:
     for kind in _WITH_ID:
         scheme = {"kind": kind}
         count = sum(
-            any(g.scheme == scheme and g.payloads >= MIN_PAYLOADS_WITH_OTHERS for g in found)
+            any(g.scheme == scheme and g.payloads >= _MIN_PAYLOADS_WITH_OTHERS for g in found)
             for found in guesses.values()
         )
         if count >= _WEAK_MATCHES_FOR_A_PROOF:
@@ -89,33 +90,40 @@ def guess_checksums(messages: Sequence[Traffic]) -> dict[Traffic, Guess]:
 
 
 def _vouched_for(traffic: Traffic, found: list[Guess], ranked: list[tuple[dict[str, Any], int]]) -> Guess | None:
+    """The scheme of other messages that fits this one too, unless another that is about as common does as well."""
+    if not any(map(any, traffic.payloads)):
+        return None  # zeros obey most schemes
+    fitting = []
     for scheme, witnesses in ranked:
         named = [_tried(traffic, bits, scheme) for bits in checksum_places(traffic.message)]
-        telling = scheme["kind"] in (*_WITH_ID, *_WITHOUT_ID, "crc")
-        varied = [guess for guess in found if telling and guess.payloads >= MIN_PAYLOADS_WITH_OTHERS]
-        for guess in named + varied:
-            # Zeros obey most schemes.
-            if guess and guess.scheme == scheme and any(map(any, traffic.payloads)):
-                return replace(guess, witnesses=witnesses)
-    return None
+        # Without a name, a plain sum or XOR could be a copy of another byte.
+        telling = scheme["kind"] in (*_MAKERS, "crc")
+        for guess in named + [guess for guess in found if telling and guess.scheme == scheme]:
+            if guess and guess.payloads >= (1 if guess.named and len(guess.bits) >= 8 else _MIN_PAYLOADS_WITH_OTHERS):
+                fitting.append(replace(guess, witnesses=witnesses))
+                break
+    if len(fitting) > 1 and fitting[0].witnesses < _CLEAR_MAJORITY * fitting[1].witnesses:
+        return None
+    return next(iter(fitting), None)
 
 
 def _guesses(traffic: Traffic) -> list[Guess]:
     """Those that are proved come first, and of them the makers' schemes, the wide and the plain."""
     makers = [
         replace(guess, proved=_proves_maker(traffic, guess))
-        for kind in (*_WITH_ID, *_WITHOUT_ID)
+        for kind in _MAKERS
         for bits in _maker_places(kind, traffic)
         if (guess := _tried(traffic, bits, {"kind": kind}))
     ]
-    if any(guess.proved for guess in makers) or len(traffic.payloads) < MIN_PAYLOADS_WITH_OTHERS:
+    if any(guess.proved for guess in makers) or len(traffic.payloads) < _MIN_PAYLOADS_WITH_OTHERS:
         return sorted(makers, key=lambda guess: (not guess.proved, not guess.named))
     named = checksum_places(traffic.message)
     found = sorted(
         fits(traffic),
         key=lambda fit: (
-            -len(fit.agreeing),
             -len(fit.bits),
+            fit.misses,
+            -len(fit.agreeing),
             not fit.usual_constant,
             fit.bits not in named,
             -_unsteadiness(traffic, fit.bits),
@@ -126,7 +134,7 @@ def _guesses(traffic: Traffic) -> list[Guess]:
     sole = plain[0] if len({fit.keys["kind"] for fit in plain}) == 1 else None
     guesses = []
     for fit in found:
-        proved = _proves(fit) or (fit is sole and len(fit.bits) >= 4 and len(fit.agreeing) >= MIN_PAYLOADS_NAMED)
+        proved = _proves(fit) or (fit is sole and _proves_named(fit))
         guesses.append(Guess(fit.bits, fit.keys, len(fit.agreeing), fit.bits in named, proved))
         if proved:
             return [guesses[-1]]
@@ -145,15 +153,21 @@ def _unsteadiness(traffic: Traffic, bits: Bits) -> int:
 
 def _proves(fit: Fit) -> bool:
     if fit.keys["kind"] == "crc" and len(fit.bits) >= 8:
-        return len(fit.agreeing) >= MIN_PAYLOADS_WIDE - 1 and independent_bits(fit.agreeing) >= MIN_BITS_COMMON_CRC
-    enough = len(fit.agreeing) >= MIN_PAYLOADS.get(len(fit.bits), MIN_PAYLOADS_WIDE)
+        return len(fit.agreeing) >= MIN_PAYLOADS_WIDE and independent_bits(fit.agreeing) >= MIN_BITS_COMMON_CRC
+    enough = len(fit.agreeing) >= _MIN_PAYLOADS.get(len(fit.bits), MIN_PAYLOADS_WIDE)
     return enough and mixes_parts(fit.agreeing, fit.bits)
+
+
+def _proves_named(fit: Fit) -> bool:
+    if len(fit.bits) >= 8 and len(fit.agreeing) >= MIN_PAYLOADS_WIDE:
+        return True
+    return len(fit.bits) >= 4 and len(fit.agreeing) >= MIN_PAYLOADS_NAMED and mixes_parts(fit.agreeing, fit.bits)
 
 
 def _proves_maker(traffic: Traffic, guess: Guess) -> bool:
     if guess.named:
         return guess.payloads >= MIN_PAYLOADS_NAMED
-    if guess.payloads < MIN_PAYLOADS.get(len(guess.bits), MIN_PAYLOADS_WIDE):
+    if guess.payloads < _MIN_PAYLOADS.get(len(guess.bits), MIN_PAYLOADS_WIDE):
         return False
     if guess.scheme["kind"] in ("toyota", "subaru", "tesla", "honda"):
         checksum = guess.build(traffic)
@@ -163,7 +177,7 @@ def _proves_maker(traffic: Traffic, guess: Guess) -> bool:
 
 def _maker_places(kind: str, traffic: Traffic) -> list[Bits]:
     length = traffic.usual_length
-    if length < 2 or kind not in (*_WITH_ID, *_WITHOUT_ID):
+    if length < 2 or kind not in _MAKERS:
         return []
     if kind in ("subaru", "tesla"):
         return [byte_bits(index) for index in (range(1, length) if kind == "tesla" else [0])]

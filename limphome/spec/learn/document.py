@@ -1,7 +1,7 @@
 """Putting a learned monitor file together."""
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -14,7 +14,7 @@ from limphome.spec.learn.buses import Buses, survey_buses
 from limphome.spec.learn.entries import Entry, counted, literal, prose, time_text
 from limphome.spec.learn.evidence import Evidence, gather
 from limphome.spec.learn.message_entry import MessageEntry
-from limphome.spec.learn.signal_entries import agreement, stated_range, suggestions
+from limphome.spec.learn.signal_entries import agreement, stated_ranges, suggestions
 from limphome.spec.learn.signals import Values
 from limphome.spec.learn.traffic import Survey, Traffic
 from limphome.spec.monitor_file import MAX_MONITORS, VERSION
@@ -64,30 +64,33 @@ def learn(
 def _entries(evidence: Evidence, survey: Survey, buses: Buses) -> tuple[list[Entry], list[str]]:
     """The most valuable first."""
     messages: list[Entry | None] = []
-    ranges: list[Entry | None] = []
     observed: list[Entry] = []
-    warnings: list[str] = []
+    warnings: defaultdict[str, list[str]] = defaultdict(list)
     references: dict[Values, str] = {}
     homes = Counter(message.name for database in buses.values() if database for message in database.messages)
     for trial in evidence.trials:
         name = _reference(trial.traffic, homes if len(buses) > 1 else None)
         written = MessageEntry(trial, name, survey)
         messages.append(written.entry)
-        warnings += written.warnings
+        for kind, warning in written.warnings.items():
+            warnings[kind].append(warning)
         protection = sum(1 << bit for bit in written.protection_bits)
         for values in trial.values:
             reference = f"{name}.{values.signal.name}"
             if "." not in values.signal.name and len(reference) <= _MAX_NAME and not values.signal.mask & protection:
                 references[values] = reference
-                ranges.append(stated_range(values, reference))
                 observed += suggestions(values, reference, periodic=trial.timing is not None)
     pairs = [
         agreement(pair, [references[side] for side in pair.sides])
         for pair in evidence.pairs
         if all(side in references for side in pair.sides)
     ]
-    entries = [entry for entry in (*messages, *ranges, *pairs, *observed) if entry]
-    return sorted(entries, key=lambda entry: entry.suggestion), warnings
+    entries = [entry for entry in (*messages, *stated_ranges(references), *pairs, *observed) if entry]
+    summaries = [
+        first + (f" (the like goes for {counted(len(others), 'more message')}: see the comments)" if others else "")
+        for first, *others in warnings.values()
+    ]
+    return sorted(entries, key=lambda entry: entry.suggestion), summaries
 
 
 def _reference(traffic: Traffic, homes: Counter[str] | None) -> str:

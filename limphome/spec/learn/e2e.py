@@ -70,7 +70,7 @@ def _candidates(traffic: Traffic) -> Iterator[E2EGuess]:
     if stated := e2e_from_database(traffic.message):
         yield E2EGuess(stated.model_dump(exclude_defaults=True), stated=True)
     payloads = traffic.payloads
-    if len(payloads) < MIN_PAYLOADS_WIDE - 1 or independent_bits(payloads) < MIN_BITS_COMMON_CRC:
+    if len(payloads) < MIN_PAYLOADS_WIDE or independent_bits(payloads) < MIN_BITS_COMMON_CRC:
         return
     for offset in dict.fromkeys([0, *(min(bits) // 8 for bits in checksum_places(traffic.message))]):
         place = {"offset": offset} if offset else {}

@@ -40,6 +40,7 @@ class Fit:
     bits: Bits
     keys: dict[str, Any]
     agreeing: list[bytes]
+    misses: int
     usual_constant: bool  # all zeros or all ones
 
 
@@ -161,7 +162,8 @@ def _fit(payloads: Sequence[bytes], bits: Bits, keys: Keys, free: str) -> Fit | 
     values = {read_bits(data, bits) for data in agreeing}
     if len(agreeing) < MIN_AGREEING_SHARE * len(payloads) or len(values) < min(_MIN_VALUES, 2 ** len(bits)):
         return None
-    return Fit(bits, dict(keys) | ({free: best} if best else {}), agreeing, best in (0, (1 << len(bits)) - 1))
+    solved = dict(keys) | ({free: best} if best else {})
+    return Fit(bits, solved, agreeing, len(payloads) - len(agreeing), best in (0, (1 << len(bits)) - 1))
 
 
 def read_bits(data: bytes | bytearray, bits: Bits) -> int:

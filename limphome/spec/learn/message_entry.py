@@ -16,7 +16,7 @@ _MAX_CORRUPT_SHARE = 0.01
 
 
 class MessageEntry:
-    """`entry` is None if nothing is proved. `protection_bits` hold no measurement. `warnings` are for the user."""
+    """`entry` is None if nothing is proved. `protection_bits` hold no measurement. `warnings` are by their kind."""
 
     def __init__(self, trial: Trial, reference: str, survey: Survey) -> None:
         self._trial = trial
@@ -24,12 +24,11 @@ class MessageEntry:
         self._reference = reference
         self._survey = survey
         self._entry = entry = Entry("message", reference)
-        self.warnings: list[str] = []
+        self.warnings: dict[str, str] = {}
         self.protection_bits = {bit for bits in checksum_places(traffic.message) for bit in bits}
 
-        entry.add(
-            "message", reference, counted(traffic.frames, "frame") + "; not in the database" * (not traffic.known)
-        )
+        source = "" if traffic.known else "; not in the database"
+        entry.add("message", reference, counted(traffic.frames, "frame") + source)
         self._timeout()
         self._length()
         if not self._e2e():
@@ -50,7 +49,7 @@ class MessageEntry:
         if early_us >= timing.timeout_us - 1000 or late_us > max(_MAX_STARTUP_US, timing.timeout_us):
             span = f"only from {time_text(late_us)} to {time_text(traffic.last_us - survey.first_us)}"
             self._entry.add("timeout", False, f'{evidence}, but {span}; with an enable condition, "{timeout}" fits')
-            self.warnings.append(f"{self._reference} has no timeout, as it was sent {span}")
+            self.warnings["part-time"] = f"{self._reference} gets no timeout, as it was sent {span}"
             return
         self._entry.add("timeout", timeout, evidence)
         if late_us >= timing.timeout_us - 1000:
@@ -58,7 +57,7 @@ class MessageEntry:
                 "startup", format_duration(round_up_us(2 * late_us)), f"first came after {time_text(late_us)}"
             )
         if traffic.longest_gap_us > _PERIODS_IN_DROPOUT * max(timing.period_us, 10_000):
-            self.warnings.append(
+            self.warnings["dropout"] = (
                 f"{self._reference} comes every {time_text(timing.period_us)}, but was silent for "
                 f"{time_text(traffic.longest_gap_us)} from {time_text(traffic.longest_gap_from_us - survey.first_us)}; "
                 f"its timeout of {timeout} allows that, so shorten it if that was a fault"
@@ -93,7 +92,7 @@ class MessageEntry:
                 return True
         if e2e_from_database(self._traffic.message):
             self._entry.add("e2e", False, "the traffic does not obey the profile that the database states")
-            self.warnings.append(f"{self._reference} does not obey the E2E profile that the database states")
+            self.warnings["e2e"] = f"{self._reference} does not obey the E2E profile that the database states"
         return False
 
     def _checksum_is_proved(self) -> bool:

@@ -1,9 +1,11 @@
 """Writing down what the traffic says about signals: ranges that held, and suggestions."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
+from limphome.dbc import Signal
 from limphome.files.units import format_duration
 from limphome.spec import counts
 from limphome.spec.learn.entries import Entry, counted
@@ -16,37 +18,54 @@ _CHANGE_FACTOR = 2
 _GREATEST_NUMBER = 1e29
 
 
-def stated_range(values: Values, reference: str) -> Entry | None:
-    """The database's range, if it can trip and has held."""
-    signal = values.signal
-    if signal.minimum is None or signal.maximum is None or not values.count or values.invalid:
-        return None
-    if not (signal.minimum < signal.maximum and _writable(signal.minimum, signal.maximum, signal.scale, signal.offset)):
-        return None
-    # In the counts that the engine compares, which rise with the physical value.
-    planned = PlannedSignal(reference, scale=abs(signal.scale), offset=signal.offset, is_float=signal.is_float)
-    low, high = counts.least(planned, signal.minimum), counts.greatest(planned, signal.maximum)
+def stated_ranges(references: Mapping[Values, str]) -> Iterator[Entry]:
+    """The database's ranges that can trip and have held."""
+    stated = [values for values in references if values.count and _has_range(values.signal)]
+    # A range that is wrong for a signal is wrong for its namesakes in other messages, however they have done so far.
+    broken = {
+        _kin(values.signal): values for values in stated if not _within(values.signal, values.least, values.greatest)
+    }
+    for values in stated:
+        signal = values.signal
+        if values.invalid or not _within(signal, values.least, values.greatest) or not _can_trip(signal):
+            continue
+        # A value that the database names is one that a healthy sender may send.
+        valid = values.traffic.message.valid_raw_maximum(signal)
+        doubts = [
+            f'but its value "{name[:60]}" lies outside'
+            for raw, name in signal.choices.items()
+            if not _within(signal, raw) and (valid is None or raw <= valid)
+        ]
+        if _kin(signal) in broken:
+            doubts.append(f"but it did not hold for {references[broken[_kin(signal)]]}")
+        entry = Entry("range", references[values], suggestion=bool(doubts))
+        entry.add("signal", references[values], _seen(values))
+        entry.add("min", signal.minimum, "the database's range, which held")
+        entry.add("max", signal.maximum, next(iter(doubts), ""))
+        yield entry
 
-    def within(*raws: float) -> bool:
-        return all(low <= (-raw if signal.scale < 0 else raw) <= high for raw in raws)
 
-    if not within(values.least, values.greatest):
-        return None
-    if not signal.is_float:
-        least, greatest = signal.raw_limits
-        # A database rounds its limits, which can cut off the last count of a range that was meant to be whole.
-        slack = 1 if signal.length > 8 else 0
-        if within(least + slack, greatest - slack):
-            return None
-    # A value that the database names is one that a healthy sender may send.
-    outside = [name for raw, name in signal.choices.items() if not within(raw)]
-    if (valid := values.traffic.message.valid_raw_maximum(signal)) is not None:
-        outside = [name for raw, name in signal.choices.items() if not within(raw) and raw <= valid]
-    entry = Entry("range", reference, suggestion=bool(outside))
-    entry.add("signal", reference, _seen(values))
-    entry.add("min", signal.minimum, "the database's range, which held")
-    entry.add("max", signal.maximum, f'but its value "{outside[0]}" lies outside' if outside else "")
-    return entry
+def _has_range(signal: Signal) -> bool:
+    low, high = signal.minimum, signal.maximum
+    return low is not None and high is not None and low < high and _writable(low, high, signal.scale, signal.offset)
+
+
+def _kin(signal: Signal) -> tuple[object, ...]:
+    return re.sub(r"\d+", "", signal.name), signal.length, signal.scale, signal.minimum, signal.maximum
+
+
+def _within(signal: Signal, *raws: float) -> bool:
+    """Compared as the engine does: in counts, which rise with the physical value."""
+    planned = PlannedSignal(signal.name, scale=abs(signal.scale), offset=signal.offset, is_float=signal.is_float)
+    low, high = counts.least(planned, signal.minimum or 0), counts.greatest(planned, signal.maximum or 0)
+    return all(low <= (-raw if signal.scale < 0 else raw) <= high for raw in raws)
+
+
+def _can_trip(signal: Signal) -> bool:
+    least, greatest = signal.raw_limits
+    # A database rounds its limits, which can cut off the last count of a range that was meant to be whole.
+    slack = 1 if signal.length > 8 else 0
+    return signal.is_float or not _within(signal, least + slack, greatest - slack)
 
 
 def suggestions(values: Values, reference: str, *, periodic: bool) -> Iterator[Entry]:
