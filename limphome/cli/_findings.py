@@ -42,18 +42,17 @@ def require_traffic(replay: "Replay", findings: "Findings", source: str | Path) 
 
 
 def print_findings(plan: "Plan", findings: "Findings") -> None:
-    from limphome.report.findings import reason_text, snapshot_text, status_text, summary
+    from limphome.report.findings import cause, status_text, summary
 
     if findings.dtcs:
-        headers = ("First at", "DTC", "Monitor", "Reason", "Status", "Message or snapshot")
+        headers = ("First at", "DTC", "Monitor", "Status", "Reason and snapshot")
         rows = [
             (
                 f"{dtc.first_failed_s:.3f} s",
                 dtc.code,
                 dtc.monitor,
-                reason_text(dtc) + (f", {dtc.occurrences:,} times" if dtc.occurrences > 1 else ""),
                 status_text(dtc.status),
-                snapshot_text(plan, dtc, "\n"),
+                "\n".join(cause(plan, dtc)),
             )
             for dtc in findings.dtcs
         ]

@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 @click.argument("log", type=PATH)
 @click.option("--html", type=PATH, metavar="FILE", help="Write a timeline, with plots around each fault.")
 @click.option("--junit", type=PATH, metavar="FILE", help="Write JUnit XML, with a test for each monitor.")
-@click.option("--save-memory", "memory_file", type=PATH, metavar="FILE", help="Write the fault memory, for `limphome dtc`.")
+@click.option(
+    "--save-memory", "memory_file", type=PATH, metavar="FILE", help="Write the fault memory, for `limphome dtc`."
+)
 @click.option("--strict", is_flag=True, help="Exit with 1 also if a monitor was never tested or a line was skipped.")
 @click.option("--port", help="Run the monitors on the board at this serial port, which must hold their build.")
 @click.option("--baud", "baudrate", type=click.IntRange(min=1), default=115200, show_default=True, help="Of --port.")

@@ -48,7 +48,7 @@ def command(file: Path, names: tuple[str, ...], all_signals: bool, strict: bool,
 
 def _print(messages: list["Message"], *, with_signals: bool) -> None:
     if not with_signals and messages:
-        headers = ("Id", "Message", "Bytes", "Cycle", "Signals", "Notes")
+        headers: tuple[str, ...] = ("Id", "Message", "Bytes", "Cycle", "Signals", "Notes")
         print_table(headers, map(_message_row, messages), right=("Id", "Bytes", "Cycle", "Signals"))
         say("")
     for message in messages if with_signals else ():

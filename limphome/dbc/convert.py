@@ -168,7 +168,7 @@ def _dbc_message(draft: MessageDraft, layout: Any, annotations: Annotations, rem
     except ValueError:
         cycle_time_us = None
         remarks.add(draft.line, f'the cycle time of "{draft.name}" is no number, so it gets none')
-    own = [annotations.named(part.attributes) for part in (draft, *draft.signals) if part.attributes]
+    own = map(annotations.named, filter(None, (draft.attributes, *(signal.attributes for signal in draft.signals))))
     return Message(
         name=draft.name,
         frame_id=draft.frame_id,

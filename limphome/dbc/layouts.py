@@ -24,6 +24,8 @@ _SIGNAL = re.compile(
          (?P<receivers>.*)""",
     re.ASCII | re.VERBOSE,
 )
+_MESSAGE_WITHOUT_COLON = re.compile(r"\s*+\d++[ \t]++[A-Za-z_]\w*+(?=[ \t]++\d++[ \t]++[A-Za-z_])")
+_SIGNAL_WITHOUT_COLON = re.compile(r"\s*+\w++(?:[ \t]++(?:M|m\d++M?))?(?=[ \t]++\d++\|)")
 _RANGE = re.compile(rf"\s*+({_NUMBER})\s*+\|\s*+({_NUMBER})\s*+", re.ASCII)
 _PLAIN_NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 _RECEIVERS = re.compile(r"\s*+\w++(?:\s*+,\s*+\w++)*+\s*+")
@@ -40,7 +42,7 @@ def flagged(frame_id: int) -> int:
 
 
 def read_message(statement: Statement, remarks: Remarks) -> MessageDraft:
-    match = _MESSAGE.match(statement.body)
+    match = _MESSAGE.match(_with_colon(statement, _MESSAGE_WITHOUT_COLON, remarks))
     if not match:
         raise remarks.beyond_repair(statement, 'a message needs the form "BO_ id name: length sender"')
     written_id, name, length = to_integer(match[1]), match[2].strip(" \t"), to_integer(match[3])
@@ -59,7 +61,7 @@ def read_message(statement: Statement, remarks: Remarks) -> MessageDraft:
 
 
 def read_signal(statement: Statement, remarks: Remarks) -> SignalDraft:
-    match = _SIGNAL.match(statement.body)
+    match = _SIGNAL.match(_with_colon(statement, _SIGNAL_WITHOUT_COLON, remarks))
     if not match:
         form = "SG_ name : start|length@order+ (factor,offset)"
         raise remarks.beyond_repair(statement, f'a signal needs the form "{form}", and a layout is never guessed')
@@ -100,6 +102,14 @@ def read_stray_lines(statement: Statement, start: int, remarks: Remarks) -> None
     if strays:
         more = f" (nor are the {len(strays) - 1} lines after it)" if len(strays) > 1 else ""
         remarks.ignore(strays[0], f"it is no DBC statement{more}")
+
+
+def _with_colon(statement: Statement, without: re.Pattern[str], remarks: Remarks) -> str:
+    """The colon takes the place of a space, so that positions in the body hold."""
+    if head := without.match(statement.body):
+        remarks.add(statement.line, f"the colon after the name is missing, and is added: {statement}")
+        return f"{head[0]}:{statement.body[head.end() + 1 :]}"
+    return statement.body
 
 
 def _name_and_marker(statement: Statement, head: str, remarks: Remarks) -> tuple[str, str]:

@@ -18,6 +18,7 @@ MAX_MESSAGES = 20_000
 MAX_SIGNALS = 100_000
 MAX_MULTIPLEXER_VALUES = 200_000
 
+_ODD_SPACE = re.compile("[\xa0\ufeff]")
 # Vector's editor keeps the signals that belong to no message in this one.
 _UNASSIGNED = "VECTOR__INDEPENDENT_SIG_MSG"
 
@@ -32,7 +33,7 @@ class Repaired:
 
 
 def repair(text: str, remarks: Remarks) -> Repaired:
-    statements = list(split_statements(text, remarks.path))
+    statements = list(split_statements(_with_plain_spaces(text, remarks), remarks.path))
     _check_counts(statements, remarks)
     messages = _read_layouts(statements, remarks)
     annotations = Annotations(messages, remarks)
@@ -45,6 +46,14 @@ def repair(text: str, remarks: Remarks) -> Repaired:
     _check_multiplexer_values(messages, remarks)
     lines = [line for index, message in enumerate(messages) for line in _write(index, message)]
     return Repaired("\n".join(['VERSION ""', *lines, ""]), messages, annotations)
+
+
+def _with_plain_spaces(text: str, remarks: Remarks) -> str:
+    """Text from a web page has no-break spaces, and files that were joined have byte-order marks."""
+    if first := _ODD_SPACE.search(text):
+        line = text.count("\n", 0, first.start()) + 1
+        remarks.add(line, "no-break spaces and byte-order marks, here and below, are read as spaces")
+    return text.replace("\xa0", " ").replace("\ufeff", " ")
 
 
 def _check_counts(statements: list[Statement], remarks: Remarks) -> None:

@@ -14,24 +14,19 @@ def status_text(status: int) -> str:
     return f"0x{status:02X} {'failing' if status & TEST_FAILED else 'passing'}"
 
 
-def snapshot_text(plan: Plan, dtc: Dtc, separator: str = ", ") -> str:
-    """The signals at the first failure, or the message if the monitor has none."""
-    if not dtc.snapshot:
-        return dtc.message or ""
+def cause(plan: Plan, dtc: Dtc) -> list[str]:
+    """The reason, and then each signal as it was at the first failure."""
+    where = f" of {dtc.message}" if dtc.message and not dtc.snapshot else ""
+    times = f", {dtc.occurrences:,} times" if dtc.occurrences > 1 else ""
     units = {plan.signals[index].name: plan.signals[index].unit for index in plan.events[dtc.event].snapshot}
-    return separator.join(
+    return [reason_text(dtc) + where + times] + [
         f"{name} unknown" if value is None else f"{name} = {value:.6g} {units[name]}".rstrip()
         for name, value in dtc.snapshot.items()
-    )
+    ]
 
 
 def describe(plan: Plan, dtc: Dtc) -> str:
-    parts = (
-        f"{dtc.code} at {dtc.first_failed_s:.3f} s: {reason_text(dtc)}",
-        f"{dtc.occurrences:,} times" if dtc.occurrences > 1 else "",
-        snapshot_text(plan, dtc),
-    )
-    return ", ".join(filter(None, parts))
+    return f"{dtc.code} at {dtc.first_failed_s:.3f} s: {', '.join(cause(plan, dtc))}"
 
 
 def passed_monitors(plan: Plan, findings: Findings) -> int:

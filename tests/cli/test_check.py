@@ -72,8 +72,8 @@ def test_healthy_traffic_passes(check):
 def test_the_table_has_times_and_snapshots(check):
     result = check(FAULTY)
     assert result.exit_code == 1
-    assert re.search(r"0\.500 s +P0219-17 +speed +high, 2 times +0x.. passing +Engine.Speed = 7500 rpm", result.stdout)
-    assert re.search(r"1\.051 s +U\S+ +alive +timeout +0x.. passing +Engine", result.stdout)
+    assert re.search(r"0\.500 s +P0219-17 +speed +0x.. passing +high, 2 times\s+Engine.Speed = 7500 rpm", result.stdout)
+    assert re.search(r"1\.051 s +U\S+ +alive +0x.. passing +timeout of Engine", result.stdout)
 
 
 def test_json_counts_all_that_is_odd(check):
@@ -130,6 +130,26 @@ def test_a_table_takes_its_time_unit_from_the_option(check):
     log = "time,bus,id,data\n0,can0,0x100,000000\n70,can0,0x100,000001\n"
     assert "--time-unit" in check(log).stderr
     assert [check(log, "--time-unit", unit).exit_code for unit in ("us", "ms")] == [0, 1]
+
+
+def test_a_damaged_mf4_gets_one_message(check, tmp_path, limphome_process):
+    pytest.importorskip("asammdf")
+    check("MDF     4.10    " + "\0" * 54)
+    result = limphome_process("check", "monitors.toml", "drive.log")
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert "drive.log: cannot be read as MF4" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("data", "failed", "not_tested"),
+    [("0010", [], []), ("00FE", ["speed"], []), ("FFFF", [], ["speed"]), ("00", [], ["speed"])],
+    ids=["a value", "error", "not available", "short"],
+)
+def test_j1939_values_that_are_no_measurement_never_pass(check, data, failed, not_tested):
+    dbc = 'BO_ 2364540158 Engine: 2 X\n SG_ Speed : 0|16@1+ (1,0) [0|0] "" X\nBA_ "ProtocolType" "J1939";'
+    monitors = MONITORS[: MONITORS.index("max = 7000")] + "max = 65535"
+    found = json.loads(check(f"(0.0) can0 18F00421#{data}", "--json", monitors=monitors, dbc=dbc).stdout)
+    assert ([dtc["monitor"] for dtc in found["dtcs"]], found["not_tested"]) == (failed, not_tested)
 
 
 def plots_in(page):

@@ -19,6 +19,9 @@ def damaged(sound, written):
     [
         ("BO_ 2364540158 EEC1", "BO_ 217056510 EEC1", "lacks the extended flag"),
         ("BO_ 256 Engine", "BO_ 0x100 Engine", "hexadecimal"),
+        ("Paged: 4", "Paged 4", "colon after the name"),
+        ("Volts m1 : 8", "Volts m1 8", "colon after the name"),
+        (" SG_ Gear : ", "\ufeff\xa0SG_\xa0Gear\xa0:\xa0", "no-break spaces"),
         ("(0.25,0)", "(.25,0)", "starts with a point"),
         ('crank";', 'crank"', "semicolon is missing"),
         ('"D" ;', '"D"', "semicolon is missing"),

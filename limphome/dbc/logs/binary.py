@@ -1,9 +1,11 @@
 """BLF, MF4 and SQLite, through python-can."""
 
+import gc
 import io
 import itertools
 import shutil
 import struct
+import sys
 import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -48,11 +50,25 @@ def read_blf(stream: Stream, tally: Tally) -> Iterator[Batch]:
 
 def read_mf4(stream: Stream, tally: Tally) -> Iterator[Batch]:
     import_extra("asammdf", "mf4", f"{stream.path}: reading an MF4 file")
+    with _on_disk(stream) as path, _worded("MF4", stream.path), _open_mf4(path) as reader:
+        yield from _batches(reader, tally)
+
+
+def _open_mf4(path: Path) -> "can.MF4Reader":
+    """By its name, because python-can reads an open file into memory whole."""
     import can
 
-    # Given an open file, python-can would read all of it into memory.
-    with _on_disk(stream) as path, _worded("MF4", stream.path), can.MF4Reader(path) as reader:
-        yield from _batches(reader, tally)
+    # After a failed start, asammdf's destructor fails too, and Python would print a traceback of that.
+    hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+    try:
+        try:
+            return can.MF4Reader(path)
+        except Exception as error:
+            problem = str(error)
+        gc.collect()
+    finally:
+        sys.unraisablehook = hook
+    raise ValueError(f"it is damaged or cut short ({problem})")
 
 
 def read_sqlite(stream: Stream, tally: Tally) -> Iterator[Batch]:
