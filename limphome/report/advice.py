@@ -36,7 +36,7 @@ def advise(measurement: Measurement, mode: ModeInfo) -> Advice:
     if outcome is Outcome.REACTION:
         return Advice("It is harmless until the system reacts to it.", "Choose a safer reaction.", example)
     if outcome is Outcome.MASKED:
-        return Advice("It does no harm alone, but is never reported, and lies latent.", "Report it.", example)
+        return Advice("The system masks it, but no monitor reports it, so it lies latent.", "Add one that does.", example)
     if outcome is Outcome.LATE:
         return _advise_on_late(alike)
     monitor = _commonest(result.reports[0][0] for result in results if result.reports)

@@ -1,0 +1,122 @@
+import shutil
+import signal
+import sqlite3
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from limphome.campaign import load_measurement, run_campaign
+from limphome.errors import InputError
+from tests.campaign.support import FAULTS, RANGE, start_campaign, stored, wait_until, write_system
+
+SAMPLE = Path(__file__).parents[1] / "formats" / "v1" / "results.sqlite"
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+
+
+def execute(path, statement):
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute(statement)
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("finished")
+    path = write_system(folder, step="self.level = LEVEL")
+    (folder / "level.txt").write_text("50")
+    with (folder / "model.py").open("a") as model:
+        model.write("LEVEL = float(open(os.path.join(os.path.dirname(__file__), 'level.txt')).read())\n")
+    return folder, run_campaign(path, folder / "out", runs=30, jobs=1)
+
+
+@pytest.fixture
+def moved(finished, tmp_path):
+    return Path(shutil.copytree(finished[0], tmp_path / "moved"))
+
+
+def test_what_is_read_is_what_was_measured(finished):
+    folder, found = finished
+    assert load_measurement(folder / "out") == found
+
+
+def test_only_what_is_missing_is_run_again(finished, moved):
+    execute(moved / "out" / "results.sqlite", "DELETE FROM results WHERE id % 2")
+    execute(moved / "out" / "results.sqlite", "UPDATE results SET cause = 'kept' WHERE id = 0")
+    with pytest.raises(InputError, match="stopped after 30 of 60"):
+        load_measurement(moved / "out")
+    write_system(moved / "new", top='coverage_target = "90 %"  # no input of any run').replace(moved / "campaign.toml")
+    resumed = run_campaign(moved / "campaign.toml", moved / "out", runs=30, jobs=1)
+    assert (resumed.digest, resumed.results[0].cause) == (finished[1].digest, "kept")
+
+
+def test_other_inputs_are_refused_by_name(finished, moved):
+    write_system(moved / "new", faults=FAULTS.replace("40", "41"), monitors=RANGE.replace("80", "81"))
+    for name in ("campaign.toml", "monitors.toml"):
+        (moved / "new" / name).replace(moved / name)
+    (moved / "level.txt").write_text("51")
+    with pytest.raises(InputError, match=r"\(the seed, the number of runs, the fault list, level.txt, monitors.toml\)"):
+        run_campaign(moved / "campaign.toml", moved / "out", runs=31, seed=2, jobs=1)
+    assert load_measurement(moved / "out") == finished[1]
+
+
+def test_the_sample_of_version_1_opens():
+    found = load_measurement(SAMPLE)
+    assert (found.system.name, found.overall.runs, found.overall.detected, found.digest[:12]) == (
+        "tank",
+        10,
+        5,
+        "00b863212b97",
+    )
+
+
+def test_a_newer_a_damaged_and_a_foreign_file_are_refused(tmp_path):
+    path = Path(shutil.copy(SAMPLE, tmp_path))
+    execute(path, "PRAGMA user_version = 2")
+    with pytest.raises(InputError, match="format version 2"):
+        load_measurement(tmp_path)
+    path.write_bytes(SAMPLE.read_bytes()[:5000])
+    with pytest.raises(InputError, match="damaged"):
+        load_measurement(tmp_path)
+    path.write_text("id,outcome\n")
+    with pytest.raises(InputError, match="no results of a limphome campaign"):
+        load_measurement(tmp_path)
+
+
+@posix_only
+def test_ctrl_c_and_a_full_disk_keep_what_is_finished(tmp_path):
+    import os
+    import resource
+
+    out = tmp_path / "out"
+    # The model waits once it has made a few runs, so that the campaign cannot end before the signal.
+    step = f"STEPS.append(1)\n        while len(STEPS) > 400 and os.path.exists({str(tmp_path / 'wait')!r}): time.sleep(0.01)"
+    path = write_system(tmp_path, step=step)
+    with (tmp_path / "model.py").open("a") as model:
+        model.write("STEPS = []\n")
+    (tmp_path / "wait").touch()
+    arguments = (path, "-o", out, "--runs", 600, "--jobs", 1, "--timeout", 300)
+
+    running = start_campaign(
+        *arguments, start_new_session=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    )
+    wait_until(lambda: stored(out) > 0)
+    os.killpg(running.pid, signal.SIGINT)
+    _, errors = running.communicate()
+    assert (running.returncode, "Traceback" in errors) == (130, False)
+    interrupted = stored(out)
+    assert 0 < interrupted < 600
+    (tmp_path / "wait").unlink()
+
+    limit = (out / "results.sqlite").stat().st_size + 30_000
+    running = start_campaign(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
+    _, errors = running.communicate()
+    assert (running.returncode, "results.sqlite: cannot be written" in errors) == (2, True)
+    assert interrupted <= stored(out) < 600
+    assert not (out / "report.html").exists()
+
+    assert (
+        run_campaign(path, out, runs=600, jobs=1).results
+        == run_campaign(path, tmp_path / "whole", runs=600, jobs=1).results
+    )
