@@ -70,18 +70,17 @@ RACE = """
 import json, sys, time
 
 def seconds():
-    return time.ticks_us() / 1e6 if sys.implementation.name == "micropython" else time.process_time()
+    return time.ticks_us() / 1e6 if sys.implementation.name == "micropython" else time.perf_counter()
 
 def race(steps):
     by_hand, best, now = ByHand(), [1e9, 1e9], 0
-    for _ in range(9):
+    for _ in range(steps // len(SAMPLES)):
         for which, step in enumerate((engine.step, by_hand.step)):
             tick, start = now, seconds()
-            for _ in range(steps // len(SAMPLES)):
-                for samples in SAMPLES:
-                    tick += 10
-                    step(tick, samples)
-            best[which] = min(best[which], (seconds() - start) / (steps // len(SAMPLES) * len(SAMPLES)))
+            for samples in SAMPLES:
+                tick += 10
+                step(tick, samples)
+            best[which] = min(best[which], (seconds() - start) / len(SAMPLES))
         now = tick
     for which in range(10):
         for _ in range(10):
@@ -181,7 +180,7 @@ def others(samples: int) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=20_000)
+    parser.add_argument("--steps", type=int, default=100_000)
     steps = parser.parse_args().steps
     rng = random.Random(1)
     samples = [[2000 + 3 * turn + rng.randrange(20) for _ in range(INPUTS)] for turn in range(100)]
@@ -199,7 +198,7 @@ def main() -> int:
         )
     twenty, none = ram_bytes(micropython, MONITORS), ram_bytes(micropython, [])
     print(f"MicroPython RAM, 64-bit: {twenty} bytes in all, {(twenty - none) / len(MONITORS):.0f} for each monitor")
-    others(5 * steps)
+    others(steps)
     return int(missed)
 
 

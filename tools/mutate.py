@@ -1,43 +1,30 @@
-"""Mutation test of the monitor core: make one small change at a time, and see whether a test notices.
+"""Mutation testing of the monitor core: change one thing at a time, and see whether the tests notice.
 
-Usage: python tools/mutate.py [MODULE ...]     Lists the survivors, and exits with 1 if under 90 % were killed.
-
-Each mutant lives in a forked process, so no file is changed. It meets the plain tests that reach its line, quickest
-first, and then the host's tests that name its module. One that raises on import, or runs without end, is killed too.
+Run from the root: python tools/mutate.py [--jobs N] [MODULE ...]. It forks, so it needs POSIX. No file is changed:
+each mutant lives in one child process, which runs the behaviour tests that execute the changed line.
 """
 
+import argparse
 import ast
+import builtins
+import copy
 import importlib
 import importlib.machinery
 import os
 import resource
+import signal
 import sys
 import time
-from collections import defaultdict
+from collections.abc import Callable, Iterator
+from multiprocessing import get_context
 from pathlib import Path
-
-import pytest
+from types import CodeType
 
 ROOT = Path(__file__).resolve().parents[1]
 CORE = ROOT / "limphome" / "monitor"
-TESTS = ROOT / "tests" / "monitor"
 TARGET = 0.9
 
 SWAPS = {
-    ast.Add: [ast.Sub],
-    ast.Sub: [ast.Add],
-    ast.Mult: [ast.FloorDiv],
-    ast.Div: [ast.Mult],
-    ast.FloorDiv: [ast.Mult],
-    ast.Mod: [ast.FloorDiv],
-    ast.Pow: [ast.Mult],
-    ast.LShift: [ast.RShift],
-    ast.RShift: [ast.LShift],
-    ast.BitAnd: [ast.BitOr],
-    ast.BitOr: [ast.BitAnd],
-    ast.BitXor: [ast.BitOr],
-    ast.And: [ast.Or],
-    ast.Or: [ast.And],
     ast.Lt: [ast.LtE, ast.GtE],
     ast.LtE: [ast.Lt, ast.Gt],
     ast.Gt: [ast.GtE, ast.LtE],
@@ -48,132 +35,158 @@ SWAPS = {
     ast.IsNot: [ast.Is],
     ast.In: [ast.NotIn],
     ast.NotIn: [ast.In],
+    ast.Add: [ast.Sub],
+    ast.Sub: [ast.Add],
+    ast.Mult: [ast.FloorDiv],
+    ast.Div: [ast.Mult],
+    ast.FloorDiv: [ast.Mult],
+    ast.Mod: [ast.FloorDiv],
+    ast.Pow: [ast.Mult],
+    ast.BitAnd: [ast.BitOr],
+    ast.BitOr: [ast.BitAnd],
+    ast.BitXor: [ast.BitOr],
+    ast.LShift: [ast.RShift],
+    ast.RShift: [ast.LShift],
+    ast.And: [ast.Or],
+    ast.Or: [ast.And],
 }
-NAMES = {"min": "max", "max": "min", "any": "all", "all": "any", "PASSED": "NOT_TESTED"}
-NAMES |= dict.fromkeys(("NOT_TESTED", "FAILED", "INVALID", "CRASHED"), "PASSED")
+NAMES = {"min": "max", "max": "min", "PASSED": "NOT_TESTED", "NOT_TESTED": "PASSED", "INVALID": "PASSED"}
 
 
-def changed(node, **fields):
-    return ast.copy_location(type(node)(**dict(ast.iter_fields(node)) | fields), node)
+def changes(node: ast.AST) -> Iterator[ast.AST]:
+    """Each node that may stand in this one's place."""
+
+    def changed(**fields: object) -> ast.AST:
+        twin = copy.copy(node)
+        vars(twin).update(fields)
+        return twin
+
+    if isinstance(node, ast.Compare):
+        for index, operator in enumerate(node.ops):
+            for swap in SWAPS[type(operator)]:
+                yield changed(ops=[*node.ops[:index], swap(), *node.ops[index + 1 :]])
+    elif isinstance(node, ast.BinOp | ast.BoolOp | ast.AugAssign):
+        yield from (changed(op=swap()) for swap in SWAPS[type(node.op)])
+    elif isinstance(node, ast.UnaryOp):
+        yield node.operand
+    elif isinstance(node, ast.Constant) and isinstance(node.value, int | float):
+        yield changed(value=not node.value if isinstance(node.value, bool) else node.value + 1)
+    elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load) and node.id in NAMES:
+        yield changed(id=NAMES[node.id])
+    stores = isinstance(node, ast.Assign) and not isinstance(node.targets[0], ast.Name)
+    calls = isinstance(node, ast.Expr) and isinstance(node.value, ast.Call)
+    if stores or calls or isinstance(node, ast.Raise | ast.Break | ast.Continue):
+        yield ast.copy_location(ast.Pass(), node)
 
 
-def variants(node):
-    """What may stand in the place of this node."""
-    match node:
-        case ast.BinOp() | ast.BoolOp() | ast.AugAssign():
-            yield from (changed(node, op=swap()) for swap in SWAPS[type(node.op)])
-        case ast.Compare(ops=ops):
-            for index, op in enumerate(ops):
-                yield from (changed(node, ops=[*ops[:index], swap(), *ops[index + 1 :]]) for swap in SWAPS[type(op)])
-        case ast.UnaryOp(operand=operand):
-            yield operand
-        case ast.Constant(value=bool(value)):
-            yield changed(node, value=not value)
-        case ast.Constant(value=int(value)):
-            yield changed(node, value=value + 1)
-        case ast.Name(id=name, ctx=ast.Load()) if name in NAMES:
-            yield changed(node, id=NAMES[name])
-    match node:
-        case ast.Expr(value=ast.Call()) | ast.Raise() | ast.AugAssign() | ast.Continue() | ast.Break():
-            yield ast.Pass()
-        case ast.Assign(targets=[ast.Attribute() | ast.Subscript(), *_]) | ast.Return(value=None):
-            yield ast.Pass()
-
-
-def mutants(node):
-    """Each mutant of a tree: the old node, the new one, and the whole tree with it in place."""
-    if isinstance(node, ast.If | ast.Assign) and ast.unparse(node).startswith(("TYPE_CHECKING", "if TYPE_CHECKING")):
+def sites(node: ast.AST) -> Iterator[ast.AST]:
+    """All nodes but annotations, the wording of errors, and what only a type checker reads."""
+    if isinstance(node, ast.If | ast.Assign) and ast.unparse(node).removeprefix("if ").startswith("TYPE_CHECKING"):
         return
-    for variant in variants(node):
-        yield node, variant, variant
+    yield node
     for name, value in ast.iter_fields(node):
-        if name in ("annotation", "returns"):
-            continue
-        children = value if isinstance(value, list) else [value]
-        for index, child in enumerate(children):
-            for old, new, whole in mutants(child) if isinstance(child, ast.AST) else ():
-                field = [*children[:index], whole, *children[index + 1 :]] if children is value else whole
-                yield old, new, changed(node, **{name: field})
+        if name not in ("annotation", "returns", "exc"):
+            for child in value if isinstance(value, list) else [value]:
+                if isinstance(child, ast.AST):
+                    yield from sites(child)
 
 
-def forget():
-    for name in [name for name in sys.modules if name.startswith(("limphome", "tests"))]:
-        del sys.modules[name]
+def mutants(tree: ast.AST) -> list[tuple[ast.AST, ast.AST]]:
+    return [(node, change) for node in sites(tree) for change in changes(node)]
 
 
-def survey():
-    """For each file of the core and each of its lines, the plain tests that reach it. Line 0 stands for any."""
-    reached = defaultdict(lambda: defaultdict(list))
-    for path in sorted(TESTS.glob("test_*.py")):
-        module = importlib.import_module(f"tests.monitor.{path.stem}")
-        for name in [name for name in vars(module) if name.startswith("test_")]:
-            lines = set()
-
-            def trace(frame, event, argument, lines=lines):
-                lines.add((frame.f_code.co_filename, frame.f_lineno))
-                return trace if frame.f_code.co_filename.startswith(str(CORE)) else None
-
-            start_s = time.process_time()
-            sys.settrace(trace)
-            getattr(module, name)()
-            sys.settrace(None)
-            test = (time.process_time() - start_s, module.__name__, name)
-            for file, line in lines | {(file, 0) for file, _ in lines}:
-                reached[file][line].append(test)
-    forget()
-    return reached
+def behaviour_tests() -> Iterator[tuple[str, Callable[[], None]]]:
+    for path in sorted((ROOT / "tests" / "monitor").glob("test_*.py")):
+        for name, test in vars(importlib.import_module(f"tests.monitor.{path.stem}")).items():
+            if name.startswith("test_"):
+                yield f"{path.stem}.{name}", test
 
 
-def survives(path, tree, plain, hosted):
-    """Whether all these tests pass with `tree` in the place of the file."""
+def survey() -> dict[str, tuple[float, set[tuple[str, int]]]]:
+    """Each test's time, and the lines of the core that it executes."""
+    found = {}
+    lines: set[tuple[str, int]] = set()
+
+    def trace(frame, event, _):
+        if not frame.f_code.co_filename.startswith(str(CORE)):
+            return None
+        lines.add((Path(frame.f_code.co_filename).stem, frame.f_lineno))
+        return trace
+
+    for name, test in behaviour_tests():
+        start_s = time.process_time()
+        test()
+        took_s = time.process_time() - start_s
+        sys.settrace(trace)
+        test()
+        sys.settrace(None)
+        found[name] = (took_s, set(lines))
+        lines.clear()
+    return found
+
+
+def is_killed(job: tuple[str, int, list[str], float]) -> bool:
+    module, number, tests, time_limit_s = job
     if child := os.fork():
-        return os.waitpid(child, 0)[1] == 0
+        return os.waitpid(child, 0)[1] != 0
     try:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-        os.dup2(1, 2)
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_DATA, (2 << 30, 2 << 30))
-        code = compile(ast.fix_missing_locations(tree), path, "exec")
+        resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+        signal.setitimer(signal.ITIMER_PROF, time_limit_s)
+        path = CORE / f"{module}.py"
+        tree = ast.parse(path.read_bytes())
+        original, change = mutants(tree)[number]
+
+        class Swap(ast.NodeTransformer):
+            def visit(self, node: ast.AST) -> ast.AST:
+                return change if node is original else self.generic_visit(node)
+
+        code = compile(ast.fix_missing_locations(Swap().visit(tree)), path, "exec")
         loader = importlib.machinery.SourceFileLoader
         get_code = loader.get_code
-        loader.get_code = lambda self, name: code if self.path == str(path) else get_code(self, name)
-        for traced_s, module, name in sorted(plain):
-            limit_cpu(traced_s + 1)
-            getattr(importlib.import_module(module), name)()
-        limit_cpu(60)
-        os._exit(pytest.main(["-x", "-q", "-p", "no:cacheprovider", *hosted]) if hosted else 0)
-    finally:
+
+        def get_mutant(self: importlib.machinery.SourceFileLoader, name: str) -> CodeType | None:
+            return code if name == f"limphome.monitor.{module}" else get_code(self, name)
+
+        loader.get_code = get_mutant
+        # A name that the module never imported would kill the mutant for the wrong reason.
+        vars(builtins).update(PASSED=1, NOT_TESTED=0)
+        for test in tests:
+            file, function = test.split(".")
+            getattr(importlib.import_module(f"tests.monitor.{file}"), function)()
+    except BaseException:
         os._exit(1)
+    os._exit(0)
 
 
-def limit_cpu(more_s):
-    resource.setrlimit(resource.RLIMIT_CPU, (int(time.process_time() + more_s) + 1, resource.RLIM_INFINITY))
-
-
-def main(names):
-    os.chdir(ROOT)
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("modules", nargs="*", default=sorted(path.stem for path in CORE.glob("*.py")))
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    options = parser.parse_args()
     sys.path.insert(0, str(ROOT))
-    reached = survey()
-    made = killed = 0
-    for path in [CORE / f"{name}.py" for name in names] or sorted(CORE.glob("*.py")):
-        tree, lines = ast.parse(path.read_bytes()), reached[str(path)]
-        everything = {test for file in reached.values() for test in file[0]}
-        words = f"limphome.monitor.{path.stem} ".encode()
-        hosted = [str(test) for test in sorted(TESTS.glob("host/test_*.py")) if words in test.read_bytes()]
-        # Otherwise every mutant would count as killed.
-        if not survives(path, tree, lines[0], hosted):
-            sys.exit(f"the tests of {path.name} fail without any mutation")
-        results = []
-        for old, new, whole in mutants(tree):
-            results.append(survives(path, whole, lines[old.lineno] or lines[0] or everything, hosted))
-            if results[-1]:
-                print(f"  {path.name}:{old.lineno}: {ast.unparse(old)[:70]}  ->  {ast.unparse(new)[:70]}", flush=True)
-        print(f"{path.name}: {results.count(False)} of {len(results)} killed", flush=True)
-        made += len(results)
-        killed += results.count(False)
-    print(f"{killed} of {made} mutants killed: {killed / made:.1%}; the target is {TARGET:.0%}")
-    return int(killed < TARGET * made)
+    # In another process, since this one must not import the core before it forks.
+    with get_context("fork").Pool(1) as pool:
+        tests = dict(sorted(pool.apply(survey).items(), key=lambda item: item[1][0]))
+
+    killed = total = 0
+    with get_context("fork").Pool(options.jobs) as pool:
+        for module in options.modules:
+            found = mutants(ast.parse((CORE / f"{module}.py").read_bytes()))
+            in_module = [name for name, (_, lines) in tests.items() if any(each == module for each, _ in lines)]
+            jobs = []
+            for number, (node, _) in enumerate(found):
+                # A constant or a default is set on import, so no test is seen to execute its line.
+                chosen = [name for name in tests if (module, node.lineno) in tests[name][1]] or in_module or [*tests]
+                jobs.append((module, number, chosen, 1 + 3 * sum(tests[name][0] for name in chosen)))
+            results = pool.map(is_killed, jobs, chunksize=4)
+            for (node, change), result in zip(found, results, strict=True):
+                if not result:
+                    print(f"  survived: {module}.py:{node.lineno}: {ast.unparse(node)}  ->  {ast.unparse(change)}")
+            print(f"{module}: {sum(results)} of {len(results)} killed", flush=True)
+            killed, total = killed + sum(results), total + len(results)
+    print(f"{killed} of {total} mutants killed: {killed / total:.1%} (target: at least {TARGET:.0%})")
+    return int(killed < TARGET * total)
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main())

@@ -7,10 +7,7 @@ from .verdict import INVALID, MISMATCH, NOT_TESTED, PASSED, STUCK, TOO_FAST
 # A rate check remembers this many samples of each window, and one from before it.
 _MARKS = 8
 
-
-def _finite(value: float) -> bool:
-    # x - x is NaN for NaN and infinity; ints skip it, since floats allocate.
-    return isinstance(value, int) or value - value == 0
+# `x - x` is 0 for every finite x, and NaN, which is true, for NaN and infinity.
 
 
 class Rate:
@@ -36,7 +33,7 @@ class Rate:
         if value is None:
             self.reset()
             return NOT_TESTED
-        if not _finite(value):
+        if value - value:
             return INVALID
         values, ticks, limit = self._values, self._ticks, self._limit
         verdict = PASSED if self._used else NOT_TESTED
@@ -80,17 +77,19 @@ class Stuck:
         if value is None:
             self.reset()
             return NOT_TESTED
-        if not _finite(value):
+        if value - value:
             return INVALID
-        if self._held is None or abs(value - self._held) > self._tolerance:
-            self._verdict = NOT_TESTED if self._held is None else PASSED
+        held = self._held
+        if held is None or (value - held if value > held else held - value) > self._tolerance:
             self._held = value
             self._since = now
             self._count = 1
-        else:
-            self._count = min(self._count + 1, self._samples)
-            if self._count == self._samples and (now - self._since) & TICK_MASK >= self._hold_ticks:
-                self._verdict = STUCK
+            self._verdict = verdict = NOT_TESTED if held is None else PASSED
+            return verdict
+        if self._count < self._samples:
+            self._count += 1
+        if self._count == self._samples and (now - self._since) & TICK_MASK >= self._hold_ticks:
+            self._verdict = STUCK
         return self._verdict
 
 
@@ -109,7 +108,9 @@ class SteadyState:
         self.reset()
 
     def reset(self) -> None:
-        self._held: float | None = None
+        # The band around the set point, which holds nothing at first.
+        self._low: float = 1
+        self._high: float = 0
         self._settled = False
 
     def check(self, now: int, setpoint: "float | None", actual: "float | None") -> int:
@@ -117,18 +118,19 @@ class SteadyState:
         if setpoint is None:
             self.reset()
             return NOT_TESTED
-        if not _finite(setpoint):
-            return INVALID
-        if self._held is None or abs(setpoint - self._held) > self._band:
-            self._held = setpoint
+        if not self._low <= setpoint <= self._high:
+            if setpoint - setpoint:
+                return INVALID
+            self._low = setpoint - self._band
+            self._high = setpoint + self._band
             self._since = now
             self._settled = False
         if not self._settled:
             self._settled = (now - self._since) & TICK_MASK >= self._settle_ticks
         if actual is None:
             return NOT_TESTED
-        if abs(actual - setpoint) <= self._tolerance:
+        if (actual - setpoint if actual > setpoint else setpoint - actual) <= self._tolerance:
             return PASSED
-        if not _finite(actual):
+        if actual - actual:
             return INVALID
         return MISMATCH if self._settled else NOT_TESTED

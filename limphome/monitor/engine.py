@@ -3,14 +3,21 @@
 from .logbook import Logbook
 from .ticks import MAX_TICKS, TICK_MASK
 from .verdict import CRASHED, NOT_TESTED, PASSED
-from .wiring import SKIPPED, UNSETTLED
+from .wiring import UNSETTLED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from typing import Any
 
     from .memory import FaultMemory
     from .wiring import Monitor, Source
+
+
+class _Slices:
+    """Hands out a slice to keep: writing one allocates each time, and MicroPython has no `slice()`."""
+
+    def __getitem__(self, kept: slice) -> slice:
+        return kept
 
 
 class Engine(Logbook):
@@ -34,9 +41,10 @@ class Engine(Logbook):
     ) -> None:
         super().__init__(signals, monitors, memory)
         self._inputs = inputs
+        self._input_slice = _Slices()[:inputs]
         self._local = local
         self._messages = messages
-        self._clocked = clocked
+        self._clocked = tuple(monitor.row for monitor in clocked)
         self._checkpoints = checkpoints
         self._guards = tuple(guard for message in messages for guard in message.guards)
         self._timed = tuple(guard for guard in self._guards if guard.check.timeout_ticks is not None)
@@ -46,16 +54,18 @@ class Engine(Logbook):
         self.slack_ticks = 0  # added to every timeout, by a caller whose own timestamps are that uncertain
         self._restart()
 
-    def step(self, now: int, samples: "Sequence[float | None]") -> None:
+    def step(self, now: int, samples: "list[Any] | tuple[Any, ...]") -> None:
         """Take a raw value, or None, for each of the ECU's own inputs. Run their monitors, and the watchdogs."""
         if len(samples) != self._inputs:
             raise ValueError("step needs %d samples" % self._inputs)
         if (now - self._swept_tick) & TICK_MASK > self._quiet_ticks:
             self.expire(now)
-        values = self.values
-        for signal in range(self._inputs):
-            values[signal] = samples[signal]
-        self._arrived(self._local, now)
+        self.values[self._input_slice] = samples
+        local = self._local
+        local.since = now
+        if not local.fresh:
+            self._revive(local, now)
+        self._run(local.rows, now)
         if self._clocked:
             self._run(self._clocked, now)
 
@@ -87,7 +97,7 @@ class Engine(Logbook):
         """Say that the program has come to this point. `value` is the answer to a watchdog's question."""
         for monitor, point in self._checkpoints[checkpoint]:
             monitor.check.reach(now, value if point is None else point)
-            monitor.publish(self.values, NOT_TESTED)
+            monitor.publish(NOT_TESTED)
 
     def advance(self, now: int) -> None:
         """Let time pass, and run the watchdogs."""
@@ -160,11 +170,12 @@ class Engine(Logbook):
             self.values[signal] = None
         for monitor in self.monitors:
             monitor.reset()
-            monitor.publish(self.values, NOT_TESTED)
         for source in self._aging:
             source.fresh = False
             source.since = None
         self._spread_doubt()
+        for monitor in self.monitors:
+            monitor.publish(NOT_TESTED)
         self.level = 0
         # No timeout can fall due within this many ticks of the last sweep. Below 0, the next call must sweep.
         self._quiet_ticks = -1
@@ -175,9 +186,9 @@ class Engine(Logbook):
         for source in self._on_bus:
             source.since = now
             source.limit_ticks = source.max_age_ticks + source.startup_ticks
-            for monitor in source.monitors:
-                if monitor.outputs:
-                    self._evaluate(monitor, now)
+            for row in source.rows:
+                if row[-1].outputs:
+                    self._report(row[-1], now, row[-1].evaluate(now, None))
         self._started = True
 
     def _wake(self, now: int) -> None:
@@ -190,47 +201,29 @@ class Engine(Logbook):
         values = self.values
         for signal, field in source.fields:
             values[signal] = field.read(data)
-        self._arrived(source, now)
+        source.since = now
+        if not source.fresh:
+            self._revive(source, now)
+        if source.rows:
+            self._run(source.rows, now)
         for page in source.pages:
             if page.selected(data):
                 self._decode(page, data, now)
 
-    def _arrived(self, source: "Source", now: int) -> None:
-        source.since = now
-        if not source.fresh:
-            source.fresh = True
-            source.limit_ticks = source.max_age_ticks
-            self._wake(now)
-        self._run(source.monitors, now)
+    def _revive(self, source: "Source", now: int) -> None:
+        source.fresh = True
+        source.limit_ticks = source.max_age_ticks
+        self._wake(now)
 
-    def _run(self, monitors: "tuple[Monitor, ...]", now: int) -> None:
+    def _run(self, rows: "tuple[list[Any], ...]", now: int) -> None:
         values = self.values
-        for monitor in monitors:
-            direct = monitor.direct
-            if not direct:
-                self._evaluate(monitor, now)
-                continue
+        for function, check, a, b, monitor in rows:
             try:
-                if direct == 1:
-                    verdict = monitor.call(now, values[monitor.a])
-                else:
-                    verdict = monitor.call(now, values[monitor.a], values[monitor.b])
+                verdict = function(check, now, values[a]) if b is None else function(check, now, values[a], values[b])
             except Exception:
                 verdict = CRASHED
             if verdict is not monitor.settled:
                 self._report(monitor, now, verdict)
-
-    def _evaluate(self, monitor: "Monitor", now: int) -> None:
-        try:
-            verdict = monitor.evaluate(now, self.values, self._doubts)
-        except Exception:
-            verdict = CRASHED
-        if verdict is SKIPPED:
-            return
-        if monitor.outputs:
-            monitor.publish(self.values, verdict)
-        if verdict is not monitor.settled:
-            self._report(monitor, now, verdict)
 
     def _report_guard(self, guard: "Monitor", now: int, verdict: int) -> None:
         if guard.enable is not None and not guard.enable.update(now, self.values, self._doubts):
@@ -280,4 +273,4 @@ class Engine(Logbook):
         for page in source.pages:
             if page.fresh:
                 self._drop(page, now)
-        self._run(source.monitors, now)
+        self._run(source.rows, now)

@@ -2,7 +2,7 @@
 
 from .memory import FAILED_THIS_CYCLE, TEST_FAILED, UNTESTED_THIS_CYCLE
 from .verdict import CRASHED, FAILED, NOT_TESTED, PASSED
-from .wiring import UNSETTLED
+from .wiring import SKIPPED, UNSETTLED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -67,6 +67,8 @@ class Logbook:
         return True
 
     def _report(self, monitor: "Monitor", now: int, verdict: "Any") -> None:
+        if verdict is SKIPPED:
+            return
         if type(verdict) is not int or not 0 <= verdict <= _MAX_VERDICT:
             verdict = CRASHED
         debounce = monitor.debounce
@@ -127,4 +129,4 @@ class Logbook:
                 for signal in monitor.inputs:
                     doubts[signal] = max(doubts[signal], monitor.rank)
         for monitor in self.monitors:
-            monitor.trust(doubts)
+            monitor.look_at(self.values, doubts)

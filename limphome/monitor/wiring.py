@@ -70,14 +70,14 @@ class Monitor:
         # The verdict that would change nothing, if there is one. Only another has to be reported.
         self.settled: object = UNSETTLED
         self.seen = list(inputs)
-        plain = not (self.gains or self.outputs or self.enable or self.every or self.run or self.as_list)
-        # With one or two inputs and no frills, the engine calls the check itself.
-        self.direct = len(inputs) if plain else 0
-        if self.direct:
-            self.call = check.check
-        else:
+        # How the engine runs it: a function, its object, one signal, a second or None, and this monitor. Unpacking a
+        # list is much quicker than reading attributes. A check with one or two inputs and no frills is called directly.
+        self.row: list[Any] = [type(check).check, check, UNKNOWN, None, self]
+        if not inputs or self.gains or self.outputs or self.enable or self.every or self.run or self.as_list:
+            self.row = [Monitor.evaluate, self, UNKNOWN, None, self]
             self.arguments: list[float | None] = [None] * len(inputs)
-        self.a = self.b = UNKNOWN
+            self.values: list[float | None] = []
+            self.doubts = bytearray()
 
     def reset(self) -> None:
         for part in (self.check, self.debounce, self.reaction, self.enable, self.every):
@@ -90,21 +90,33 @@ class Monitor:
         if self.rank:
             self.doubting = False
 
-    def trust(self, doubts: bytearray) -> None:
+    def look_at(self, values: "list[float | None]", doubts: bytearray) -> None:
         """Choose what to read: each input, or UNKNOWN if a monitor of higher rank doubts it."""
         seen = self.seen
         for index in range(len(seen)):
             signal = self.inputs[index]
             seen[index] = UNKNOWN if doubts[signal] > self.rank else signal
-        if seen:
-            self.a = seen[0]
-            self.b = seen[-1]
+        if self.row[1] is self:
+            self.values = values
+            self.doubts = doubts
+        else:
+            self.row[2] = seen[0]
+            self.row[3] = seen[1] if len(seen) > 1 else None
 
-    def evaluate(self, now: int, values: "list[float | None]", doubts: bytearray) -> "Any":
+    def evaluate(self, now: int, _: None) -> "Any":
         """The check's verdict, or SKIPPED."""
+        try:
+            verdict = self._ask(now, self.values)
+        except Exception:
+            verdict = CRASHED
+        if self.outputs:
+            self.publish(verdict)
+        return verdict
+
+    def _ask(self, now: int, values: "list[float | None]") -> "Any":
         if not self.armed:
             return NOT_TESTED
-        enabled = self.enable is None or self.enable.update(now, values, doubts)
+        enabled = self.enable is None or self.enable.update(now, values, self.doubts)
         if self.inputs and not enabled:
             self.check.reset()
             return NOT_TESTED
@@ -130,9 +142,9 @@ class Monitor:
         # A watchdog runs on while disabled, so that it is in step with the program when it counts again.
         return verdict if enabled else NOT_TESTED
 
-    def publish(self, values: "list[float | None]", verdict: "Any") -> None:
+    def publish(self, verdict: "Any") -> None:
         for signal, attribute in self.outputs:
-            values[signal] = None if verdict == CRASHED else getattr(self.check, attribute)
+            self.values[signal] = None if verdict == CRASHED else getattr(self.check, attribute)
 
     def event(self, reason: int) -> int:
         return self.events[self.reasons.index(reason) if reason in self.reasons else 0]
@@ -158,7 +170,7 @@ class Source:
         selectors: "tuple[tuple[Reader, tuple[int, ...]], ...]" = (),
     ) -> None:
         self.fields = fields
-        self.monitors = monitors
+        self.rows = tuple(monitor.row for monitor in monitors)
         self.max_age_ticks = max_age_ticks
         self.startup_ticks = startup_ticks
         self.guards = guards

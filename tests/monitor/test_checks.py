@@ -145,3 +145,8 @@ def test_a_users_check_may_have_a_reset():
     Custom(Recorder()).reset()
     Custom(mine).reset()
     assert mine.got == "reset"
+
+
+def test_an_output_stage_stays_settled_across_a_whole_wrap():
+    stage = OutputStage(20, 80, settle_ticks=10)
+    assert [stage.check(now, 0, 50) for now in (0, 1 << 29, 5)] == [NOT_TESTED, OPEN_LOAD, OPEN_LOAD]

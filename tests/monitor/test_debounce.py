@@ -46,7 +46,8 @@ def test_jumps_and_steps_are_as_given():
     assert counts(CounterDebounce(9, 9, jump_up=None), "PPPF") == [-1, -2, -3, -2]
     assert counts(CounterDebounce(2, 2, jump_up=None), "PPPF") == [-1, -2, -2, -1]
     assert counts(CounterDebounce(9, 9, jump_up=4, jump_down=-2), "FFPPF") == [5, 6, -3, -4, 5]
-    assert counts(CounterDebounce(9, 4, fail_step=4, pass_step=3, jump_down=None), "FFFPPPPP") == [4, 8, 9, 6, 3, 0, -3, -4]
+    up_and_down = CounterDebounce(9, 4, fail_step=4, pass_step=3, jump_down=None)
+    assert counts(up_and_down, "FFFPPPPP") == [4, 8, 9, 6, 3, 0, -3, -4]
 
 
 def test_an_untested_sample_freezes_or_drops_the_progress():

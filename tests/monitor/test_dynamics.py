@@ -104,3 +104,8 @@ def test_wrong_parameters_raise_at_once():
     ):
         with raises(ValueError):
             make()
+
+
+def test_an_error_and_a_move_of_the_set_point_count_in_both_directions():
+    assert letters(SteadyState(2, 0), [(50, 48), (50, 47), (50, 52), (50, 53), (-50, -47)]) == "PFPFF"
+    assert letters(SteadyState(2, 20), [(50, 0), (50, 0), (47, 0), (47, 0), (47, 0)]) == "----F"

@@ -210,3 +210,17 @@ def test_a_new_cycle_times_afresh():
     engine.expire(500)
     engine.expire(600)
     assert failures(engine) == [(0, TIMEOUT, 31), (0, TIMEOUT, 531)]
+
+
+def test_a_value_is_fresh_on_its_last_tick_even_when_something_else_falls_due():
+    engine = guarded(Message(29))
+    engine.receive(0, b"\1", 0)
+    engine.expire(30)
+    assert (failures(engine), engine.read(0)) == ([(0, TIMEOUT, 30)], 1)
+
+
+def test_a_message_that_rested_is_missed_once_its_condition_returns():
+    engine = guarded(Message(30), enable=Enable(((1, 1, 1),)))
+    for now in range(0, 300, 10):
+        engine.receive(1, b"\0" if now < 200 else b"\1", now)
+    assert [(event, reason) for event, reason, _ in engine.heard] == [(0, TIMEOUT)]

@@ -279,3 +279,12 @@ def test_a_question_is_a_signal_and_its_answer_a_checkpoints_value():
         engine.checkpoint(0, now, answer_to(engine.read(0)))
     engine.advance(5)
     assert engine.heard == [(0, PASSED, 5)]
+
+
+def test_a_signal_is_in_doubt_from_its_first_bad_sample_until_the_next_cycle():
+    engine = local(1, Monitor(Scripted(FAILED), (0,), (0,), CounterDebounce(9), rank=1, enable=Enable(((0, 5, 9),))))
+    engine.step(0, [7])
+    assert engine.read(0) is None
+    engine.start_cycle()
+    engine.step(1, [1])
+    assert engine.read(0) == 1

@@ -68,3 +68,8 @@ def test_wrong_parameters_raise_at_once():
     ):
         with raises(ValueError):
             make()
+
+
+def test_staying_in_the_first_band_does_not_start_afresh():
+    sequence = SignalSequence(((1, 1), (1, 1)), ((0, 10),))
+    assert [sequence.check(now, [1, 0]) for now in (0, 10, 11)] == [NOT_TESTED, NOT_TESTED, TOO_LATE]
