@@ -20,7 +20,6 @@ from limphome.hil.errors import NotInjectable
 from limphome.sim.model import Model
 from limphome.sim.target import Observation
 
-
 _SILENT_RESET = bytes([uds.ECU_RESET, 0x81])
 
 
@@ -68,7 +67,7 @@ class CanBench:
             pace += f"were read every {format_duration(table.poll_us)}, which adds to the detection times."
         return [
             f"The bench: {ecu}, on {port.link.address.interface}. {pace}",
-            "Sensors and actuators were frames, not wires. A bus-off or a babbling node was made by holding frames back."
+            "Sensors and actuators were frames, not wires. A bus-off or a babbling node only held frames back."
             + (" The hook made the faults that it handles." if self._hook.switches else ""),
         ]
 

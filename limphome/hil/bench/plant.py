@@ -1,8 +1,13 @@
 """The plant's half of a model, as frames in and frames out."""
 
+import itertools
+from collections.abc import Callable
+
 from limphome.faults.fault import Fault
 from limphome.hil.bench.wiring import LEVEL, Wiring
 from limphome.hil.bus.codecs import Payload
+from limphome.hil.bus.link import Link
+from limphome.hil.pacing import Pacer
 from limphome.sim.halves import PlantSide
 from limphome.sim.model import Model
 from limphome.sim.target import NORMAL, Violation
@@ -11,7 +16,7 @@ _STEPS_PER_PERIOD = 4
 _LONGEST_STEP_US = 5_000
 
 
-def real_time_step_us(model: Model) -> int:
+def _real_time_step_us(model: Model) -> int:
     """How often a plant in real time looks at the bus: a few times in each of the ECU's periods, which it divides."""
     period_us = model.ecu.period_us
     step_us = max(min(period_us // _STEPS_PER_PERIOD, _LONGEST_STEP_US), 1)
@@ -25,6 +30,8 @@ def is_outside_ecu(model: Model, fault: Fault) -> bool:
 class WiredPlant:
     def __init__(self, model: Model, wiring: Wiring, scenario: str, seed: int) -> None:
         self.level = NORMAL
+        self.step_us = _real_time_step_us(model)
+        self.unheard = set(wiring.expected_ids)  # the ECU's outputs that have not come yet
         self._side = PlantSide(model, scenario, seed)
         self._wiring = wiring
         self._period_us = model.ecu.period_us
@@ -47,6 +54,7 @@ class WiredPlant:
         """A frame from the ECU."""
         wiring = self._wiring
         if frame_id in wiring.outputs.by_id:
+            self.unheard.discard(frame_id)
             for name, value in wiring.outputs.decode(frame_id, data):
                 if name == LEVEL:
                     self.level = wiring.level_name(value)
@@ -54,3 +62,14 @@ class WiredPlant:
                     self._side.command(name, value)
         elif frame_id in wiring.bus_of:
             self._side.receive((0, wiring.bus_of[frame_id], frame_id, data))
+
+    def run(self, link: Link, pacer: Pacer, goes_on: Callable[[int], bool]) -> None:
+        """Be the plant in real time, for as long as `goes_on` says so at each time. It asks the ECU nothing."""
+        link.fd_ids |= self._wiring.fd_ids
+        for now_us in itertools.count(0, self.step_us):
+            if not goes_on(now_us):
+                return
+            pacer.wait(now_us)
+            link.send(self.frames(now_us))
+            for _, _, frame_id, data in link.receive(0).frames:
+                self.take(frame_id, data)

@@ -5,7 +5,7 @@ import time
 from limphome.dbc import format_id
 from limphome.errors import SetupError
 from limphome.hil.bench.hook import Hook
-from limphome.hil.bench.plant import WiredPlant, real_time_step_us
+from limphome.hil.bench.plant import WiredPlant
 from limphome.hil.bench.port import EcuPort
 from limphome.hil.bench.wiring import Wiring
 from limphome.hil.diag import uds
@@ -93,8 +93,6 @@ class RealTimeRun(_Run):
         self.pacer: Pacer | None = None
         self._speed = speed
         self._table = model.campaign.table.bench
-        self._step_us = real_time_step_us(model)
-        self._unheard = set() if port.simulated else set(wiring.expected_ids)
         self._outputs_due_us = min(_OUTPUTS_DUE_US, model.campaign.scenario(scenario).duration_us)
         # A real ECU is cleared while the plant runs: without the plant, it would fill its memory again at once.
         self._cleared = port.simulated
@@ -106,8 +104,8 @@ class RealTimeRun(_Run):
         if self._hook.has_struck:
             return  # the fault may be what silences the ECU
         address, table = self._port.link.address, self._table
-        if self._unheard and self.now_us >= self._outputs_due_us:
-            ids = ", ".join(map(format_id, sorted(self._unheard)))
+        if self.plant.unheard and self.now_us >= self._outputs_due_us:
+            ids = ", ".join(map(format_id, sorted(self.plant.unheard)))
             raise SetupError(
                 f"{address}: the ECU has not sent {ids}, so nothing drives the plant; check [bench] signals"
             )
@@ -127,7 +125,6 @@ class RealTimeRun(_Run):
         port.send(self.plant.frames(now_us), tick=number if port.simulated and not rest_us else None)
         port.pump(0)
         for frame_id, data in port.take_frames():
-            self._unheard.discard(frame_id)
             self.plant.take(frame_id, data)
         self._diagnose(now_us)
         self._require_in_time("the plant", self.pacer.lateness_us(now_us), now_us)
@@ -135,7 +132,7 @@ class RealTimeRun(_Run):
             unanswered_us = (port.status.number + 1 if port.status else 0) * self._period_us
             if unanswered_us < now_us:
                 self._require_in_time("the simulated ECU", self.pacer.lateness_us(unanswered_us), now_us)
-        return self._step_us
+        return self.plant.step_us
 
     def _require_in_time(self, who: str, late_us: int, now_us: int) -> None:
         if late_us > self._table.late_us:

@@ -1,0 +1,35 @@
+"""A gateway between two buses, which passes every data frame on but for what its faults do."""
+
+import time
+from collections.abc import Callable
+
+from limphome.hil.bus.link import Link
+from limphome.hil.bus.stamps import now_us
+from limphome.hil.traffic.injector import Injector
+
+_IDLE_S = 0.0005
+
+
+class Gateway:
+    """`injectors[n]` is given the frames that come in on `links[n]`. The faults' time starts when it is made."""
+
+    def __init__(self, links: tuple[Link, Link], injectors: tuple[Injector, Injector]) -> None:
+        self.sent = 0
+        self.worst_lateness_us = 0  # the longest that a frame may have waited
+        self._ways = list(zip(links, injectors, reversed(links), strict=True))
+        self._origin_us = now_us()
+
+    def run(self, goes_on: Callable[[], bool]) -> None:
+        while goes_on():
+            sent = self.sent
+            for source, injector, sink in self._ways:
+                batch = source.receive(0)
+                for time_us, _, frame_id, data in batch.frames:
+                    injector.take(max(time_us - self._origin_us, 0), frame_id, data)
+                if due := injector.due(now_us() - self._origin_us):
+                    sink.send(due)
+                    self.sent += len(due)
+                    waited_us = now_us() - max(batch.since_us, self._origin_us)
+                    self.worst_lateness_us = max(self.worst_lateness_us, waited_us)
+            if self.sent == sent:
+                time.sleep(_IDLE_S)

@@ -1,0 +1,113 @@
+"""Faults on frames as they pass."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
+from typing import Any
+
+from limphome.dbc import Frame, Message, Signal, format_id
+from limphome.errors import InputError
+from limphome.faults.fault import Fault
+from limphome.faults.kinds import Kinds
+from limphome.faults.signals import Scale
+from limphome.hil.bus.codecs import Payload
+from limphome.hil.bus.link import Announce
+from limphome.hil.traffic.messages import Messages, Selector
+
+WHOLE_BUS = "bus"
+_MAX_HELD = 1_000_000
+_MAX_ROUTES = 1 << 16
+
+
+@dataclass
+class Strike:
+    """A fault on one of its targets. `frames` counts those that passed while it was active."""
+
+    fault: Fault
+    selects: Selector
+    make: Callable[[], Any]
+    message: Message | None = None
+    signal: Signal | None = None
+    frames: int = 0
+
+
+@dataclass
+class _Route:
+    """Each id has effects of its own, since they remember its frames."""
+
+    effects: list[tuple[Strike, Any]] = field(default_factory=list)
+    sealers: Sequence[Callable[[bytearray], None]] = ()
+
+
+class Injector:
+    """A target is a message, MESSAGE.SIGNAL, or "bus". Raises InputError for a fault that does not fit."""
+
+    def __init__(self, messages: Messages, faults: Sequence[Fault], kinds: Kinds, warn: Announce) -> None:
+        self._messages = messages
+        self._warn = warn
+        self._routes: dict[int, _Route] = {}
+        self._held: list[tuple[int, int, Payload]] = []
+        self._taken = 0
+        self.strikes: list[Strike] = []
+        for fault in faults:
+            try:
+                self.strikes += [self._strike(fault, target, kinds) for target in fault.targets]
+            except ValueError as error:
+                raise InputError(f"{fault}: {error}") from error
+        # A signal goes wrong in its sender, before anything happens to its frame.
+        self.strikes.sort(key=lambda strike: strike.signal is None)
+
+    @property
+    def next_us(self) -> int | None:
+        return self._held[0][0] if self._held else None
+
+    def take(self, time_us: int, frame_id: int, data: bytes) -> None:
+        route = self._routes.get(frame_id) or self._route(frame_id)
+        frames: Sequence[Frame] = ((time_us, "", frame_id, data),)
+        for strike, effect in route.effects:
+            strike.frames += strike.fault.burst(time_us) is not None
+            if strike.message and strike.signal:
+                changed = bytearray(data)
+                if strike.message.carries(strike.signal, changed):
+                    effect.apply_to_frame(time_us, strike.signal, changed)
+                for seal in route.sealers if changed != data else ():
+                    seal(changed)
+                frames = ((time_us, "", frame_id, data := bytes(changed)),)
+            else:
+                frames = [faulty for frame in frames for faulty in effect.apply(frame)]
+        for due_us, _, sent_id, sent in frames:
+            self._taken += 1
+            heappush(self._held, (due_us, self._taken, (sent_id, sent)))
+        if len(self._held) > _MAX_HELD:
+            raise InputError(f"a delay holds back more than the limit of {_MAX_HELD:,} frames")
+
+    def due(self, time_us: int) -> list[Payload]:
+        frames = []
+        while self._held and self._held[0][0] <= time_us:
+            frames.append(heappop(self._held)[2])
+        return frames
+
+    def _route(self, frame_id: int) -> _Route:
+        route = _Route([(strike, strike.make()) for strike in self.strikes if strike.selects(frame_id)])
+        if any(strike.signal for strike, _ in route.effects):
+            route.sealers = self._messages.sealers(frame_id)
+            if self._messages.has_unknown_checksum(frame_id):
+                self._warn(f"The checksum of {format_id(frame_id)} is not known, so a changed signal will break it.")
+        if len(self._routes) < _MAX_ROUTES or route.effects:
+            self._routes[frame_id] = route
+        return route
+
+    def _strike(self, fault: Fault, target: str, kinds: Kinds) -> Strike:
+        if target == WHOLE_BUS and target not in self._messages.by_name:
+            cls = kinds.find(fault.kind, "bus")
+            cls.check(fault)
+            return Strike(fault, lambda frame_id: True, lambda: cls(fault))
+        name, dot, signal_name = target.partition(".")
+        message, selects = self._messages.select(name)
+        if dot and message is None:
+            raise ValueError(f"the database has no message {name}, and so none of its signals")
+        signal = message.signal(signal_name) if message and dot else None
+        subject = Scale.of(signal) if signal else message
+        cls = kinds.find(fault.kind, "signal" if signal else "frame")
+        cls.check(fault, subject)
+        return Strike(fault, selects, lambda: cls(fault, subject), message, signal)
