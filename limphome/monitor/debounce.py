@@ -24,6 +24,12 @@ class CounterDebounce:
     `pass_at` passes in a row pass.
     """
 
+    # Defaults stand on the class, so that a board spends no RAM on them.
+    _top = _fail_step = _pass_step = 1
+    _bottom = -1
+    _jump_up = _jump_down = 0
+    _freeze = True
+
     def __init__(
         self,
         fail_at: int = 1,
@@ -35,13 +41,17 @@ class CounterDebounce:
         jump_down: "int | None" = 0,
         freeze: bool = True,
     ) -> None:
-        self._top = _count("fail_at", fail_at, 1, _MAX_COUNT)
-        self._bottom = -_count("pass_at", pass_at, 1, _MAX_COUNT)
-        self._fail_step = _count("fail_step", fail_step, 1, _MAX_COUNT)
-        self._pass_step = _count("pass_step", pass_step, 1, _MAX_COUNT)
-        self._jump_up = -pass_at if jump_up is None else _count("jump_up", jump_up, -pass_at, fail_at)
-        self._jump_down = fail_at if jump_down is None else _count("jump_down", jump_down, -pass_at, fail_at)
-        self._freeze = freeze
+        for name, value in (
+            ("_top", _count("fail_at", fail_at, 1, _MAX_COUNT)),
+            ("_bottom", -_count("pass_at", pass_at, 1, _MAX_COUNT)),
+            ("_fail_step", _count("fail_step", fail_step, 1, _MAX_COUNT)),
+            ("_pass_step", _count("pass_step", pass_step, 1, _MAX_COUNT)),
+            ("_jump_up", -pass_at if jump_up is None else _count("jump_up", jump_up, -pass_at, fail_at)),
+            ("_jump_down", fail_at if jump_down is None else _count("jump_down", jump_down, -pass_at, fail_at)),
+            ("_freeze", freeze),
+        ):
+            if value != getattr(self, name):
+                setattr(self, name, value)
         self.reset()
 
     def reset(self) -> None:

@@ -20,6 +20,7 @@ ON_DEMAND = 2
 UNKNOWN = -1
 # In place of a verdict, from a cyclic monitor between its turns.
 SKIPPED = object()
+_EMPTY: "list[Any]" = []  # shared, and never filled
 # Not None, which a faulty check may answer; and unlike an object(), it is still itself in a pickled copy.
 UNSETTLED = ...
 
@@ -35,6 +36,12 @@ class Monitor:
     """
 
     # Defaults stand on the class, so that a board spends no RAM on them.
+    inputs: "tuple[int, ...]" = ()
+    seen: "list[int]" = _EMPTY
+    arguments: "list[float | None]" = _EMPTY
+    values: "list[float | None]" = _EMPTY
+    doubts = bytearray()
+    row: "list[Any]" = _EMPTY
     reasons: "tuple[int, ...]" = ()
     gains: "tuple[tuple[float, float], ...] | None" = None
     outputs: "tuple[tuple[int, str], ...]" = ()
@@ -62,22 +69,24 @@ class Monitor:
             getattr(Monitor, name)  # an unknown option raises
             setattr(self, name, options[name])
         self.check = check
-        self.inputs = inputs
         self.events = events
         self.debounce = debounce or CounterDebounce()
         self.enable = enable
         self.missed_tick: int | None = None  # when a missing message was last reported
         # The verdict that would change nothing, if there is one. Only another has to be reported.
         self.settled: object = UNSETTLED
-        self.seen = list(inputs)
+        if inputs:
+            self.inputs = inputs
+            self.seen = list(inputs)
+        elif hasattr(check, "receive"):
+            return  # a message's monitor is run by its frames, and needs no row
         # How the engine runs it: a function, its object, one signal, a second or None, and this monitor. Unpacking a
         # list is much quicker than reading attributes. A check with one or two inputs and no frills is called directly.
-        self.row: list[Any] = [type(check).check, check, UNKNOWN, None, self]
+        self.row = [type(check).check, check, UNKNOWN, None, self]
         if not inputs or self.gains or self.outputs or self.enable or self.every or self.run or self.as_list:
             self.row = [Monitor.evaluate, self, UNKNOWN, None, self]
-            self.arguments: list[float | None] = [None] * len(inputs)
-            self.values: list[float | None] = []
-            self.doubts = bytearray()
+            if inputs:
+                self.arguments = [None] * len(inputs)
 
     def reset(self) -> None:
         for part in (self.check, self.debounce, self.reaction, self.enable, self.every):
@@ -92,6 +101,8 @@ class Monitor:
 
     def look_at(self, values: "list[float | None]", doubts: bytearray) -> None:
         """Choose what to read: each input, or UNKNOWN if a monitor of higher rank doubts it."""
+        if not self.row:
+            return
         seen = self.seen
         for index in range(len(seen)):
             signal = self.inputs[index]
