@@ -1,7 +1,7 @@
 """From a formula to one binary decision diagram (BDD) for each of its modules."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -24,6 +24,7 @@ _TRIES: tuple[tuple[Order, int], ...] = (
     ("small first", 1 << 21),
     ("large first", 1 << 30),
 )
+_FRUGAL_FROM = 1 << 22
 
 # An event's name, or the index of an earlier part.
 Variable = str | int
@@ -132,17 +133,22 @@ class _Builder:
             never = isinstance(variable, int) and self.parts[variable].diagram.root == 0
             function = manager.false() if never else manager.var(level)
             functions[leaf] = ~function if self.inverted.get(leaf) else function
-        # Collecting garbage lets a little more fit and takes long, so only the last resort does it.
-        frugal = capacity == self._budget.nodes
+        # Collecting garbage lets more fit but takes long, so the quick tries do without.
+        frugal = capacity >= min(_FRUGAL_FROM, self._budget.nodes)
         uses = Counter(abs(literal) for gate in module.gates.values() for literal in gate.inputs)
+        collect_at = capacity // 2
 
-        def apply(operation: Callable[..., BCDDFunction], *operands: BCDDFunction) -> BCDDFunction:
+        def choose(condition: BCDDFunction, then: BCDDFunction, otherwise: BCDDFunction) -> BCDDFunction:
+            nonlocal collect_at
             self._budget.check_time()
             if frugal:
-                with suppress(MemoryError):
-                    return operation(*operands)
+                # oxidd's own collector runs beside the work, so on a busy machine it comes too late.
+                if manager.approx_num_inner_nodes() < collect_at:
+                    with suppress(MemoryError):
+                        return condition.ite(then, otherwise)
                 manager.gc()
-            return operation(*operands)
+                collect_at = max(capacity // 2, manager.num_inner_nodes() + capacity // 4)
+            return condition.ite(then, otherwise)
 
         for number, (k, literals) in module.gates.items():
             inputs = [functions[literal] if literal > 0 else ~functions[-literal] for literal in literals]
@@ -151,7 +157,7 @@ class _Builder:
             at_least = [manager.true()] + [manager.false()] * k
             for done, function in enumerate(inputs, 1):
                 for count in range(min(k, done), max(0, k - 1 - len(inputs) + done), -1):
-                    at_least[count] = apply(function.ite, at_least[count - 1], at_least[count])
+                    at_least[count] = choose(function, at_least[count - 1], at_least[count])
             functions[number] = at_least[k]
             if frugal:
                 for used in map(abs, literals):

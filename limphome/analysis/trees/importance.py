@@ -40,14 +40,18 @@ def importances(solved: Solved, events: Mapping[str, float], budget: Budget) -> 
         if index not in given:
             continue
         if_true, if_false, slope = given[index]
-        # Following the less likely terminal keeps the small numbers precise.
-        terminal = int(parts[index][0] <= 0.5)
-        if not terminal:
-            if_true, if_false, slope = if_false, if_true, -slope
-        for level, high, low, difference in _conditionals(part.diagram, *solved.weights(part, events, parts), terminal):
-            budget.check_time()
-            with_it, without = (if_true * p + if_false * max(1 - p, 0) for p in (high, low))
-            birnbaum = slope * difference
+        weights = solved.weights(part, events, parts)
+        # A pass for each terminal that counts, because 1 - p would lose the small numbers.
+        passes = [
+            (weight, sign, list(_conditionals(part.diagram, *weights, terminal, budget)))
+            for terminal, weight, sign in ((1, if_true, 1), (0, if_false, -1))
+            if weight or (terminal and not if_false)
+        ]
+        _, sign, precise = passes[0 if parts[index][0] <= 0.5 else -1]
+        for row, (level, _, _, difference) in enumerate(precise):
+            with_it = sum(weight * rows[row][1] for weight, _, rows in passes)
+            without = sum(weight * rows[row][2] for weight, _, rows in passes)
+            birnbaum = slope * sign * difference
             if isinstance(name := part.variables[level], int):
                 given[name] = with_it, without, birnbaum
             else:
@@ -64,7 +68,7 @@ def _ratio(numerator: float, denominator: float) -> float:
 
 
 def _conditionals(
-    diagram: Diagram, true: list[float], false: list[float], terminal: int
+    diagram: Diagram, true: list[float], false: list[float], terminal: int, budget: Budget
 ) -> Iterator[tuple[int, float, float, float]]:
     """By level: the probability of the terminal with that variable true, with it false, and the difference."""
     levels, highs, lows = diagram.level, diagram.high, diagram.low
@@ -89,4 +93,5 @@ def _conditionals(
             landing[levels[high]] += p * via_high
             landing[levels[low]] += q * via_low
             node -= 1
+        budget.check_time()
         yield level, if_true, if_false, difference

@@ -49,7 +49,7 @@ def _minimal(rows: set[frozenset[str]], steps: _Steps) -> set[frozenset[str]]:
     minimal: dict[str | None, list[frozenset[str]]] = {}
     for row in sorted(rows, key=len):
         rivals = [rival for name in (None, *row) for rival in minimal.get(name, ())]
-        steps.take(len(rivals) // 8)
+        steps.take(len(rivals) * (4 + len(row)) // 64)
         if not any(map(row.issuperset, rivals)):
             minimal.setdefault(min(row, default=None), []).append(row)
     return set(itertools.chain.from_iterable(minimal.values()))
