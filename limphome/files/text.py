@@ -59,12 +59,22 @@ def decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"starts as {encoding} text but is not", path, f"byte {error.start}") from error
-        text = data.decode("cp1252", errors="replace")
+        text = _decode_legacy(data)
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if (zero := text.find("\0")) >= 0:
         line = text.count("\n", 0, zero) + 1
         raise InputError("holds a zero byte, so it is no text file", path, f"line {line}")
     return text
+
+
+def _decode_legacy(data: bytes) -> str:
+    """Windows-1252 throughout, or only for a few stray bytes in what is mostly UTF-8."""
+    escaped = data.decode(errors="surrogateescape")
+    kept = len(escaped.encode(errors="ignore").decode())
+    strays, wide = len(escaped) - kept, kept - len(escaped.encode("ascii", errors="ignore"))
+    if strays > wide:
+        return data.decode("cp1252", errors="replace")
+    return escaped.translate({0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)})
 
 
 def read_text(path: Path, *, limit_bytes: int) -> str:

@@ -155,6 +155,8 @@ class TomlFile:
 
     def _locations(self) -> Iterator[tuple[int, Location]]:
         table: tuple[str | int, ...] = ()
+        key: Location = ()
+        item = 0
         last_index: dict[tuple[str | int, ...], int] = {}
         for number, line in enumerate(self.text.split("\n"), 1):
             if header := _HEADER.fullmatch(line[:300]):
@@ -166,8 +168,12 @@ class TomlFile:
                     if table in last_index:
                         table += (last_index[table],)
                 yield number, table
+            elif line.lstrip().startswith("{"):  # a list of inline tables, one a line
+                yield number, (*key, item)
+                item += 1
             elif "=" in line and not line.lstrip().startswith("#"):
-                yield number, (*table, *_key_parts(line.partition("=")[0]))
+                key, item = (*table, *_key_parts(line.partition("=")[0])), line.count("{")
+                yield number, key
 
 
 def _key_parts(key: str) -> list[str]:

@@ -81,3 +81,13 @@ def test_rates_and_shares():
         [50] * 4
     )
     assert [parse_share(value) for value in (0.9, "90 %", "99,9%")] == [0.9, 0.9, 0.999]
+
+
+def test_a_stray_byte_does_not_garble_the_rest(tmp_path):
+    (tmp_path / "a").write_bytes("Kühlöl ".encode() + b"\xb0C")
+    assert read_text(tmp_path / "a", limit_bytes=100) == "Kühlöl °C"
+
+
+def test_an_error_in_a_list_of_inline_tables_gets_the_entrys_line():
+    source = TomlFile.parse('gate = [\n  { name = "a" },\n  # next\n  { name = "b" },\n]', Path("a.toml"))
+    assert str(source.error("wrong", "gate", 1, "name")) == 'a.toml: line 4, gate "b", name: wrong'
