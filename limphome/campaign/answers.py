@@ -28,8 +28,10 @@ class SizeRange:
 
 def size_ranges(mode: ModeInfo, results: Sequence[Result]) -> list[SizeRange]:
     sized = [(result.size, result.outcome) for result in results if result.size is not None]
-    if mode.neutral_size is None or len({size for size, _ in sized}) < 2:
+    if len({size for size, _ in sized}) < 2:
         return []
+    if mode.neutral_size is None:
+        return [SizeRange(True, None, 0, _missed(sized))]
     ranges = []
     for sign in (-1, 1):
         side = [(size, outcome) for size, outcome in sized if (size >= mode.neutral_size) == (sign > 0)]
@@ -37,10 +39,14 @@ def size_ranges(mode: ModeInfo, results: Sequence[Result]) -> list[SizeRange]:
             continue
         worst = max((sign * size for size, outcome in side if outcome not in _CAUGHT), default=float("-inf"))
         caught = [sign * size for size, _ in side if sign * size > worst]
-        missed = [size for size, outcome in side if outcome.residual]
         caught_from = sign * min(caught) if caught else None
-        ranges.append(SizeRange(sign > 0, caught_from, len(caught), (min(missed), max(missed)) if missed else None))
+        ranges.append(SizeRange(sign > 0, caught_from, len(caught), _missed(side)))
     return ranges
+
+
+def _missed(sized: Sequence[tuple[float, Outcome]]) -> tuple[float, float] | None:
+    missed = [size for size, outcome in sized if outcome.residual]
+    return (min(missed), max(missed)) if missed else None
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ from limphome.cli._campaigns import Choice, Chosen
 from limphome.cli._common import EXIT_FOUND, console, note, print_json, print_table, say
 from limphome.errors import InputError, LimphomeError, SetupError
 from limphome.files.output import refuse_existing
-from limphome.report.page import number, percent, refuse_foreign_page
+from limphome.report.page import number, refuse_foreign_page
 
 if TYPE_CHECKING:
-    from limphome.cli._bus import BenchChoice
+    from limphome.hil.bench.choice import BenchChoice
     from limphome.report.campaign import CampaignReport
 
 REPORT, CSV, JUNIT = "report.html", "results.csv", "junit.xml"
@@ -119,10 +119,15 @@ def _tell(report: "CampaignReport", folder: Path, as_json: bool) -> None:
             say(line)
         if spots := report.blind_spots:
             say("")
-            headers = ("What to fix next", "Residual FIT", "Coverage", "Why")
+            headers = ("What to fix next", "Residual FIT", "Detected", "Why")
             rows = [
-                (spot.mode.name, number(spot.coverage.residual_fit), percent(spot.coverage.dc, 0), spot.advice.finding)
-                for spot in spots[:ROWS_IN_TERMINAL]
+                (
+                    mode.name,
+                    number(coverage.residual_fit),
+                    f"{coverage.detected} of {coverage.dangerous}",
+                    advice.finding,
+                )
+                for _, mode, coverage, advice in spots[:ROWS_IN_TERMINAL]
             ]
             print_table(headers, rows, right=headers[1:3])
         say("")

@@ -10,7 +10,7 @@ from limphome.cli._campaigns import Choice, choice_options, jobs_option, plain_o
 from limphome.cli._common import PATH, json_option
 
 if TYPE_CHECKING:
-    from limphome.cli._bus import BenchChoice
+    from limphome.hil.bench.choice import BenchChoice
 
 
 @click.command("campaign", short_help="Measure diagnostic coverage by fault injection.")

@@ -36,12 +36,12 @@ def advise(measurement: Measurement, mode: ModeInfo) -> Advice:
     if outcome is Outcome.REACTION:
         return Advice("It is harmless until the system reacts to it.", "Choose a safer reaction.", example)
     if outcome is Outcome.MASKED:
-        return Advice("The system masks it, but no monitor reports it, so it lies latent.", "Add one that does.", example)
+        return Advice("It is masked and not reported, so it lies latent.", "Add a monitor that reports it.", example)
     if outcome is Outcome.LATE:
         return _advise_on_late(alike)
     monitor = _commonest(result.reports[0][0] for result in results if result.reports)
     if monitor is None:
-        return Advice("No monitor ever reports it.", f"Add an independent check of {where}.", example)
+        return Advice("No monitor reported it in any run.", f"Add an independent check of {where}.", example)
     scenarios = list(dict.fromkeys(result.scenario for result in alike))
     missed = " and ".join(span(side.missed, mode.size_unit) for side in measurement.sizes[mode.name] if side.missed)
     if missed and any(side.caught_from is not None for side in measurement.sizes[mode.name]):

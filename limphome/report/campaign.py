@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from markupsafe import Markup
 
@@ -20,8 +21,7 @@ MOST_ROWS_PLOTTED = 40
 MOST_RUNS_LISTED = 30
 
 
-@dataclass(frozen=True)
-class BlindSpot:
+class BlindSpot(NamedTuple):
     rank: int
     mode: ModeInfo
     coverage: Coverage
@@ -99,6 +99,7 @@ class CampaignReport:
             found=self.measurement,
             spots=spots[:FIRST_SCREEN_ROWS],
             others=spots[FIRST_SCREEN_ROWS:],
+            unproven=[mode for mode in self.measurement.modes.values() if mode.dc is None],
             total_fit=sum(by_part.values()),
             parts=sorted(by_part.items(), key=lambda part: -part[1])[:6] if len(by_part) < len(spots) else [],
         )
@@ -121,7 +122,7 @@ class CampaignReport:
     def _sizes(self) -> list[Section]:
         found = self.measurement
         modes = [mode for mode in found.system.modes if found.sizes[mode.name]]
-        modes.sort(key=lambda mode: -found.modes[mode.name].residual_fit)
+        modes.sort(key=lambda mode: (-found.modes[mode.name].residual_fit, -found.modes[mode.name].dangerous_share))
         if not modes:
             return []
         rows = [

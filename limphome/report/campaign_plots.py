@@ -130,7 +130,7 @@ def sizes(measurement: Measurement, modes: Sequence[ModeInfo]) -> Markup:
                 if side.caught_from is not None:
                     ends = [scale(side.caught_from), float(side.upward)]
                     axes.plot(ends, [row, row], color=plots.GOOD, alpha=0.15, linewidth=12)
-            unit = f"{mode.size_unit}{', log' * scale.logarithmic}"
+            unit = mode.size_unit + " (log)" * scale.logarithmic
             axes.text(-0.015, row, number(low), ha="right", va="center", size=8, color=plots.MUTED)
             axes.text(1.015, row, f"{number(high)} {unit}", va="center", size=8, color=plots.MUTED)
         for label, (colour, marker, _) in reversed(kinds.items()):

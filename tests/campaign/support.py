@@ -42,7 +42,14 @@ def system():
     )
 """
 INPUT = '[[input]]\nname = "level"\n'
-RANGE = '[[monitor]]\nname = "too_high"\nkind = "range"\nsignal = "level"\nmax = 80\nreaction = "switch_off"\nlatch = true\n'
+RANGE = """[[monitor]]
+name = "too_high"
+kind = "range"
+signal = "level"
+max = 80
+reaction = "switch_off"
+latch = true
+"""
 SCENARIO = '[[scenario]]\nname = "steady"\nduration = "150 ms"\nonset = ["10 ms", "60 ms"]\n'
 
 

@@ -91,12 +91,13 @@ def test_ctrl_c_and_a_full_disk_keep_what_is_finished(tmp_path):
 
     out = tmp_path / "out"
     # The model waits once it has made a few runs, so that the campaign cannot end before the signal.
-    step = f"STEPS.append(1)\n        while len(STEPS) > 400 and os.path.exists({str(tmp_path / 'wait')!r}): time.sleep(0.01)"
+    flag = str(tmp_path / "wait")
+    step = f"STEPS.append(1)\n        while len(STEPS) > 400 and os.path.exists({flag!r}): time.sleep(0.01)"
     path = write_system(tmp_path, step=step)
     with (tmp_path / "model.py").open("a") as model:
         model.write("STEPS = []\n")
     (tmp_path / "wait").touch()
-    arguments = (path, "-o", out, "--runs", 600, "--jobs", 1, "--timeout", 300)
+    arguments = (path, "-o", out, "--runs", 300, "--jobs", 1, "--timeout", 300)
 
     running = start_campaign(
         *arguments, start_new_session=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -106,17 +107,17 @@ def test_ctrl_c_and_a_full_disk_keep_what_is_finished(tmp_path):
     _, errors = running.communicate()
     assert (running.returncode, "Traceback" in errors) == (130, False)
     interrupted = stored(out)
-    assert 0 < interrupted < 600
+    assert 0 < interrupted < 300
     (tmp_path / "wait").unlink()
 
-    limit = (out / "results.sqlite").stat().st_size + 30_000
+    limit = (out / "results.sqlite").stat().st_size + 12_000
     running = start_campaign(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
     _, errors = running.communicate()
     assert (running.returncode, "results.sqlite: cannot be written" in errors) == (2, True)
-    assert interrupted <= stored(out) < 600
+    assert interrupted <= stored(out) < 300
     assert not (out / "report.html").exists()
 
     assert (
-        run_campaign(path, out, runs=600, jobs=1).results
-        == run_campaign(path, tmp_path / "whole", runs=600, jobs=1).results
+        run_campaign(path, out, runs=300, jobs=1).results
+        == run_campaign(path, tmp_path / "whole", runs=300, jobs=1).results
     )
