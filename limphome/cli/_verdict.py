@@ -9,6 +9,8 @@ from limphome.cli.analyze._campaign import counts_by_mode, origin
 from limphome.report.fmeda import fmeda_appendix
 from limphome.report.page import Appendix
 
+_WHY_WIDER = "The verdict's bounds must hold together, so they are wider than the campaign's own on the coverage."
+
 
 def check_sheet(sheet: Path, mode_names: Sequence[str]) -> None:
     """Refuse a bad sheet before the runs, and not after them."""
@@ -18,4 +20,4 @@ def check_sheet(sheet: Path, mode_names: Sequence[str]) -> None:
 def verdict(sheet: Path, measurement: Measurement, folder: Path) -> Appendix:
     fmeda = load_fmeda(sheet, counts_by_mode(measurement))
     command = f'limphome analyze fmeda "{sheet}" --campaign "{folder}" -o fmeda.xlsx'
-    return fmeda_appendix(fmeda, f"{origin(measurement)} For a workbook with live formulas, run: {command}")
+    return fmeda_appendix(fmeda, f"{origin(measurement)} {_WHY_WIDER} For a workbook, run: {command}")

@@ -163,7 +163,7 @@ def _measured_rows(fmeda: Fmeda) -> Listing:
                 number(each.row.rate_fit),
                 number(runs.runs if runs else None),
                 f"{each.dangerous_share * 100:.0f} %",
-                percent(each.row.coverage) if each.row.effect == "dangerous" else each.row.effect,
+                percent(each.row.coverage) if each.row.effect == "dangerous" else f"({each.row.effect})",
                 percent(each.coverage if runs and runs.dangerous else None),
                 number(each.seen.undetected_fit if runs else None),
                 number(each.bounded.undetected_fit),

@@ -66,10 +66,10 @@ _CLAIMED = {
     '+{rate}*({effect}="latent")*IF({latent_coverage}="",{coverage},{latent_coverage})',
 }
 _SEEN_RUNS = {
-    "safe": '{safe_detected}+{silent}*({effect}="safe")',
+    "safe": '{safe_detected}*({effect}="dangerous")+({runs}-{dangerous})*({effect}="safe")',
     "detected": "{detected}",
     "undetected": "{dangerous}-{detected}",
-    "no_effect": '{silent}*({effect}<>"safe")',
+    "no_effect": '({runs}-{dangerous})*({effect}<>"safe")-{safe_detected}*({effect}="dangerous")',
     "residual": "{dangerous}-{detected}-{masked}",
     "latent": '{masked}+{silent}*OR({effect}="dangerous",{effect}="latent")',
     "reported": "{detected}+{safe_detected}",
@@ -181,7 +181,7 @@ def _fill_rows(rows: Grid, runs: Grid, fmeda: Fmeda, modes: list[Measured]) -> N
         {
             **vars(each.row),
             "support": each.support,
-            "link": None if each.measured is None else numbers.get(each.measured, 0),
+            "link": None if each.measured is None or each.basis == "claimed" else numbers.get(each.measured, 0),
         }
         for each in fmeda.ranked
     ]

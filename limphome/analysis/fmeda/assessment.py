@@ -122,8 +122,8 @@ class Fmeda:
 
     @property
     def ranked(self) -> list[AssessedRow]:
-        """The rows by the undetected dangerous rate that they may have, largest first."""
-        return sorted(self.rows, key=lambda row: -row.bounded.undetected_fit)
+        """The rows by their undetected dangerous rate as seen or claimed, and then by its bound, largest first."""
+        return sorted(self.rows, key=lambda row: (-row.seen.undetected_fit, -row.bounded.undetected_fit))
 
     @property
     def unsupported(self) -> list[AssessedRow]:

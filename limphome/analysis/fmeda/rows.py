@@ -102,6 +102,9 @@ def assess_row(row: FmedaRow, measured: Measured | None, confidence: float) -> A
     if not measured.runs:
         worst = Rates(undetected_fit=row.rate_fit, residual_fit=row.rate_fit)
         return AssessedRow(row, "not injected", measured, 1.0, 0.0, claimed, worst, worst, support, finding)
+    if row.effect == "unrelated" and not measured.dangerous:
+        # Its rate must stay out of the totals, where it would raise the SPFM.
+        return AssessedRow(row, "claimed", measured, 0.0, 0.0, claimed, claimed, claimed, support, finding)
     share = measured.dangerous / measured.runs
     coverage, _ = measured.coverage_bounds(confidence)
     seen = _seen_rates(row, measured)
@@ -133,12 +136,14 @@ def _latent_runs(row: FmedaRow, measured: Measured) -> int:
 
 def _seen_rates(row: FmedaRow, measured: Measured) -> Rates:
     run_fit = row.rate_fit / measured.runs
-    silent_and_safe = measured.silent * (row.effect == "safe")
+    # A harmless run raises the SFF only if the sheet calls it safe, or feared it and a monitor reported it.
+    harmless = measured.runs - measured.dangerous
+    safe = {"safe": harmless, "dangerous": measured.safe_detected}.get(row.effect, 0)
     return Rates(
-        safe_fit=run_fit * (measured.safe_detected + silent_and_safe),
+        safe_fit=run_fit * safe,
         detected_fit=run_fit * measured.detected,
         undetected_fit=run_fit * measured.undetected,
-        no_effect_fit=run_fit * (measured.silent - silent_and_safe),
+        no_effect_fit=run_fit * (harmless - safe),
         residual_fit=run_fit * measured.violated,
         latent_fit=run_fit * _latent_runs(row, measured),
         reported_fit=run_fit * (measured.detected + measured.safe_detected),

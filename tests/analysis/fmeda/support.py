@@ -32,7 +32,8 @@ supply,40,1,high,25%,dangerous,clamp,99%,90%,
 ,,,low,50%,safe,,,,
 ,,,ripple,25%,no effect,,,,
 clock,5,1,stops,100%,dangerous,watchdog,99%,,stops
-lamp,500,1,dark,100%,unrelated,,,,
+lamp,500,1,dark,50%,unrelated,,,,
+,,,bright,50%,unrelated,,,,bright
 """
 MIXED_RUNS = [
     Measured("open", 200, 150, 150, safe_detected=30, rate_fit=120),
@@ -40,6 +41,7 @@ MIXED_RUNS = [
     Measured("noise", 50, 0, 0, safe_detected=5),
     Measured("dead", 12, 0, 0, safe_detected=4),
     Measured("stops", 0, 0, 0),
+    Measured("bright", 30, 0, 0),
 ]
 
 

@@ -87,6 +87,16 @@ def test_harmless_runs_that_nothing_reports_do_not_raise_the_sff():
     assert one_row(Measured("m", 1000, 100, 80), "no effect").seen.rates.latent_fit == 0
 
 
+@pytest.mark.parametrize(("effect", "safe_fit"), [("dangerous", 30), ("safe", 100), ("no effect", 0), ("latent", 0)])
+def test_the_sheet_decides_which_harmless_runs_are_safe(effect, safe_fit):
+    assert one_row(Measured("m", 10, 0, 0, safe_detected=3), effect).seen.rates.safe_fit == pytest.approx(safe_fit)
+
+
+def test_an_unrelated_part_counts_only_once_a_run_shows_it_dangerous():
+    assert one_row(Measured("m", 50, 0, 0), "unrelated").verdict.rates == Rates()
+    assert one_row(Measured("m", 50, 5, 0), "unrelated").verdict.rates.undetected_fit > 10
+
+
 def test_a_masked_fault_is_undetected_and_latent_but_not_residual():
     seen = one_row(Measured("m", 100, 100, 0, masked=100)).seen
     assert (seen.dc, seen.spfm, seen.lfm) == (0, 1, 0)
