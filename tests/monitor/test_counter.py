@@ -66,6 +66,11 @@ def test_it_may_be_split_over_bytes():
     assert [counter.check(frame) for frame in frames] == [PASSED, PASSED, PASSED, COUNTER]
 
 
+def test_by_default_no_frame_was_rejected():
+    counter = Counter(NIBBLE)
+    assert [counter.check(b"\x01"), counter.check(b"\x03")] == [PASSED, COUNTER]
+
+
 def test_reset_forgets_what_was_sent_and_received():
     counter = Counter(NIBBLE)
     assert (sent(counter, 2), verdicts(counter, (7,))) == ([0, 1], ".")

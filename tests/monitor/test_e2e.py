@@ -49,6 +49,7 @@ def test_profile_1_may_have_its_counter_anywhere():
         expected = bytes((first, slow_crc(id_bytes + bytes((first,)), 8, 0x1D)))
         assert send(profile, b"\xff\xff") == expected, mode
         assert profile.check(expected) == PASSED, mode
+        assert profile.check(send(profile, b"\xff\xff")) == PASSED, mode
     assert Profile1(1, counter_bit=28, length=4).needed == Profile1(1, counter_bit=24).needed == 4
     assert Profile1(1, offset=2, counter_bit=0).needed == 3
 

@@ -73,12 +73,14 @@ class CounterSearch:
         for moves in self._moves.values():
             moves.add(payloads)
 
-    def best(self, taken: Collection[int]) -> tuple[FoundCounter | None, bool]:
+    def best(self, taken: Collection[int], shortest_length: int) -> tuple[FoundCounter | None, bool]:
         """The best proved counter outside the bits that are `taken`, and whether other bits count just as well."""
         proved = [
             counter
             for moves in self._moves.values()
-            if set(moves.bits).isdisjoint(taken) and (counter := self._judge(moves))
+            if moves.slot.needed <= shortest_length
+            and set(moves.bits).isdisjoint(taken)
+            and (counter := self._judge(moves))
         ]
         if not proved:
             return None, False

@@ -10,7 +10,7 @@ from limphome.dbc.frames import FD_LENGTHS
 from limphome.spec.learn.checksums import Guess, guess_checksums
 from limphome.spec.learn.counters import CounterSearch, Moves
 from limphome.spec.learn.e2e import E2EGuess, guess_profiles, intact
-from limphome.spec.learn.signals import Batch, Pair, Values, likely_pairs, pack
+from limphome.spec.learn.signals import Batch, Pair, Values, likely_pairs, measurable, pack
 from limphome.spec.learn.timing import find_timing, round_up_us
 from limphome.spec.learn.traffic import Survey, Traffic, believable_faults
 
@@ -46,7 +46,7 @@ class Trial:
         self._valid = checksum.build(traffic).valid if checksum else None
         self._intact = partial(intact, profile.build(traffic)) if profile else None
         window_us = round_up_us(max(_MIN_RATE_WINDOW_US, self.timing.period_us if self.timing else 0))
-        self.values = [Values(traffic, signal, window_us) for signal in traffic.message.signals if signal.scale]
+        self.values = [Values(traffic, signal, window_us) for signal in traffic.message.signals if measurable(signal)]
 
     def add(self, batch: Batch) -> None:
         fitting = [data for data in batch.payloads if len(data) in self.lengths or not self.lengths]

@@ -90,9 +90,11 @@ class MessageEntry:
                 self._entry.add("e2e", guess.keys | ({"max_step": max_step} if max_step > 1 else {}), evidence)
                 self.protection_bits.update(guess.counter[0])
                 return True
-        if e2e_from_database(self._traffic.message):
-            self._entry.add("e2e", False, "the traffic does not obey the profile that the database states")
-            self.warnings["e2e"] = f"{self._reference} does not obey the E2E profile that the database states"
+        if self._traffic.message.e2e:
+            problem = "does not obey" if e2e_from_database(self._traffic.message) else "cannot be checked by"
+            problem += " the E2E profile that the database states"
+            self._entry.add("e2e", False, f"it {problem}")
+            self.warnings["e2e"] = f"{self._reference} {problem}"
         return False
 
     def _checksum_is_proved(self) -> bool:
@@ -125,7 +127,9 @@ class MessageEntry:
             self._entry.remark("The database names a checksum, but the traffic proves no known scheme.")
 
     def _counter(self) -> None:
-        counter, tied = self._trial.counters.best(self.protection_bits)
+        counter, tied = self._trial.counters.best(
+            self.protection_bits, min(self._trial.lengths or self._traffic.lengths)
+        )
         if not counter:
             return
         value = (

@@ -9,13 +9,12 @@ from limphome.dbc import Signal
 from limphome.files.units import format_duration
 from limphome.spec import counts
 from limphome.spec.learn.entries import Entry, counted
-from limphome.spec.learn.signals import Pair, Values
+from limphome.spec.learn.signals import Pair, Values, writable
 from limphome.spec.plan import PlannedSignal
 
 # Suggestions leave this much room around what was seen.
 _LIMIT_MARGIN = 0.1
 _CHANGE_FACTOR = 2
-_GREATEST_NUMBER = 1e29
 
 
 def stated_ranges(references: Mapping[Values, str]) -> Iterator[Entry]:
@@ -47,7 +46,7 @@ def stated_ranges(references: Mapping[Values, str]) -> Iterator[Entry]:
 
 def _has_range(signal: Signal) -> bool:
     low, high = signal.minimum, signal.maximum
-    return low is not None and high is not None and low < high and _writable(low, high, signal.scale, signal.offset)
+    return low is not None and high is not None and low < high and writable(low, high)
 
 
 def _kin(signal: Signal) -> tuple[object, ...]:
@@ -70,9 +69,9 @@ def _can_trip(signal: Signal) -> bool:
 
 def suggestions(values: Values, reference: str, *, periodic: bool) -> Iterator[Entry]:
     """Limits and a rate with which the recording passes. Another drive may well not."""
-    low, high = values.physical_limits()
-    if not values.analogue or not _writable(low, high, values.signal.scale):
+    if not values.analogue:
         return
+    low, high = values.physical_limits()
     margin = _LIMIT_MARGIN * (high - low)
     entry = Entry("range", f"{reference} observed", suggestion=True)
     entry.add("signal", reference, _seen(values))
@@ -94,7 +93,7 @@ def agreement(pair: Pair, references: list[str]) -> Entry | None:
     tolerance = _CHANGE_FACTOR * max(
         pair.max_difference, *(abs(side.signal.scale) * (not side.signal.is_float) for side in pair.sides)
     )
-    if not pair.agrees or not _writable(tolerance):
+    if not pair.agrees:
         return None
     entry = Entry("plausibility", " agrees with ".join(references), suggestion=True)
     entry.add("signals", references, _seen(one))
@@ -110,10 +109,6 @@ def _seen(values: Values) -> str:
 
 def _quantity(number: float, values: Values) -> str:
     return f"{number:g} {values.signal.unit[:40]}".rstrip()
-
-
-def _writable(*numbers: float) -> bool:
-    return all(abs(number) < _GREATEST_NUMBER for number in numbers)
 
 
 def _rounded(number: float, precision: float, rounding: str) -> float:

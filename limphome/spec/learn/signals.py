@@ -9,11 +9,13 @@ from itertools import groupby
 from limphome.dbc import Message, Signal
 from limphome.spec.learn.traffic import Traffic
 
-MIN_ANALOGUE_VALUES = 16
+_MIN_ANALOGUE_VALUES = 16
 _MAX_PAIRS = 100
+_GREATEST_NUMBER = 1e29
+_PRECISION = 1e-9
 _NEIGHBOURS_TRIED = 30
 # Two signals agree if they never differ by more than this share of the span that they move over.
-AGREEING_SHARE = 0.2
+_AGREEING_SHARE = 0.2
 
 
 @dataclass
@@ -23,6 +25,15 @@ class Batch:
     numbers: list[int] = field(default_factory=list)
     times_us: list[int] = field(default_factory=list)
     payloads: list[bytes] = field(default_factory=list)
+
+
+def writable(*numbers: float) -> bool:
+    return all(abs(number) < _GREATEST_NUMBER for number in numbers)
+
+
+def measurable(signal: Signal) -> bool:
+    """A factor of 0, or an absurd one, is a slip in the database."""
+    return writable(signal.scale, signal.offset) and abs(signal.scale) > 1 / _GREATEST_NUMBER
 
 
 def _measurement(message: Message, signal: Signal, data: bytes) -> float | None:
@@ -60,7 +71,11 @@ class Values:
 
     @property
     def analogue(self) -> bool:
-        return len(self.some) >= MIN_ANALOGUE_VALUES and not self.invalid
+        """Whether it took many values, which a monitor file can write and tell apart."""
+        if len(self.some) < _MIN_ANALOGUE_VALUES or self.invalid:
+            return False
+        low, high = self.physical_limits()
+        return writable(low, high) and high - low > _PRECISION * max(abs(low), abs(high), abs(self.signal.offset))
 
     def physical_limits(self) -> tuple[float, float]:
         ends = self.signal.to_physical(self.least), self.signal.to_physical(self.greatest)
@@ -85,7 +100,7 @@ class Values:
         if values:
             self.count += len(values)
             self.least, self.greatest = min(self.least, *good.values()), max(self.greatest, *good.values())
-            if len(self.some) < MIN_ANALOGUE_VALUES:
+            if len(self.some) < _MIN_ANALOGUE_VALUES:
                 self.some.update(good.values())
             if self.signal.length > 4:
                 self._follow(times_us, values)
@@ -130,7 +145,7 @@ class Pair:
     @property
     def agrees(self) -> bool:
         spans = [high - low for low, high in (side.physical_limits() for side in self.sides)]
-        return all(side.analogue for side in self.sides) and self.max_difference <= AGREEING_SHARE * min(spans)
+        return all(side.analogue for side in self.sides) and self.max_difference <= _AGREEING_SHARE * min(spans)
 
 
 def likely_pairs(signals: Sequence[Values], snapshots: Sequence[dict[Traffic, bytes]]) -> list[Pair]:
@@ -151,10 +166,10 @@ def _close(
     courses = []
     for values in signals:
         traffic, signal = values.traffic, values.signal
-        if 2**signal.length >= MIN_ANALOGUE_VALUES:
+        if 2**signal.length >= _MIN_ANALOGUE_VALUES:
             raws = (_measurement(traffic.message, signal, snapshot.get(traffic, b"")) for snapshot in snapshots)
             course = {at: signal.to_physical(raw) for at, raw in enumerate(raws) if raw is not None and raw == raw}
-            if len(set(course.values())) >= MIN_ANALOGUE_VALUES:
+            if len(set(course.values())) >= _MIN_ANALOGUE_VALUES:
                 courses.append((sum(course.values()) / len(course), values, course))
     # Signals that agree have nearly the same mean, so each is tried against its neighbours only.
     courses.sort(key=lambda entry: entry[0])
@@ -165,7 +180,7 @@ def _close(
             both = course.keys() & other_course.keys()
             if len(units) <= 1 and 2 * len(both) > len(course):
                 share = max(abs(course[at] - other_course[at]) for at in both) / span
-                if share <= AGREEING_SHARE:
+                if share <= _AGREEING_SHARE:
                     yield share, one, other
 
 

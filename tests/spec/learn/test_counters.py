@@ -64,6 +64,11 @@ def test_a_name_is_no_evidence(tmp_path):
     assert counter_of(tmp_path, periodic(1, noise(300)), message(1, "A", "COUNTER 16|4@1+")) is None
 
 
+def test_a_counter_must_be_in_the_frames_of_every_length(tmp_path):
+    payloads = [data for n in range(100) for data in ([0, n % 16], [0, n % 16][:1])[: 1 + (n % 10 == 0)]]
+    assert counter_of(tmp_path, periodic(1, payloads)) is None
+
+
 def test_one_jump_is_a_fault(tmp_path):
     outcome = learned(tmp_path, traffic([n for n in range(500) if n != 200], 0x0F), healthy=False)
     assert (outcome["0x001"]["counter"], outcome.faults) == ({"bits": "16-19"}, [("0x001", "counter")])
