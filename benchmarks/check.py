@@ -83,11 +83,17 @@ def main() -> None:
     frames = options.frames
     with tempfile.TemporaryDirectory() as folder:
         log, monitors = Path(folder, "drive.log"), Path(folder, "monitors.toml")
+        # Both sides get compiled modules, as after an install, however this environment was made.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = str(Path(folder, "bytecode"))
         databases = [f"--dbc={channel}={path}" for channel, path in DATABASES.items()]
         learn = [*LIMPHOME, "learn", RECORDING / "drive.log", *databases, "-o", monitors]
         subprocess.run(learn, check=True, capture_output=True)
         check = [*LIMPHOME, "check", monitors, log, "--json"]
         decode = [sys.executable, "-c", DECODE_ONLY, log, *(part for pair in DATABASES.items() for part in pair)]
+        write_log(log, 100)
+        for command in (check, decode):
+            measure(command, 100)
         write_log(log, frames)
         runs = [(measure(check, frames), measure(decode, frames)) for _ in range(options.repeats)]
         ours, theirs = (min(costs, key=lambda cost: cost.cpu_s) for costs in zip(*runs, strict=True))

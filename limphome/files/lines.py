@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import itertools
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,8 +16,9 @@ MAX_LINE_CHARACTERS = MIB
 # Real logs shrink to between a third and a thirtieth of their size.
 MAX_EXPANSION = 100
 _FREE_EXPANSION_BYTES = 4 * MIB
+_HEAD_BYTES = 1 << 16
 # Small enough that what is made from one block stays in the processor's cache.
-_BLOCK_BYTES = 1 << 16
+_BLOCK_BYTES = 1 << 14
 
 
 def refuse_expansion(packed_bytes: int, expanded_bytes: int, path: Path) -> None:
@@ -34,7 +36,7 @@ class Stream:
         self._source = gzip.GzipFile(fileobj=self._counted, mode="rb") if self.packed else file
         self._expanded_bytes = 0
         self._unread = b""
-        self.head = self._unread = self.read(_BLOCK_BYTES)
+        self.head = self._unread = self.read(_HEAD_BYTES)
 
     @property
     def bytes_taken(self) -> int:
@@ -98,8 +100,9 @@ def _decoded(stream: Stream) -> Iterator[str]:
     """A damaged character in marked text spoils its own line only."""
     marked = marked_encoding(stream.head)
     decoder = codecs.getincrementaldecoder(marked or "utf-8")("replace" if marked else "strict")
-    while True:
-        data = stream.read()
+    # The first block is a long one, so that it holds any header.
+    for size in itertools.chain([_HEAD_BYTES], itertools.repeat(_BLOCK_BYTES)):
+        data = stream.read(size)
         try:
             text = decoder.decode(data, final=not data)
         except UnicodeDecodeError as error:

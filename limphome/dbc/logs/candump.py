@@ -84,8 +84,11 @@ class _FrameIds(dict[str, int]):
 def _cut_up(plain: str, frame_ids: _FrameIds) -> Batch:
     if "##" in plain:
         plain = re.sub("##.", "#", plain)
+    for direction in "RT":
+        if direction in plain:
+            plain = plain.replace(f" {direction}\n", "\n")
     # With six decimals and no point, a time is in microseconds.
-    parts = plain.replace(" R\n", "\n").replace(" T\n", "\n").translate(_TO_CELLS).split(" ")
+    parts = plain.translate(_TO_CELLS).split(" ")
     return Batch(
         list(map(int, parts[0:-1:4])),
         parts[1::4],
