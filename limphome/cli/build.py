@@ -12,17 +12,21 @@ if TYPE_CHECKING:
 @click.command("build")
 @click.argument("monitors", type=PATH)
 @click.option("-o", "--output", "folder", type=PATH, required=True, metavar="DIR", help="The bundle's folder.")
-@click.option("--mpy", is_flag=True, help="Compile it, so that the board needs less RAM and starts sooner.")
+@click.option("--mpy", is_flag=True, help="Compile it, so that it is smaller and starts sooner.")
+@click.option("--main", type=PATH, metavar="FILE", help="Start this program instead of the serial link's server.")
+@click.option("--with", "extras", multiple=True, metavar="MODULE", help="Add a whole module of the core, for --main.")
 @force_option
 @json_option
-def command(monitors: Path, folder: Path, mpy: bool, force: bool, as_json: bool) -> None:
+def command(
+    monitors: Path, folder: Path, mpy: bool, main: Path | None, extras: tuple[str, ...], force: bool, as_json: bool
+) -> None:
     """Write the monitors as a bundle for a MicroPython board.
 
     MONITORS is a monitor file or, for a campaign on the board, the campaign file. DIR/main.py serves the serial link.
     """
     from limphome.hil.board import write_bundle
 
-    bundle = write_bundle(_plan(monitors), folder, mpy=mpy, overwrite=force)
+    bundle = write_bundle(_plan(monitors), folder, mpy=mpy, main=main, extras=extras, overwrite=force)
     size_bytes = sum((folder / name).stat().st_size for name in bundle.files)
     if as_json:
         print_json({"digest": bundle.digest, "files": list(bundle.files), "bytes": size_bytes})
@@ -31,6 +35,13 @@ def command(monitors: Path, folder: Path, mpy: bool, force: bool, as_json: bool)
 
 
 def _plan(path: Path) -> "Plan":
+    from limphome.files.tomlfile import TomlFile
     from limphome.spec import load_plan
 
-    return load_plan(path)
+    if "model" not in TomlFile.read(path).data:
+        return load_plan(path)
+
+    from limphome.sim.campaign_file import load_campaign
+    from limphome.sim.model import Model
+
+    return Model(load_campaign(path)).plan

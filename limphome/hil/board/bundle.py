@@ -5,12 +5,14 @@ import json
 import re
 import subprocess
 import tempfile
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from limphome.errors import InputError, SetupError, import_extra
-from limphome.hil.board.sources import STAMP, sources
+from limphome.files.text import read_text
+from limphome.hil.board.sources import RECIPE, STAMP, sources
 
 if TYPE_CHECKING:
     from limphome.spec.plan import Plan
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 MANIFEST = "bundle.json"
 VERSION = 1
 
-_MAX_MANIFEST_BYTES = 1 << 20
+_MAX_FILE_BYTES = 1 << 20
 _FILE_NAME = re.compile(r"(\w+/)*\w+\.m?py")
 
 
@@ -36,13 +38,26 @@ class Bundle:
         return path.exists() and (not path.is_file() or _hash(path.read_bytes()) != self.files.get(name))
 
 
-def write_bundle(plan: "Plan", folder: str | Path, *, mpy: bool = False, overwrite: bool = False) -> Bundle:
-    """Write the bundle as source, or compiled. An earlier one is replaced, a user's file only with `overwrite`."""
+def write_bundle(
+    plan: "Plan",
+    folder: str | Path,
+    *,
+    mpy: bool = False,
+    extras: Iterable[str] = (),
+    main: str | Path | None = None,
+    overwrite: bool = False,
+) -> Bundle:
+    """Write the bundle as source, or compiled. An earlier one is replaced, a user's file only with `overwrite`.
+
+    `main` is a program to start instead of the link's server, and `extras` are whole modules of the core that it needs.
+    """
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError("is a file, but a folder is needed", folder)
-    made = sources(plan)
+    made = sources(plan, extras)
     contents = {name: text.encode() for name, text in made.files.items()}
+    if main is not None:
+        contents["main.py"] = _program(Path(main))
     if mpy:
         contents = dict(_compiled(name, content) for name, content in contents.items())
     bundle = Bundle(folder, made.digest, {name: _hash(content) for name, content in contents.items()})
@@ -60,7 +75,7 @@ def read_bundle(folder: Path) -> Bundle:
     if not path.is_file():
         raise InputError(f"is no bundle, for it has no {MANIFEST}; make one with limphome build", folder)
     with path.open("rb") as file:
-        content = file.read(_MAX_MANIFEST_BYTES)
+        content = file.read(_MAX_FILE_BYTES)
     try:
         manifest = json.loads(content)
         if manifest["version"] > VERSION:
@@ -74,6 +89,11 @@ def read_bundle(folder: Path) -> Bundle:
 
 def is_stamp(name: str) -> bool:
     return name in (STAMP, _compiled_name(STAMP))
+
+
+def _program(path: Path) -> bytes:
+    """As UTF-8 without a byte-order mark, which is all that MicroPython reads."""
+    return read_text(path, limit_bytes=_MAX_FILE_BYTES).encode()
 
 
 def _stale(bundle: Bundle, *, overwrite: bool) -> list[str]:
@@ -109,7 +129,7 @@ def _replace(folder: Path, stale: list[str], contents: dict[str, bytes]) -> None
 
 
 def _compiled(name: str, source: bytes) -> tuple[str, bytes]:
-    if name == "main.py":  # a board starts nothing else
+    if name in ("main.py", RECIPE):  # a board runs these as text
         return name, source
     compiler = import_extra("mpy_cross", "board", "--mpy")
     with tempfile.TemporaryDirectory() as scratch:

@@ -6,10 +6,10 @@ from pathlib import Path, PurePosixPath
 
 from limphome.errors import InputError, SetupError, import_extra
 from limphome.hil.board.bundle import Bundle, is_stamp, read_bundle
-from limphome.hil.board.sources import MARK
 
 _CONTACT_TIMEOUT_S = 20.0
 _SLOWEST_BYTES_PER_S = 300
+_MAIN_COPY = "limphome/plan/main.txt"  # tells whether main.py was edited on the board
 _ANSWER = "limphome found:"
 
 # Prints the files that would be replaced, but that no bundle put there.
@@ -21,14 +21,15 @@ def exists(path):
     except OSError:
         return False
 foreign = [] if exists("limphome/plan") else [path for path in {tops!r} if exists(path)]
-if exists("main.py"):
-    with open("main.py", "rb") as file:
-        if file.read({mark_length}) != {mark!r}:
-            foreign.append("main.py")
+def content(path):
+    with open(path, "rb") as file:
+        return file.read()
+if exists("main.py") and not (exists({copy!r}) and content({copy!r}) == content("main.py")):
+    foreign.append("main.py")
 print({answer!r}, " ".join(foreign))
 """
 
-# The plan goes first, so that what is left after an interruption cannot start.
+# main.py and the plan go first, so that what is left after an interruption cannot start.
 _PREPARE = """
 import os
 def remove(path):
@@ -58,7 +59,7 @@ def deploy(folder: Path, port: str, *, overwrite: bool = False, reset: bool = Tr
     for name in bundle.files:
         if not (folder / name).is_file():
             raise InputError("is missing; build the bundle again", folder / name)
-        if name != "main.py" and bundle.changed(name):
+        if bundle.changed(name):
             raise InputError("has changed, so the board would not run the plan; build again", folder / name)
     import_extra("mpremote", "board", "limphome deploy")
 
@@ -68,9 +69,9 @@ def deploy(folder: Path, port: str, *, overwrite: bool = False, reset: bool = Tr
     others = [name.replace(".mpy", ".py") for name in names if not name.startswith(("limphome/", "main.py"))]
     _survey(port, ["limphome", *others], overwrite=overwrite)
 
-    commands = ["exec", _PREPARE.format(stale=["limphome/plan", "limphome", *others], folders=folders)]
-    for name in names:
-        commands += ["fs", "--force", "cp", name, f":{name}", "+"]
+    commands = ["exec", _PREPARE.format(stale=["main.py", "limphome/plan", "limphome", *others], folders=folders)]
+    for source, target in [("main.py", _MAIN_COPY), *zip(names, names, strict=True)]:
+        commands += ["fs", "--force", "cp", source, f":{target}", "+"]
     size_bytes = sum((folder / name).stat().st_size for name in names)
     timeout_s = _CONTACT_TIMEOUT_S + size_bytes / _SLOWEST_BYTES_PER_S
     _mpremote(port, [*commands, *["reset"] * reset], timeout_s, folder)
@@ -78,7 +79,7 @@ def deploy(folder: Path, port: str, *, overwrite: bool = False, reset: bool = Tr
 
 
 def _survey(port: str, tops: list[str], *, overwrite: bool) -> None:
-    code = _SURVEY.format(tops=tops, mark=MARK.encode(), mark_length=len(MARK), answer=_ANSWER)
+    code = _SURVEY.format(tops=tops, copy=_MAIN_COPY, answer=_ANSWER)
     output = _mpremote(port, ["exec", code], _CONTACT_TIMEOUT_S)
     if _ANSWER not in output:
         raise SetupError(f"{port}: the board does not answer as MicroPython does")

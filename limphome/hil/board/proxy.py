@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from limphome.spec.plan import Plan
 
 _CODES = {name: code for code, name in enumerate(wire.METHODS)}
-_BATCH_BYTES = 700  # the board holds about five copies of a request at once
+_BATCH_BYTES = 400  # the board holds about five copies of a request at once
 
 
 class BoardEngine:

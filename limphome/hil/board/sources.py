@@ -3,40 +3,53 @@
 import ast
 import hashlib
 import importlib.util
+import pkgutil
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from limphome.errors import InputError
+from limphome import monitor
+from limphome.errors import InputError, unknown
+from limphome.hil.board.lines import recipe_lines
+from limphome.hil.board.pruning import is_for_type_checkers, prune
+from limphome.monitor.engine import Engine
+from limphome.monitor.memory import FaultMemory
 
 if TYPE_CHECKING:
     from limphome.spec.plan import Plan
-    from limphome.spec.recipe import New
 
 MARK = "# Written by limphome build."
 # The file that holds the digest. It is written last, so that a bundle with files missing never starts.
 STAMP = "limphome/plan/__init__.py"
+RECIPE = "limphome/plan/recipe.py"
 
-_DEVICE = "limphome.hil.board.device"
-_PART_CHARACTERS = 1500
+_DEVICE = "limphome.hil.board.device."
+_OURS = ("limphome.monitor.", _DEVICE)
+# What a user's main.py may call, beside what the link does.
+_CALLED = repr([*dir(Engine), *dir(FaultMemory)])
 
 _MAIN = f"""{MARK} It serves the plan's engine on the serial link.
-from limphome.hil.board.device.server import serve
+from limphome.link.server import serve
 from limphome.plan import DIGEST, engine
 
 serve(engine, DIGEST)
 """
 
 _PLAN = '''{mark}
-from {device}.loader import load
+import gc
 
-DIGEST = {digest!r}
+DIGEST = "{digest}"
 
 
 def engine():
     """A new engine. limphome.plan.names has the names of its indices."""
-    return load({modules!r}, {parts})
+    scope = {{}}
+    with open(__file__.rpartition("__init__")[0] + "recipe.py") as file:
+        for line in file:  # one at a time, because compiling needs far more RAM than its result keeps
+            gc.collect()
+            exec(line, scope)
+    return scope.pop("made").pop()
 '''
 
 
@@ -48,24 +61,37 @@ class Sources:
     digest: str
 
 
-def sources(plan: "Plan") -> Sources:
-    classes = plan.recipe.classes()
-    for cls in classes:
-        if cls.__module__ == "__main__" or cls.__qualname__ != cls.__name__:
-            raise InputError(f"to go on a board, {cls.__name__} must stand at the top level of a file that is imported")
-    modules = _with_imports(cls.__module__ for cls in classes)
-    link = _with_imports([f"{_DEVICE}.server", f"{_DEVICE}.loader"])
-    parts = list(_parts(plan.recipe))
+def sources(plan: "Plan", extras: Iterable[str] = ()) -> Sources:
+    """`extras` are further modules of the core, such as "store", for the user's own main.py. They stay whole."""
+    needed = _with_imports([_DEVICE + "server", *map(_module_of, plan.recipe.classes())])
+    recipe = "\n".join([MARK, *recipe_lines(plan.recipe), ""])
+    digest = hashlib.sha256(repr((sorted(needed.items()), recipe)).encode()).hexdigest()[:16]
 
-    files = {name.replace(".", "/") + ".py": text for name, text in (modules | link).items()}
-    files |= {f"limphome/plan/part{index}.py": text for index, text in enumerate(parts)}
-    digest = hashlib.sha256(repr(sorted(files.items())).encode()).hexdigest()[:16]
+    asked = [_core_module(name) for name in extras]
+    texts = needed | _with_imports(asked)
+    whole = {name: text for name, text in texts.items() if name in asked or not name.startswith(_OURS)}
+    rest = {name: text for name, text in texts.items() if name not in whole}
+    texts = whole | prune(rest, [*whole.values(), recipe, _MAIN, _CALLED])
 
-    largest_first = tuple(sorted(modules, key=lambda name: (-len(modules[name]), name)))
+    files = {name.replace(_DEVICE, "limphome.link.").replace(".", "/") + ".py": texts[name] for name in sorted(texts)}
+    files[RECIPE] = recipe
     files["limphome/plan/names.py"] = _names(plan)
     files["main.py"] = _MAIN
-    files[STAMP] = _PLAN.format(mark=MARK, device=_DEVICE, digest=digest, modules=largest_first, parts=len(parts))
+    files[STAMP] = _PLAN.format(mark=MARK, digest=digest)
     return Sources(files, digest)
+
+
+def _module_of(cls: type) -> str:
+    if cls.__module__ == "__main__" or cls.__qualname__ != cls.__name__:
+        raise InputError(f"to go on a board, {cls.__name__} must stand at the top level of a file that is imported")
+    return cls.__module__
+
+
+def _core_module(name: str) -> str:
+    known = [module.name for module in pkgutil.iter_modules(monitor.__path__)]
+    if name not in known:
+        raise InputError(unknown("module of the core", name, known))
+    return f"{monitor.__name__}.{name}"
 
 
 def _with_imports(names: Iterable[str]) -> dict[str, str]:
@@ -91,7 +117,7 @@ def _text(module: str) -> str:
 
 
 def _imports(node: ast.AST, package: str) -> Iterator[str]:
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+    if is_for_type_checkers(node):
         return
     if isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names if alias.name.startswith("limphome.monitor."))
@@ -105,40 +131,11 @@ def _imports(node: ast.AST, package: str) -> Iterator[str]:
         yield from _imports(child, package)
 
 
-def _parts(recipe: "New") -> Iterator[str]:
-    """The recipe as small modules, each with an `add(made)` that appends objects. The last of all is the engine."""
-    imports: dict[str, str] = {}
-    places: dict[str, int] = {}
-    needed: set[str] = set()
-    lines: list[str] = []
-
-    class Rewrite(ast.NodeTransformer):
-        def visit_Name(self, node: ast.Name) -> ast.AST:
-            if node.id in places:
-                return ast.Subscript(ast.Name("made"), ast.Constant(places[node.id]))
-            if node.id in imports:
-                needed.add(imports[node.id])
-            return node
-
-    statements = ast.parse(recipe.source("engine")).body
-    for statement in statements:
-        if isinstance(statement, ast.ImportFrom):
-            imports[statement.names[0].asname or statement.names[0].name] = ast.unparse(statement)
-            continue
-        assert isinstance(statement, ast.Assign)
-        lines.append(f"    made.append({ast.unparse(Rewrite().visit(statement.value))})")
-        places[ast.unparse(statement.targets[0])] = len(places)
-        if sum(map(len, lines)) >= _PART_CHARACTERS or statement is statements[-1]:
-            yield "\n".join([MARK, *sorted(needed), "", "", "def add(made):", *lines, ""])
-            needed.clear()
-            lines.clear()
-
-
 def _names(plan: "Plan") -> str:
     tables: Mapping[str, Iterable[object]] = {
         "SIGNALS": (signal.name for signal in plan.signals),
         "MESSAGES": (message.name for message in plan.messages),
-        "MONITORS": (monitor.name for monitor in plan.monitors),
+        "MONITORS": (each.name for each in plan.monitors),
         "EVENTS": (event.monitor for event in plan.events),
         "CHECKPOINTS": plan.checkpoints,
         "FUNCTIONS": plan.functions,

@@ -46,7 +46,7 @@ def tree(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def test_a_bundle_has_only_what_its_plan_needs_and_the_core_unchanged(limphome, small, tmp_path):
+def test_a_bundle_has_only_what_its_plan_needs_and_no_line_of_the_core_is_rewritten(limphome, small, tmp_path):
     result = limphome("build", small.path, "-o", tmp_path / "new" / "bundle", "--json")
     files = tree(tmp_path / "new" / "bundle")
     assert (result.exit_code, {*json.loads(result.stdout)["files"], "bundle.json"}) == (0, set(files))
@@ -55,14 +55,54 @@ def test_a_bundle_has_only_what_its_plan_needs_and_the_core_unchanged(limphome, 
     assert "limphome/monitor/message.py" in core
     for unused in ("voters", "watchdogs", "checks", "crc", "e2e", "store", "protocols"):
         assert f"limphome/monitor/{unused}.py" not in core
-    assert all(content.decode() == (ROOT / name).read_text(encoding="utf-8") for name, content in core.items())
+    assert b"class TimeDebounce" not in core["limphome/monitor/debounce.py"]
+    for name, content in core.items():
+        original = (ROOT / name).read_text(encoding="utf-8")
+        for line, was in zip(content.decode().split("\n"), original.split("\n"), strict=True):
+            assert line in (was, "") or line.lstrip().removeprefix("pass  ").startswith("# left out")
+
+
+OWN_MAIN = """
+from limphome.monitor.filestorage import FileStorage
+from limphome.monitor.store import Store
+from limphome.plan import engine
+first, second = engine(), engine()
+first.advance(0)
+first.advance(100)
+Store(first.memory, FileStorage("faults.bin")).save()
+print(Store(second.memory, FileStorage("faults.bin")).load(), second.memory.entry(0).first_tick, "°C")
+"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_users_own_main_with_further_modules(limphome, small, tmp_path, encoding):
+    (tmp_path / "mine.py").write_text(OWN_MAIN, encoding, newline="\r\n")
+    build = ["build", small.path, "-o", tmp_path, "--main", tmp_path / "mine.py", "--with", "filestorage", "--with"]
+    assert 'the nearest is "store"' in limphome(*build, "stor").stderr
+    assert limphome(*build, "store").exit_code == 0
+    done = subprocess.run([tool("micropython"), "main.py"], cwd=tmp_path, capture_output=True)
+    assert done.stdout.decode() == "1 51 °C\n"
+
+
+def test_hundreds_of_monitors_are_built_from_short_lines(tmp_path):
+    monitors = [{"name": f"m{limit}", "kind": "range", "signal": "x", "max": limit} for limit in range(300)]
+    path = tmp_path / "monitors.toml"
+    path.write_text(tomlkit.dumps({"input": [{"name": "x", "resolution": 1}], "monitor": monitors}))
+    plan = load_plan(path)
+    write_bundle(plan, tmp_path)
+    assert max(map(len, (tmp_path / "limphome" / "plan" / "recipe.py").read_text().splitlines())) < 300
+    with unix_board(tmp_path, heap="1M") as port, BoardEngine(plan, port, timeout_s=100) as board:
+        host = plan.engine()
+        for engine in (host, board):
+            engine.step(0, [270])
+        assert board.memory.status == host.memory.status
 
 
 def test_a_new_build_replaces_the_old_one_and_leaves_the_users_files(limphome, small, small_bundle, tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     assert limphome("build", EVERY_KIND, "-o", tmp_path).exit_code == 0
     assert limphome("build", small.path, "-o", tmp_path, "--mpy").exit_code == 0
-    assert [name for name in tree(tmp_path) if name.endswith(".py")] == ["main.py"]
+    assert [name for name in sorted(tree(tmp_path)) if name.endswith(".py")] == ["limphome/plan/recipe.py", "main.py"]
     assert limphome("build", small.path, "-o", tmp_path).exit_code == 0
     assert tree(tmp_path) == tree(small_bundle) | {"notes.txt": b"mine"}
 

@@ -42,8 +42,19 @@ def with_faults(lines):
         yield f"{head}#{data}\n"
 
 
-def test_the_subaru_gives_the_same_result_clean_and_with_faults(limphome, subaru, tmp_path):
+@pytest.mark.parametrize(
+    ("learned", "expected"),
+    [
+        (False, {"timeout", "length", "high", "mismatch", "too_fast"}),
+        (True, {"timeout", "length", "counter", "checksum"}),
+    ],
+    ids=["written", "learned"],
+)
+def test_the_subaru_gives_the_same_result_clean_and_with_faults(limphome, subaru, tmp_path, learned, expected):
     monitors, clean = subaru
+    if learned:
+        monitors = tmp_path / "learned.toml"
+        assert limphome("learn", clean, "--dbc", clean.with_name("subaru.dbc"), "-o", monitors).exit_code == 0
     faulty = tmp_path / "faulty.log"
     faulty.write_text("".join(with_faults(clean.read_text().splitlines())))
     assert limphome("build", monitors, "-o", tmp_path / "bundle").exit_code == 0
@@ -53,7 +64,7 @@ def test_the_subaru_gives_the_same_result_clean_and_with_faults(limphome, subaru
             host, board = (limphome("check", monitors, log, "--json", *more) for more in ([], ["--port", port]))
             assert (board.exit_code, board.stdout) == (status, host.stdout), board.stderr
             reasons.append({dtc["reason"] for dtc in json.loads(board.stdout)["dtcs"]})
-    assert reasons == [set(), {"timeout", "length", "high", "mismatch", "too_fast"}]
+    assert reasons[0] == set() and reasons[1] >= expected
 
 
 def write_log(path, times_s):

@@ -10,7 +10,8 @@ from tests.hil.board.test_bundle import tree
 
 
 def uploaded(folder):
-    return {name: content for name, content in tree(folder).items() if name != "bundle.json"}
+    files = {name: content for name, content in tree(folder).items() if name != "bundle.json"}
+    return files | {"limphome/plan/main.txt": files["main.py"]}
 
 
 def test_a_bundle_replaces_the_one_before_and_then_runs(limphome, small, small_bundle, tmp_path):
@@ -39,6 +40,15 @@ def test_the_users_files_on_the_board_are_replaced_only_by_force(limphome, small
     assert tree(tmp_path) == uploaded(small_bundle)
 
 
+def test_a_main_that_was_edited_on_the_board_is_kept(limphome, small_bundle, tmp_path):
+    with unix_repl(tmp_path) as port:
+        assert limphome("deploy", small_bundle, "--port", port, "--no-reset").exit_code == 0
+        with (tmp_path / "main.py").open("a") as main:
+            main.write("# mine")
+        assert "its own main.py" in limphome("deploy", small_bundle, "--port", port).stderr
+    assert (tmp_path / "main.py").read_text().endswith("# mine")
+
+
 def test_no_board(limphome, small_bundle, tmp_path, monkeypatch):
     result = limphome("deploy", small_bundle, "--port", tmp_path / "tty")
     assert result.exit_code == 2 and "failed to access" in result.stderr
@@ -50,7 +60,7 @@ def test_no_board(limphome, small_bundle, tmp_path, monkeypatch):
 
 def test_a_bundle_that_is_not_whole_is_not_uploaded(limphome, small_bundle, tmp_path):
     folder = shutil.copytree(small_bundle, tmp_path / "bundle")
-    part = folder / "limphome" / "plan" / "part0.py"
+    part = folder / "limphome" / "plan" / "recipe.py"
     for spoil, words in (
         (lambda: part.write_text("pass"), "has changed"),
         (part.unlink, "is missing"),

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from contextlib import closing
 
 import pytest
 from hypothesis import given
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from limphome.errors import SetupError
 from limphome.hil.board import BoardEngine, write_bundle
 from limphome.hil.board.device import wire
+from limphome.hil.board.link import Link
 from limphome.spec import load_plan
 from tests.hil.board.support import micropython, pty, spoiled, unix_board, unix_repl
 
@@ -79,11 +81,16 @@ def test_a_lost_event_is_noticed(small, board):
 @given(noise=st.binary(min_size=1, max_size=60), place=st.integers(1, 12), to_board=st.booleans())
 def test_any_bytes_within_a_frame_are_noticed(small, board, noise, place, to_board):
     fault = Fault()
-    with spoiled(board, **{"to_board" if to_board else "to_host": fault}) as port:
-        with BoardEngine(small, port, **PATIENT) as engine, pytest.raises(SetupError, match="noise on the link"):
-            fault.arm(lambda line: line[:place] + noise + line[place:])
-            engine.advance(0)
-        assert works(small, port)
+    call = bytearray()
+    wire.pack(call, [wire.RESTART])
+    with (
+        spoiled(board, **{"to_board" if to_board else "to_host": fault}) as port,
+        closing(Link(port, baudrate=115200, **PATIENT)) as link,
+    ):
+        link.greet()  # which also shows that the last example's noise is overcome
+        fault.arm(lambda line: line[:place] + noise + line[place:])
+        with pytest.raises(SetupError, match="noise on the link"):
+            list(link.exchange(call))
 
 
 def test_connecting_skips_a_boot_message_a_half_line_and_old_answers(small, board):

@@ -88,7 +88,7 @@ class _Refusal(Exception):
 
 def _describe(error: Exception) -> str:
     if isinstance(error, MemoryError):
-        return "is out of memory: build with --mpy, or take fewer monitors"
+        return "is out of memory: take fewer monitors"
     if isinstance(error, _Refusal):
         return str(error)
     return "raised " + repr(error)
@@ -97,8 +97,10 @@ def _describe(error: Exception) -> str:
 def serve(make_engine: "Callable[[], Any]", digest: str) -> None:
     """Serve on standard input and output, which is a board's USB serial port, until the input ends or Ctrl-C."""
     server = Server(make_engine, digest, sys.stdout.buffer.write)
-    while True:
-        line = sys.stdin.buffer.readline(wire.MAX_REQUEST_BYTES)
-        if not line:
-            return
-        server.handle(line)
+    line = b""
+    # In pieces, because readline takes the RAM for its whole limit at once.
+    while piece := sys.stdin.buffer.readline(200):
+        line += piece
+        if piece.endswith(b"\n") or len(line) > wire.MAX_REQUEST_BYTES:
+            server.handle(line)
+            line = b""

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 VERSION = 1
 TO_BOARD = b"#>"
 TO_HOST = b"#<"
-MAX_REQUEST_BYTES = 4000  # of a line; a terminal in line mode drops what is beyond 4096
+MAX_REQUEST_BYTES = 3000  # of a line, which a board must hold a few times over
 
 # The codes of calls: a method of the engine by its place here, or one of those below.
 METHODS = (
