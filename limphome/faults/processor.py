@@ -83,7 +83,7 @@ class SlowClock(NodeEffect):
 
 
 class MemoryEffect(Effect):
-    """A fault in a variable of an application. The node calls `apply` before each step of a task and after it."""
+    """A fault in a variable of an application. The node calls `apply` before each step, sample and frame."""
 
     place = "memory"
 

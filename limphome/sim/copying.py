@@ -55,9 +55,10 @@ class _Writer(pickle.Pickler):
             if not all(map(self._is_constant, (*held, item.__defaults__))):
                 raise pickle.PicklingError(f"{item.__qualname__} holds state of its own")
         elif not isinstance(item, self._shared_types):
-            if _is_plain(type(item)):
+            cls: type = type(item)
+            if _is_plain(cls):
                 # The attributes are set one by one. Through __dict__, as pickle would, every later use is slower.
-                return object.__new__, (type(item),), (None, vars(item))
+                return object.__new__, (cls,), (None, vars(item))
             return NotImplemented
         self.shared.append(item)
         return _shared, (len(self.shared) - 1,)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from limphome.dbc.frames import Frame
+from limphome.faults.processor import NodeEffect
 from limphome.monitor.ticks import TICK_MASK
 from limphome.monitor.verdict import PASSED
 from limphome.sim.hookup import Hookup
@@ -31,6 +32,9 @@ class EcuController(Controller):
         self._samples: list[float | None] = [None] * len(self._sampled)
         self._raws: list[float | None] = [None] * len(hookup.inputs)
         self._checkpoints = hookup.checkpoints
+        self._watching = False
+        self._watch_rank = rank + 1
+        self._stepped_us = -ecu.period_us
         self._cut_level = 0
         self._cut: set[str] = set()
         engine.listener = self._note
@@ -112,17 +116,30 @@ class EcuController(Controller):
 
     def _cycle(self, rank: int) -> None:
         self._clock.after(self._period_us, rank, self._cycle, rank)
-        engine = self.engine
-        if not self._halts:
-            self._sample()
-            if engine is not None:
-                engine.step(self._tick(), self._raws)
-        elif self._external and engine is not None:
-            engine.advance(self._tick())
-        else:
+        if self._halts:
             return
-        if self._reactions.on and engine.level != self._cut_level:
-            self._switch_off(engine.level)
+        self._sample()
+        if (engine := self.engine) is not None:
+            self._stepped_us = self._agenda.now_us
+            engine.step(self._tick(), self._raws)
+            if self._reactions.on and engine.level != self._cut_level:
+                self._switch_off(engine.level)
+
+    def _switch(self, effect: NodeEffect, change: int) -> None:
+        super()._switch(effect, change)
+        if self._external and not self._watching:
+            self._watching = True
+            now_us = self._agenda.now_us
+            self._agenda.at(now_us + -now_us % self._period_us, self._watch_rank, self._watch)
+
+    def _watch(self) -> None:
+        """The external watchdog, in true time. It has nothing to add until the ECU first falters."""
+        now_us, engine = self._agenda.now_us, self.engine
+        self._agenda.at(now_us + self._period_us, self._watch_rank, self._watch)
+        if engine is not None and now_us - self._stepped_us >= self._period_us:
+            engine.advance(self._tick())
+            if self._reactions.on and engine.level != self._cut_level:
+                self._switch_off(engine.level)
 
     def _sample(self) -> None:
         if self.memory_effects:

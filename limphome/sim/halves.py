@@ -1,10 +1,11 @@
 """A model cut at the ECU's connector, for a bench. Neither half has a clock: the caller paces `advance`.
 
-In lock step they act as a Simulation does, but that the ECU takes each frame just before its next period and not
-when it arrives. For each time t that is a multiple of the ECU's period:
+In lock step they act as a Simulation does, but that what the ECU sends and commands reaches the plant only once in
+each of its periods. For each time t that is a multiple of the ECU's period:
 
-    plant.advance(t); ecu.advance(t)
-    for frame in plant.take_frames(): ecu.receive(frame)
+    plant.advance(t)
+    for frame in plant.take_frames(): ecu.advance(frame[0]); ecu.receive(frame)
+    ecu.advance(t)
     ecu.samples.update(plant.sample())
     ecu.advance(t + 1)
     for name, value in ecu.commands.items(): plant.command(name, value)
@@ -22,7 +23,6 @@ from limphome.sim.node import Mailbox
 from limphome.sim.run import Run
 from limphome.sim.target import Observation, Violation
 from limphome.sim.wire import frame_time_us
-from limphome.sim.world import World
 
 
 class PlantSide:
@@ -30,7 +30,7 @@ class PlantSide:
 
     def __init__(self, model: Model, scenario: str, seed: int) -> None:
         system = model.build()
-        self._world = World(system, model.campaign.scenario(scenario), seed)
+        self._world = model.world(system, scenario, seed)
         self._run = Run(model, self._world)
         for node in system.nodes[:-1]:
             self._run.add_node(node)

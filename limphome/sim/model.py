@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from limphome.dbc import Database, load_database
-from limphome.errors import InputError, LimphomeError, SetupError, unknown
+from limphome.dbc import load_database
+from limphome.errors import InputError, LimphomeError, unknown
 from limphome.faults.effect import Effect, FaultError
 from limphome.faults.fault import Fault
 from limphome.faults.kinds import Kinds, check_units
@@ -16,7 +16,9 @@ from limphome.sim.hookup import Hookup
 from limphome.sim.injection import Spot, find_spots, resolve
 from limphome.sim.layout import Layout
 from limphome.sim.parts import System
+from limphome.sim.target import ModelError
 from limphome.sim.trace import choose_panels
+from limphome.sim.world import World
 from limphome.spec.load import load_plan
 from limphome.spec.plan import Plan
 
@@ -40,7 +42,7 @@ class Model(Shared):
         self.goals = system.goals
         self.buses = system.buses
         self.ecu = system.ecu
-        databases = {bus.name: self._database(bus.dbc) for bus in system.buses}
+        databases = {bus.name: load_database(campaign.beside(bus.dbc)) for bus in system.buses}
         try:
             self.layout = Layout(system, databases)
             self.plan = self._load_plan(system, set(without))
@@ -72,6 +74,13 @@ class Model(Shared):
             raise InputError("needs a function system() that returns a System", self._path)
         return system
 
+    def world(self, system: System, scenario: str, seed: int) -> World:
+        table = self.campaign.scenario(scenario)
+        try:
+            return World(system, table, seed)
+        except Exception as error:
+            raise ModelError(self.explain(error)) from error
+
     def application(self, node: str) -> object:
         return next(each.application for each in self.build().nodes if each.name == node)
 
@@ -97,16 +106,10 @@ class Model(Shared):
         problem, path, place = self._code.blame(error)
         return f"{path.name}, {place}: {problem}" if path else problem
 
-    def uncopyable(self, error: BaseException) -> SetupError:
-        return SetupError(f"the model's state cannot be copied: {error}")
-
     def _refuse_shared_state(self, one: System, other: System) -> None:
         pairs = [(a.application, b.application) for a, b in zip(one.nodes, other.nodes, strict=False)]
         if any(a is b and a is not None for a, b in [(one.plant, other.plant), *pairs]):
             raise InputError("system() must make a new plant and new applications at each call", self._path)
-
-    def _database(self, name: str) -> Database:
-        return load_database(self.campaign.beside(name))
 
     def _load_plan(self, system: System, without: set[str]) -> Plan:
         path = self.campaign.monitors_path

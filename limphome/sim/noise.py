@@ -22,7 +22,7 @@ def quantiles() -> "array[float]":
 
 
 def stream(seed: int, name: str) -> tuple[int, int]:
-    """A key and an odd factor. A sample's noise is `quantiles()[(scramble(time) ^ key) * factor >> SHIFT & INDEX_MASK]`."""
+    """A key and an odd factor. A sample takes the quantile `(scramble(time) ^ key) * factor >> SHIFT & INDEX_MASK`."""
     bits = int.from_bytes(hashlib.blake2b(f"{seed} {name}".encode(errors="replace"), digest_size=8).digest())
     return bits >> 32 & _WORD, bits & _WORD | 1
 

@@ -6,7 +6,7 @@ from os import PathLike
 from typing import Any, Self
 
 from limphome.dbc.model import Message, Signal
-from limphome.errors import LimphomeError
+from limphome.errors import LimphomeError, SetupError
 from limphome.faults.fault import Fault
 from limphome.sim.campaign_file import load_campaign
 from limphome.sim.copying import copy
@@ -44,13 +44,13 @@ class Simulation:
 
     def start(self, scenario: str, seed: int, reactions: bool = True) -> None:
         model = self.model
-        table, system = model.campaign.scenario(scenario), model.build()
-        run = _Whole(model, World(system, table, seed), reactions)
+        duration_us, system = model.campaign.scenario(scenario).duration_us, model.build()
+        run = _Whole(model, model.world(system, scenario, seed), reactions)
         for node in system.nodes[:-1]:
             run.add_node(node)
         run.ecu = run.add_ecu(system.ecu, (self._make_engine or model.plan.engine)())
         if self.record:
-            run.recorder = Recorder(system, table.duration_us, run.site.agenda, run.world, run.controllers)
+            run.recorder = Recorder(system, duration_us, run.site.agenda, run.world, run.controllers)
         self._started = run
 
     def inject(self, fault: Fault) -> None:
@@ -79,16 +79,12 @@ class Simulation:
 
     @property
     def parted_us(self) -> int | None:
-        return self._run.site.reactions.parted_us
+        return None if self._started is None else self._started.site.reactions.parted_us
 
     @property
     def can_fork(self) -> bool:
         if self._can_fork is None:
-            run = self._run
-            try:
-                self._can_fork = self._make_engine is None and bool(copy(run, _CONSTANT_TYPES))
-            except Exception:
-                self._can_fork = False
+            self._can_fork = self._make_engine is None and self._copies()
         return self._can_fork
 
     def fork(self) -> Self:
@@ -107,6 +103,17 @@ class Simulation:
         twin._run.ecu.drop_engine()
         return twin
 
+    def _copies(self) -> bool:
+        trial = self
+        if self._started is None:
+            trial = shallow.copy(self)
+            trial.start(self.model.campaign.table.scenarios[0].name, seed=0)
+        try:
+            trial.fork()
+        except SetupError:
+            return False
+        return True
+
     def _fork(self, run: _Whole) -> Self:
         if self._make_engine is not None:
             raise LimphomeError("a run whose engine is elsewhere cannot be copied")
@@ -114,7 +121,7 @@ class Simulation:
         try:
             twin._started = copy(run, _CONSTANT_TYPES)
         except Exception as error:
-            raise self.model.uncopyable(error) from error
+            raise SetupError(f"the model's state cannot be copied: {error}") from error
         return twin
 
     @property

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from limphome.errors import unknown
 from limphome.sim.agenda import TRACING, Agenda
@@ -75,7 +76,7 @@ class Recorder:
             if isinstance(ecu, EcuController) and (not self._levels or self._levels[-1][1] != ecu.level_in_force):
                 self._levels.append((now_us, ecu.level_in_force))
 
-    def _value(self, name: str) -> object:
+    def _value(self, name: str) -> Any:
         if name in self._sensors:
             return self._world.latest(name)
         if name in self._drives:

@@ -147,7 +147,7 @@ class World:
             if resolution := sensor.resolution:
                 try:  # noqa: SIM105 (this is the hottest loop)
                     value = math.floor((value - sensor.zero) / resolution + 0.5) * resolution + sensor.zero
-                except OverflowError:  # infinity, which the limits take care of
+                except (OverflowError, ValueError):  # infinity, or the NaN of a user's fault, has no steps
                     pass
             if value < sensor.low:
                 value = sensor.low

@@ -30,6 +30,7 @@ TORQUE_LAG_S = 0.1
 HAZARD_M_S2 = 1.0
 CRUISE_LIMIT_DEG = 35.0
 RUNNING_RPM = 400.0
+STAGE_TEST_LAPS = 5  # at power-on the stage stays off this long, so that its monitor sees that it can
 
 
 def torque_share(angle_deg: float) -> float:
@@ -141,6 +142,7 @@ class EngineControl:
         self.setpoint_deg = REST_DEG
         self.integral_v = 0.0
         self.engine_rpm = 0.0
+        self.laps = 0
         # Inputs of the monitors.
         self.setpoint = 0.5 + 4 * REST_DEG / OPEN_DEG
         self.stage_command = 0
@@ -165,7 +167,9 @@ class EngineControl:
 
     def actuate(self, ecu: Runtime) -> None:
         setpoint_deg, volts = self.setpoint_deg, 0.0
-        self.stage_command = int(self.angle_deg is not None and ecu.level in ("normal", "spare"))
+        self.laps += 1
+        may_drive = self.laps > STAGE_TEST_LAPS and ecu.level in ("normal", "spare")
+        self.stage_command = int(may_drive and self.angle_deg is not None)
         if self.angle_deg is not None and self.stage_command:
             error_deg = setpoint_deg - self.angle_deg
             if -3 < error_deg < 3:
