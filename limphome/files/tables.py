@@ -1,13 +1,15 @@
 """Reading CSV and xlsx tables as people save them, and writing CSV in which text stays text."""
 
+import contextlib
 import csv
 import io
 import itertools
+import math
 import re
 import unicodedata
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
@@ -21,10 +23,10 @@ MAX_ROWS_ABOVE_HEADER = 50
 
 _Choice = TypeVar("_Choice")
 _NO_VALUE = {"", "-", "–", "—", "n/a", "na", "n.a.", "none", "null"}
-_UNIT_BEHIND = re.compile(
-    r"(.+?)(?:[ ,/]*(%)|(?: in|,| /)? "
-    r"(percent|pct|fits?|fpmh|(?:1? ?/|per ).+|h|hrs?|hours|min|minutes|s|days|years|°?c))"
-)
+_TOTALS = ("total", "totals", "sum", "subtotal", "grandtotal")
+_UNIT = r"percent|pct|fits?|fpmh|(?:1? ?/|per ).+|h|hrs?|hours|min|minutes|s|days|years|°?c"
+_UNIT_BEHIND = re.compile(rf"(.+?)(?:[ ,/]*(%)|(?: in|,| /)? ({_UNIT}))")
+_UNIT_ALONE = re.compile(rf"[(\[]?(%|-|{_UNIT})(?<![)\]])[)\]]?")
 
 
 def fold(name: str) -> str:
@@ -55,7 +57,7 @@ class Sheet:
 
     path: Path
     name: str
-    found: Mapping[str, _Found]
+    found: dict[str, _Found]
     above: list[tuple[int, list[str]]]
     ignored: list[str]
     numerals: Numerals = field(default_factory=Numerals)
@@ -104,6 +106,12 @@ class Row:
         if isinstance(cell, Unusable):
             raise self.error(str(cell), key)
         return str(cell)
+
+    @property
+    def is_labelled_total(self) -> bool:
+        """Whether "Total" or the like is all that it holds beside numbers."""
+        words = [fold(cell) for cell in self.cells.values() if cell and not re.match(r"[-+.,]?\d", cell)]
+        return len(words) == 1 and words[0] in _TOTALS
 
     def is_empty(self, key: str) -> bool:
         """Also true of a dash or "n/a"."""
@@ -217,6 +225,7 @@ def _best_header(grids: Sequence[Grid], columns: Sequence[Column], path: Path) -
         raise failures[0]
     if not headers:
         wanted = ", ".join(column.key for column in columns if column.required)
+        wanted = wanted or " or ".join(column.key for column in columns)
         raise InputError(f"has no header row with the columns {wanted}", path)
     return max(complete or headers, key=lambda header: len(header.matches))
 
@@ -266,7 +275,7 @@ def _fill(table: Sheet, header: _Header, columns: Sequence[Column]) -> None:
     width = max(index for index, cell in enumerate(header.cells) if cell) + 1
     lengths: dict[int, int] = {}
     for number, cells in header.grid.lines:
-        is_comment = cells[0].startswith("#") and not any(cells[1:])
+        is_comment = cells[0].startswith(("# ", "```")) and not any(cells[1:])
         if is_comment or cells == header.cells:
             continue
         if delimiter and any(cells[max(width, len(header.cells)) :]):
@@ -278,8 +287,31 @@ def _fill(table: Sheet, header: _Header, columns: Sequence[Column]) -> None:
     # A decimal comma pushes the rest of its row along, which an empty last cell would hide.
     if delimiter == "," and len(lengths) > 1 and max(lengths) > len(header.cells):
         raise _too_many_cells(table, lengths[max(lengths)], delimiter)
+    _take_units_row(table, columns)
     numbers = (row.cells.get(column.key, "") for column in columns if column.numeric for row in table.rows)
     table.numerals = Numerals.of(numbers, usual_mark="" if delimiter == ";" else ".")
+    if len(table.rows) > 1 and table.rows[-1].is_labelled_total and _last_row_is_a_sum(table):
+        table.rows.pop()
+
+
+def _take_units_row(table: Sheet, columns: Sequence[Column]) -> None:
+    """A first row of nothing but units belongs to the header."""
+    cells = table.rows[0].cells if table.rows else {}
+    units = {key: _UNIT_ALONE.fullmatch(cell[:200].casefold()) for key, cell in cells.items() if cell}
+    if all(units.values()) and any(column.numeric and column.key in units for column in columns):
+        del table.rows[0]
+        for key, unit in units.items():
+            if unit and unit[1] != "-":
+                table.found[key] = replace(table.found[key], unit=unit[1])
+
+
+def _last_row_is_a_sum(table: Sheet) -> bool:
+    for key in table.found:
+        with contextlib.suppress(InputError):
+            *parts, whole = ((row.quantity(key) or (0.0, ""))[0] for row in table.rows)
+            if whole and math.isclose(sum(parts), whole, rel_tol=1e-3):
+                return True
+    return False
 
 
 def _too_many_cells(table: Sheet, number: int, delimiter: str) -> InputError:

@@ -12,6 +12,7 @@ from limphome import __version__
 from limphome.analysis import integrity
 from limphome.analysis.fmeda import Fmeda, Measured, Rates
 from limphome.analysis.fmeda.bounds import LARGEST_EXPONENT
+from limphome.errors import InputError
 from limphome.report.cells import (
     BOLD,
     INPUT,
@@ -25,6 +26,8 @@ from limphome.report.cells import (
     put_paragraph,
     save,
 )
+
+MAX_WORKBOOK_ROWS = 8000
 
 _SETTINGS = {
     "type": "FMEDA!$B$1",
@@ -151,6 +154,8 @@ def _run_headings() -> list[Heading]:
 
 
 def write_workbook(path: Path, fmeda: Fmeda, source: str = "", *, overwrite: bool) -> None:
+    if len(fmeda.rows) > MAX_WORKBOOK_ROWS:
+        raise InputError(f"a workbook takes at most {MAX_WORKBOOK_ROWS:,} rows; write a .csv file instead", path)
     book = Workbook()
     book.properties.creator = f"limphome {__version__}"
     summary = book.worksheets[0]

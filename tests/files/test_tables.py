@@ -61,6 +61,8 @@ def repacked(path, change):
         *(CLEAN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252")),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
+        CLEAN + "Total,1234.75,1\n",
+        "Part,Rate,Share\n,[FIT],%\nRésistance,1234.5,90\nC1,0.25,10\n",
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", " , "),
         CLEAN.replace("\n", ",,\n,,,\n\n"),
@@ -98,6 +100,10 @@ def test_a_table_reads_the_same_however_it_was_saved(read_saved, content):
 def test_what_is_wrong_or_ambiguous_is_named(read_saved, content, words):
     with pytest.raises(InputError, match=words):
         read_saved(content)
+
+
+def test_a_part_may_be_called_total(read_saved):
+    assert len(read_saved(CLEAN + "Total,7,0.5\n")) == 3
 
 
 def test_other_numbers_settle_an_ambiguous_one(read_saved):

@@ -114,20 +114,16 @@ class FmedaSheet:
 def read_sheet(path: Path, *, sheet: str | None = None, rate_unit: str = "") -> FmedaSheet:
     table = read_table(path, _COLUMNS, sheet=sheet)
     rows: list[FmedaRow] = []
-    sources: list[Row] = []
-    first_of_part: dict[str, FmedaRow] = {}
+    table.rows = [source for source in table.rows if not _is_heading_or_total(source)]
+    last_of_part: dict[str, FmedaRow] = {}
     for source in table.rows:
-        if not _is_heading_or_total(source):
-            previous = first_of_part.get(source.text("part")) if source.text("part") else rows[-1] if rows else None
-            if rows and source.text("part") == rows[-1].part:
-                previous = rows[-1]
-            rows.append(_read_row(source, previous, rate_unit))
-            sources.append(source)
-            first_of_part.setdefault(rows[-1].part, rows[-1])
+        part = source.text("part") or (rows[-1].part if rows else "")
+        rows.append(_read_row(source, part, last_of_part.get(part), rate_unit))
+        last_of_part[part] = rows[-1]
     if not any(row.rate_fit for row in rows):
         raise InputError("has no failure mode with a rate above 0", path)
     if table.has("share"):
-        rows = _with_whole_shares(rows, sources)
+        rows = _with_whole_shares(rows, table.rows)
     warnings = []
     if table.ignored:
         warnings.append("These columns are not read: " + ", ".join(f'"{name}"' for name in table.ignored) + ".")
@@ -137,14 +133,11 @@ def read_sheet(path: Path, *, sheet: str | None = None, rate_unit: str = "") -> 
 def _is_heading_or_total(source: Row) -> bool:
     if source.cells.get("mode") or source.cells.get("effect"):
         return False
-    words = [fold(cell) for cell in source.cells.values() if cell]
-    is_total = words[0] in ("total", "totals", "sum", "subtotal", "grandtotal")
-    return is_total or not (source.cells.get("rate") or source.cells.get("share"))
+    return source.is_labelled_total or not (source.cells.get("rate") or source.cells.get("share"))
 
 
-def _read_row(source: Row, previous: FmedaRow | None, rate_unit: str) -> FmedaRow:
-    """A row takes what it leaves empty of the part, its rate and its quantity from the part's `previous` row."""
-    part = source.text("part") or (previous.part if previous else "")
+def _read_row(source: Row, part: str, previous: FmedaRow | None, rate_unit: str) -> FmedaRow:
+    """A row takes what it leaves empty of the rate and the quantity from the part's `previous` row."""
     for key, text in (("part", part), ("mode", source.text("mode"))):
         if not text:
             raise source.error(f"the {key} is missing", key)

@@ -24,7 +24,7 @@ MIN_BATHTUB_FAILURES = 15
 _Array = NDArray[np.float64]
 _COLUMNS = (
     Column("time", ("operating time", "age", "life", "lifetime", "hours", "duration"), required=True, numeric=True),
-    Column("failed", ("status", "state", "event", "failure"), required=True),
+    Column("status", ("failed", "state", "event", "failure"), required=True),
     Column("count", ("quantity", "units", "qty", "number"), numeric=True),
 )
 _FAILED = {
@@ -65,7 +65,7 @@ def read_lifetimes(path: str | PathLike[str], *, sheet: str | None = None) -> li
     for row in read_table(Path(path), _COLUMNS, sheet=sheet).rows:
         count = row.whole("count", 0, 10**12)
         if count != 0:
-            lifetimes.append(Lifetime(read_hours(row, "time"), row.choice("failed", _FAILED), count or 1))
+            lifetimes.append(Lifetime(read_hours(row, "time"), row.choice("status", _FAILED), count or 1))
     if not lifetimes:
         raise InputError("every count is 0", path)
     return lifetimes

@@ -101,6 +101,8 @@ def _part(row: Row, ambient_c: float, environment: str) -> Part:
         raise row.error(f'give the temperature in °C, not in "{unit}"', "temperature")
     quantity, factor, rate_fit = row.whole("quantity", 0, 10**9), row.value("factor"), read_rate_fit(row, "rate")
     kind, name = row.text("kind"), row.text("part")
+    if not kind and rate_fit is None:
+        raise row.error("needs a kind or a rate", "kind")
     try:
         return Part(
             kind,

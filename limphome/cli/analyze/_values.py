@@ -4,29 +4,29 @@ from collections.abc import Callable
 
 import click
 
+_FRACTION_HINT = "write a fraction like 0.9, or a percentage like 90%"
 
-class _Quantity(click.ParamType):
-    """A number from 0 on. `scale` gives the factor of the unit behind it, or raises ValueError."""
 
-    def __init__(self, name: str, scale: Callable[[str], float], highest: float) -> None:
-        self.name = name
-        self._scale = scale
-        self._highest = highest
+def _quantity(name: str, scale: Callable[[str], float], highest: float) -> Callable[[object], float]:
+    """An option's type for a number from 0 on. `scale` gives the factor of the unit behind it, or raises ValueError."""
 
-    def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> float:
+    def convert(value: object) -> float:
         from limphome.files.numerals import Numerals
 
         if isinstance(value, int | float):
             return float(value)
         try:
             number, unit = Numerals().read(str(value))
-            number = float(f"{number * self._scale(unit):.15g}")
+            number = float(f"{number * scale(unit):.15g}")
         except ValueError as error:
-            self.fail(str(error), param, ctx)
-        if not 0 <= number <= self._highest:
-            hint = "; write a fraction like 0.9, or a percentage like 90%" * (self._highest == 1)
-            self.fail(f"{value} is not from 0 to {self._highest:g}{hint}", param, ctx)
+            raise click.BadParameter(str(error)) from error
+        if not 0 <= number <= highest:
+            hint = f"; {_FRACTION_HINT}" * (highest == 1)
+            raise click.BadParameter(f"{value} is not from 0 to {highest:g}{hint}")
         return number
+
+    convert.__name__ = name  # click shows it in the help
+    return convert
 
 
 def _hours(unit: str) -> float:
@@ -49,14 +49,14 @@ def _per_hour_with_unit(unit: str) -> float:
 
 def _fraction(unit: str) -> float:
     if unit not in ("", "%"):
-        raise ValueError("write a fraction like 0.9, or a percentage like 90%")
+        raise ValueError(_FRACTION_HINT)
     return 0.01 if unit else 1.0
 
 
-HOURS = _Quantity("hours", _hours, 1e12)
-PER_HOUR = _Quantity("rate", _per_hour, 1e3)
-RATE_WITH_UNIT = _Quantity("rate", _per_hour_with_unit, 1e3)
-FRACTION = _Quantity("fraction", _fraction, 1)
+HOURS = _quantity("hours", _hours, 1e12)
+PER_HOUR = _quantity("rate", _per_hour, 1e3)
+RATE_WITH_UNIT = _quantity("rate", _per_hour_with_unit, 1e3)
+FRACTION = _quantity("fraction", _fraction, 1)
 
 confidence_option = click.option(
     "--confidence", type=FRACTION, default=0.95, show_default=True, help="Of each one-sided bound."

@@ -25,7 +25,9 @@ _ARCHITECTURES = ("1oo1", "1oo2", "1oo2D", "2oo2", "1oo3", "2oo3")
     help="One channel's dangerous rate, per hour or with a unit.",
 )
 @click.option("--dc", type=FRACTION, default=0.0, help="Diagnostic coverage, like 0.9 or 90%. [default: 0]")
-@click.option("--beta", type=FRACTION, help="The share of undetected failures with a common cause. [default: 0.1]")
+@click.option(
+    "--beta", type=FRACTION, default=0.1, help="The share of undetected failures with a common cause. [default: 0.1]"
+)
 @click.option("--beta-d", type=FRACTION, help="The same of detected failures. [default: half of --beta]")
 @click.option("--t1", "t1_h", type=HOURS, required=True, help="The proof test interval.")
 @click.option("--mttr", "mttr_h", type=HOURS, default=8.0, show_default=True, help="Mean time to restoration.")
@@ -41,7 +43,7 @@ _ARCHITECTURES = ("1oo1", "1oo2", "1oo2D", "2oo2", "1oo3", "2oo3")
 @output_options()
 def command(
     architecture: str | None,
-    beta: float | None,
+    beta: float,
     beta_d: float | None,
     sil: int | None,
     demand: str,
@@ -57,7 +59,6 @@ def command(
 
     if sil and not architecture:
         raise InputError("--sil needs --architecture")
-    beta = 0.1 if beta is None else beta
     options |= {"beta": beta, "beta_d": beta / 2 if beta_d is None else beta_d}
     subsystems = [Subsystem(name, **options) for name in ([architecture] if architecture else _ARCHITECTURES)]
     results = [_figures(subsystem) for subsystem in subsystems]

@@ -19,7 +19,7 @@ def command(channel: float, monitor: float, switch: float, time_h: float, output
     from dataclasses import asdict
 
     from limphome.analysis.structures import compare_structures
-    from limphome.report.blocks import Listing, Note
+    from limphome.report.blocks import Block, Listing, Note
 
     figures = compare_structures(*(-math.expm1(-rate_per_h * time_h) for rate_per_h in (channel, monitor, switch)))
     headers = ["Structure", "Any failure", "Unavailable", "Undetected failure", "MTTF / one channel's"]
@@ -36,5 +36,5 @@ def command(channel: float, monitor: float, switch: float, time_h: float, output
         "independently and are not repaired; `limphome analyze pfd` takes common causes and repair. 1oo1 has no "
         "monitor, and the MTTF counts the channels alone."
     )
-    blocks = [Listing("", headers, rows, right=headers[1:]), Note(explained)]
+    blocks: list[Block] = [Listing("", headers, rows, right=headers[1:]), Note(explained)]
     output.deliver("Structures", blocks, {"time_h": time_h, "structures": [asdict(each) for each in figures]})
