@@ -12,8 +12,8 @@ import click
 from limphome.cli._bus import SECONDS, bus_address, bus_options, duration_option, fault_option
 from limphome.cli._common import EXIT_FOUND, PATH, json_option, note, print_json, say
 from limphome.cli._recordings import time_unit_option, warn_of
-from limphome.cli._stopping import stop_requests
 from limphome.errors import InputError, SetupError, unknown
+from limphome.hil.stopping import stop_requests
 
 if TYPE_CHECKING:
     from limphome.dbc import Recording

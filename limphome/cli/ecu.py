@@ -8,8 +8,8 @@ import click
 
 from limphome.cli._bus import bus_address, bus_options, duration_option, fault_option
 from limphome.cli._common import PATH, json_option, note, print_json, say
-from limphome.cli._stopping import stop_requests
 from limphome.errors import InputError
+from limphome.hil.stopping import stop_requests
 
 
 @click.command()

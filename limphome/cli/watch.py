@@ -13,8 +13,8 @@ import click
 from limphome.cli._bus import SECONDS, bus_address, bus_options, duration_option
 from limphome.cli._common import EXIT_FOUND, PATH, console, json_option, note, print_json, say, table, visible
 from limphome.cli._findings import print_findings, require_messages
-from limphome.cli._stopping import stop_requests
 from limphome.errors import InputError, SetupError
+from limphome.hil.stopping import stop_requests
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
