@@ -1,22 +1,14 @@
 """The options of the commands that use live hardware. An adapter is named as in python-can's own tools."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import click
 
-from limphome.cli._common import note
-from limphome.cli._stopping import interruptible
 from limphome.errors import InputError
-
-if TYPE_CHECKING:
-    from limphome.hil.bench.board import BoardBench
-    from limphome.hil.bench.can import CanBench
-    from limphome.hil.bus.address import BusAddress
-    from limphome.sim.campaign_file import CampaignFile
+from limphome.hil.bench.choice import BenchChoice
+from limphome.hil.bus.address import BusAddress
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 _MAX_SECONDS = 1e9
@@ -74,9 +66,7 @@ def bus_options(*, required: bool = True, several: bool = False) -> Callable[[_C
 
 def bus_address(
     interface: str | None, channel: str | None, bitrate: int | None, bus_options: Sequence[str]
-) -> "BusAddress":
-    from limphome.hil.bus.address import BusAddress
-
+) -> BusAddress:
     return BusAddress.parse(interface or "", channel or "", bitrate, bus_options)
 
 
@@ -103,33 +93,6 @@ def fault_option(purpose: str) -> Callable[[_Command], _Command]:
     return click.option("--fault", "faults", multiple=True, metavar="FAULT", help=f"{purpose} {form}")
 
 
-@dataclass(frozen=True)
-class BenchChoice:
-    """The bench that the command line names."""
-
-    address: "BusAddress | None"
-    port: str | None
-    baudrate: int
-    speed: float | None
-
-    @contextmanager
-    def open(self, campaign: "CampaignFile") -> Iterator["CanBench | BoardBench"]:
-        from limphome.hil.bench.board import BoardBench
-        from limphome.hil.bench.can import CanBench
-        from limphome.sim.model import Model
-
-        model = Model(campaign)
-        with interruptible():
-            if self.address is None:
-                with BoardBench(model, self.port or "", baudrate=self.baudrate, announce=note) as board:
-                    yield board
-                return
-            with CanBench(model, self.address, speed=self.speed, announce=note) as bench:
-                yield bench
-            if bench.worst_lateness_us:
-                note(f"The valid runs were at most {bench.worst_lateness_us / 1e3:.1f} ms late.")
-
-
 def bench_options(function: Callable[..., None]) -> Callable[..., None]:
     """Adds the parameter `bench`: a BenchChoice, or None."""
 
@@ -149,12 +112,6 @@ def bench_options(function: Callable[..., None]) -> Callable[..., None]:
         speed: float | None,
         **others: Any,
     ) -> None:
-        on_can = any(each is not None for each in (interface, channel, bitrate, speed)) or bool(bus_options)
-        if on_can and port is not None:
-            raise InputError("a bench is either on CAN, with -i and -c, or a board on --port")
-        if speed is not None and not 0.001 <= speed <= 1000:
-            raise InputError("--speed must be from 0.001 to 1000")
-        address = bus_address(interface, channel, bitrate, bus_options) if on_can else None
-        function(bench=BenchChoice(address, port, baudrate, speed) if on_can or port is not None else None, **others)
+        function(bench=BenchChoice.parse(interface, channel, bitrate, bus_options, speed, port, baudrate), **others)
 
     return gathered

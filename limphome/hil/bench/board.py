@@ -2,11 +2,13 @@
 
 import contextlib
 import time
+from os import PathLike
 from typing import Self
 
 from limphome.hil.bench.hook import Hook
 from limphome.hil.board import BoardEngine
 from limphome.hil.bus.link import Announce, to_stderr
+from limphome.sim.campaign_file import load_campaign
 from limphome.sim.model import Model
 from limphome.sim.simulation import Simulation
 
@@ -19,7 +21,10 @@ class BoardBench(Simulation):
         "application were simulated and waited for the board, so this says nothing about its speed.",
     )
 
-    def __init__(self, model: Model, port: str, *, baudrate: int = 115200, announce: Announce = to_stderr) -> None:
+    def __init__(
+        self, campaign: str | PathLike[str], port: str, *, baudrate: int = 115200, announce: Announce = to_stderr
+    ) -> None:
+        model = Model(load_campaign(campaign))
         super().__init__(model, engine=self._fresh_engine)
         self.identity = f"board, monitors {model.plan.fingerprint}"
         self._port = port

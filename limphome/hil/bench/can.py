@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from os import PathLike
 from typing import Self
 
 from limphome.errors import InputError, LimphomeError, SetupError
@@ -17,6 +18,7 @@ from limphome.hil.bus.link import Announce, Link, to_stderr
 from limphome.hil.diag import uds
 from limphome.hil.diag.tester import NoAnswerError
 from limphome.hil.errors import NotInjectable
+from limphome.sim.campaign_file import load_campaign
 from limphome.sim.model import Model
 from limphome.sim.target import Observation
 
@@ -24,19 +26,25 @@ _SILENT_RESET = bytes([uds.ECU_RESET, 0x81])
 
 
 class CanBench:
-    """Runs the model's plant against the ECU at `address`. Raises LateRun for a run that is not valid.
+    """Runs a campaign file's plant against the ECU at `address`. Raises LateRun for a run that is not valid.
 
     A real ECU runs in real time. `limphome ecu` runs in lock step, unless a `speed` is given: 1 is real time.
     """
 
     def __init__(
-        self, model: Model, address: BusAddress, *, speed: float | None = None, announce: Announce = to_stderr
+        self,
+        campaign: str | PathLike[str],
+        address: BusAddress,
+        *,
+        speed: float | None = None,
+        announce: Announce = to_stderr,
     ) -> None:
-        self.model = model
+        model = self.model = Model(load_campaign(campaign))
         self.worst_lateness_us = 0  # of the runs that were valid
         self._table = model.campaign.table.bench
         self._wiring = Wiring(model)
         self._run: LockStepRun | RealTimeRun | None = None
+        self._stepped = False
         self._failure: LimphomeError | None = None
         with contextlib.ExitStack() as stack:
             link = stack.enter_context(
@@ -74,11 +82,12 @@ class CanBench:
     def start(self, scenario: str, seed: int, reactions: bool = True) -> None:
         if not reactions:
             raise InputError("an ECU on a bench cannot switch its reactions off")
-        self._end_run()
+        self.stop()
         parts = (self.model, self._wiring, self._port, self._hook, scenario, seed)
         run = LockStepRun(*parts) if self._speed is None else RealTimeRun(*parts, self._speed)
         if self._port.simulated:
             self._restart_ecu()
+            self._stepped = True
             self._port.begin_steps()
             self._port.tester.clear()
             self._port.forget()
@@ -117,10 +126,9 @@ class CanBench:
 
     def close(self) -> None:
         """Stop every fault, and let go of the bus."""
-        started = self._run is not None
         with self._open:
-            self._end_run()
-            if started and self._port.simulated:
+            self.stop()
+            if self._stepped:
                 # The reset ends its faults and its wait for ticks. No response is asked for: it may be gone.
                 self._port.tester.endpoint.send(_SILENT_RESET)
                 with contextlib.suppress(SetupError):
@@ -132,7 +140,8 @@ class CanBench:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _end_run(self) -> None:
+    def stop(self) -> None:
+        """End the run, and switch off what the hook has switched on."""
         if isinstance(self._run, RealTimeRun) and self._run.pacer and not self._failure:
             self.worst_lateness_us = max(self.worst_lateness_us, self._run.pacer.worst_us)
         self._run = self._failure = None
