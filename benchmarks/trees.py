@@ -7,11 +7,13 @@ import argparse
 import csv
 import json
 import math
+import os
 import re
 import resource
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -50,6 +52,10 @@ def solve(path: Path, row: dict[str, str], *, cut_sets: bool) -> tuple[float, bo
     return spent_s, right, remark
 
 
+def analyze(path: Path) -> tuple[str, float]:
+    return run(sys.executable, "-m", "limphome", "analyze", "fta", path, "--no-cut-sets", "--json")
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=DATA, help="the folder of the trees and expected.csv")
@@ -60,6 +66,8 @@ def main() -> int:
     if not shutil.which("scram") or not options.data.is_dir():
         parser.error(f"needs scram on the path, and the trees in {options.data}")
     rows = list(csv.DictReader((options.data / "expected.csv").read_text(encoding="utf-8").splitlines()))
+    # pip compiles what it installs, and a checkout may have no bytecode. This first run writes it, and is not timed.
+    analyze(options.data / f"{rows[0]['name']}.xml")
     totals_s = {"scram": 0.0, "library": 0.0, "command": 0.0}
     wrong = []
     print(f"{'CPU seconds':<12}" + "".join(f"{name:>9}" for name in totals_s))
@@ -67,7 +75,7 @@ def main() -> int:
         path = options.data / f"{row['name']}.xml"
         report, scram_s = run("scram", "--bdd", "--probability", "true", "-l", "1", path)
         library_s, right, remark = solve(path, row, cut_sets=options.cut_sets)
-        output, command_s = run(sys.executable, "-m", "limphome", "analyze", "fta", path, "--no-cut-sets", "--json")
+        output, command_s = analyze(path)
         theirs = float(re.findall(r'<sum-of-products[^>]* probability="([^"]+)"', report)[0])
         if not (right and math.isclose(json.loads(output)["probability"], theirs, rel_tol=1e-5)):
             wrong.append(row["name"])
@@ -92,4 +100,6 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    with tempfile.TemporaryDirectory() as bytecode:
+        os.environ.update(PYTHONPYCACHEPREFIX=bytecode, PYTHONDONTWRITEBYTECODE="")
+        sys.exit(main())

@@ -66,6 +66,8 @@ class ModelFile:
 
     def __init__(self, toml: TomlFile, head: ModelTable, measured: "Sequence[Measured] | None") -> None:
         self.toml = toml
+        # Which rates came from the sheet, and whether they rest on a measurement.
+        self.notes: list[str] = []
         self._sheet = head.fmeda
         self._measured = measured
 
@@ -81,10 +83,14 @@ class ModelFile:
             if table.fmeda_rate:
                 raise self.toml.error('needs "fmeda_row" beside it', *location, "fmeda_rate")
             return table.rate
+        row, share = table.fmeda_row, table.fmeda_rate or "undetected"
         try:
-            return self._fmeda.rate_fit(table.fmeda_row, table.fmeda_rate or "undetected") * PER_HOUR_PER_FIT
+            rate_fit = self._fmeda.rate_fit(row, share)
         except ValueError as error:
             raise self.toml.error(str(error), *location, "fmeda_row") from error
+        basis = "measured" if self._fmeda.row(row).measured and share != "total" else "claimed"
+        self.notes.append(f'The {share} rate of "{row}" in {self._sheet} is {rate_fit:.4g} FIT, as {basis}.')
+        return rate_fit * PER_HOUR_PER_FIT
 
     @cached_property
     def _fmeda(self) -> "Fmeda":

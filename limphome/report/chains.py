@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from limphome.analysis.markov import ChainFile, DiscreteChain, MarkovChain
-from limphome.report.blocks import Block, Listing, Plot, Tile, Tiles, shortened
+from limphome.report.blocks import Block, Listing, Note, Plot, Tile, Tiles, shortened
 from limphome.report.trees import probability
 
 if TYPE_CHECKING:
@@ -46,7 +46,14 @@ class ChainView:
         """A mean time that is infinite is null."""
         file = self._file
         figures = {key: value if math.isfinite(value) else None for key, value in self._figures.items()}
-        return {"time_h": file.time_h, "steps": file.steps, "failed": file.failed, **figures, **self._states}
+        return {
+            "time_h": file.time_h,
+            "steps": file.steps,
+            "failed": file.failed,
+            "notes": file.notes,
+            **figures,
+            **self._states,
+        }
 
     def blocks(self) -> list[Block]:
         labels = {
@@ -69,6 +76,7 @@ class ChainView:
             for state in self._file.chain.states
         ]
         blocks: list[Block] = [Tiles(tiles)] if tiles else []
+        blocks += map(Note, self._file.notes)
         blocks.append(Listing("", ["State", *headers], rows, headers, 30))
         if "probability" in self._states:
             blocks.append(Plot("The probability of each state over time", self._draw, 3.4))

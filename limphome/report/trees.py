@@ -88,6 +88,7 @@ def tree_blocks(found: TreeFindings) -> list[Block]:
         blocks.append(
             Note('The tree has "not" or "xor". A cut set causes the top event while nothing else has failed.')
         )
+    blocks += map(Note, tree.notes)
     blocks += _single_points(tree, found.single_points)
     if sets and sets.count:
         blocks += [_orders(sets), *_sets("cut sets", sets, found.most_likely)]
@@ -108,6 +109,7 @@ def diagram_blocks(
     return [
         Tiles(tiles),
         *(Note(warning, "warn") for warning in warnings),
+        *map(Note, tree.notes),
         *_single_points(tree, result.single_points),
         *_sets("cut sets", result.cut_sets, cuts),
         *_sets("tie sets", result.tie_sets, ties),
@@ -127,6 +129,7 @@ def event_tree_blocks(tree: EventTree, branches: Sequence[Branch], totals: Mappi
     values = [f"{each.value:.3g}" + " /h" * tree.per_hour for each in branches]
     return [
         Listing(f"Outcomes of {tree.name}", ("Outcome", *scales), outcomes, list(scales)),
+        *map(Note, tree.notes),
         Listing("Branches", ("Outcome", *scales, "Path"), rows, list(scales), 2 * _TERMINAL_ROWS),
         _sketch("The event tree", lambda s, figure: s.draw_event_tree(figure, tree, branches, values)),
     ]

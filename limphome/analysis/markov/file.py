@@ -57,6 +57,7 @@ class ChainFile:
     failed: tuple[str, ...]
     time_h: float | None
     steps: int | None
+    notes: tuple[str, ...] = ()
 
 
 def load_chain(path: str | PathLike[str], *, measured: "Sequence[Measured] | None" = None) -> ChainFile:
@@ -81,7 +82,7 @@ def load_chain(path: str | PathLike[str], *, measured: "Sequence[Measured] | Non
     if isinstance(chain, MarkovChain) and head.steps:
         raise toml.error('a chain of rates runs in "time", not in steps', "steps")
     failed = head.failed or [FAILED] * bool(head.spares)
-    return ChainFile(chain, tuple(dict.fromkeys(failed)), head.time, head.steps)
+    return ChainFile(chain, tuple(dict.fromkeys(failed)), head.time, head.steps, tuple(file.notes))
 
 
 def _spares(file: ModelFile, table: _Spares) -> MarkovChain:

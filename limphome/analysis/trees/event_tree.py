@@ -57,6 +57,7 @@ class EventTree:
         self.initiator = initiator
         self.barriers = dict(barriers)
         self.outcomes = tuple(dict.fromkeys(outcomes))
+        self.notes = list(tree.notes) if tree else []
         self._tree = tree
         if not (0 <= initiator < math.inf and (per_hour or initiator <= 1)):
             raise ElementError(f"{initiator:g} is no {'frequency' if per_hour else 'probability'}", None)

@@ -40,6 +40,7 @@ class TreeFindings:
             "cut_sets_by_order": self.cut_sets.count_by_order() if self.cut_sets else None,
             "most_likely_cut_sets": [asdict(cut) for cut in self.most_likely],
             "importance": None if self.importance is None else importance,
+            "notes": self.tree.notes,
             "warnings": self.warnings,
         }
 

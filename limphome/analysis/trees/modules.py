@@ -77,7 +77,7 @@ def _overlapping(inputs: tuple[int, ...], span: dict[int, tuple[int, int]]) -> l
     clusters: list[tuple[int, int, list[int]]] = []
     for literal in sorted(inputs, key=lambda literal: span[abs(literal)]):
         first, end = span[abs(literal)]
-        members = []
+        members: list[int] = []
         if clusters and first <= clusters[-1][1]:
             first, earlier_end, members = clusters.pop()
             end = max(end, earlier_end)

@@ -157,9 +157,11 @@ def read_event_tree(toml: TomlFile, time_h: float | None, measured: "Sequence[Me
     start = head.initiator
     with _placed(toml, barrier=head.barrier):
         value = start.probability or start.frequency or 0.0
-        return EventTree(
+        events = EventTree(
             value, barriers, head.outcomes, tree=tree, name=start.name, per_hour=start.frequency is not None
         )
+    events.notes += file.notes
+    return events
 
 
 def _time_h(head: ModelTable, given_h: float | None) -> float | None:
@@ -204,7 +206,9 @@ def _built(
             factors = group.mgl or group.alpha or []
             groups.append(CommonCause(group.name, group.members, "mgl" if group.mgl else "alpha", factors))
     labels = {table.name: table.label for table in described if table.label}
-    return FaultTree(gates, events, top=top or head.top, common_causes=groups, labels=labels)
+    tree = FaultTree(gates, events, top=top or head.top, common_causes=groups, labels=labels)
+    tree.notes += file.notes
+    return tree
 
 
 @contextmanager

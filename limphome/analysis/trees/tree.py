@@ -69,6 +69,8 @@ class FaultTree:
     ) -> None:
         self.events = dict(events)
         self.labels = dict(labels or {})
+        # What a reader has to say about where the numbers came from.
+        self.notes: list[str] = []
         self.gates = _named(gates, self.events)
         # What is computed with: a member of a group has its independent share here, and its common events beside it.
         self.probabilities = {name: float(p) for name, p in self.events.items() if not isinstance(p, bool)}

@@ -29,6 +29,7 @@ def command(file: Path, time_h: float | None, campaign: Path | None, output: Out
         "initiator": tree.initiator,
         "per_hour": tree.per_hour,
         "outcomes": totals,
+        "notes": tree.notes,
         "branches": [
             {
                 "path": [{"barrier": name, "failed": failed} for name, failed in branch.path],

@@ -43,6 +43,7 @@ def command(
         "tie_sets": solved.tie_sets.count,
         "most_likely_cut_sets": list(map(asdict, cuts)),
         "most_likely_tie_sets": list(map(asdict, ties)),
+        "notes": diagram.notes,
         "warnings": warnings,
     }
     shared.deliver(output, "Block diagram", file, result, lambda: diagram_blocks(diagram, solved, cuts, ties, warnings))

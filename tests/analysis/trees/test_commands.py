@@ -112,7 +112,11 @@ def test_rate_from_an_fmeda_row(analyze):
             expected, abs=0, rel=1e-6
         )
     # Half of the runs went undetected, whatever the sheet claims.
-    assert 50e-9 < load_tree("model.toml", measured=[Measured("stuck", 400, 400, 200)]).events["e"] < 60e-9
+    tree = load_tree("model.toml", measured=[Measured("stuck", 400, 400, 200)])
+    assert 50e-9 < tree.events["e"] < 60e-9
+    assert tree.notes[0].endswith("as measured.")
+    assert "is 1 FIT, as claimed" in analyze("fta", one_event(row, head))
+    assert analyze("markov", f"{head}\nspares = {{ units = 1, {row} }}", "--json")["mttf_h"] == pytest.approx(1e9)
 
 
 def test_target_and_equivalence(analyze):
