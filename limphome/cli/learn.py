@@ -2,16 +2,12 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from limphome.cli._common import PATH, force_option, json_option, note, print_json, say
 from limphome.cli._recordings import time_unit_option, warn_of
 from limphome.errors import InputError
-
-if TYPE_CHECKING:
-    from limphome.dbc import Database
 
 
 @click.command("learn")
@@ -21,7 +17,7 @@ if TYPE_CHECKING:
     "databases",
     multiple=True,
     metavar="[CHANNEL=]FILE",
-    help="A database; one for each bus. Without a channel, it goes to those that it fits.",
+    help="A database; may be given again. Without a channel, it goes to those that it fits.",
 )
 @click.option("-o", "--output", type=PATH, required=True, metavar="MONITORS", help="The monitor file to write.")
 @time_unit_option
@@ -37,21 +33,24 @@ def command(
     """
     from itertools import islice
 
-    from limphome.dbc import Recording
+    from limphome.dbc import Recording, load_database
     from limphome.files.output import refuse_existing, replacing
     from limphome.files.tomlfile import TomlFile
     from limphome.sim.replay import Replay
     from limphome.spec.learn.document import learn
     from limphome.spec.load import plan_from
 
-    sources = [_split(text) for text in databases]
+    sources = [_split(text) for text in dict.fromkeys(databases)]
     for path in (log, *(path for _, path in sources)):
         if os.path.exists(output) and os.path.exists(path) and output.samefile(path):
             raise InputError("is an input of this command, so it cannot be its output", output)
     refuse_existing(output, overwrite=force)
-    by_channel, unplaced = _load(sources)
+    loaded = [(channel, load_database(path)) for channel, path in sources]
+    for _, database in loaded:
+        if database.warnings:
+            note(f"{database.path}: has defects or doubts ({len(database.warnings)}), which `limphome dbc` lists")
     recording = Recording(log, time_unit)
-    learned = learn(recording, output, by_channel, unplaced)
+    learned = learn(recording, output, loaded)
     warn_of(recording)
 
     with replacing(output, overwrite=force) as scratch:
@@ -76,21 +75,3 @@ def command(
 def _split(text: str) -> tuple[str | None, Path]:
     channel, _, path = text.partition("=")
     return (channel, Path(path)) if channel and path and not os.path.exists(text) else (None, Path(text))
-
-
-def _load(sources: list[tuple[str | None, Path]]) -> "tuple[dict[str, Database], list[Database]]":
-    from limphome.dbc import load_database
-
-    by_channel: dict[str, Database] = {}
-    unplaced = []
-    for channel, path in dict.fromkeys(sources):
-        if channel in by_channel:
-            raise InputError(f'channel "{channel}" has a database already, and can have only one', path)
-        database = load_database(path)
-        if database.warnings:
-            note(f"{path}: has defects or doubts ({len(database.warnings)}), which `limphome dbc` lists")
-        if channel is None:
-            unplaced.append(database)
-        else:
-            by_channel[channel] = database
-    return by_channel, unplaced

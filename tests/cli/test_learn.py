@@ -36,6 +36,16 @@ def test_no_file_is_overwritten_unasked_and_no_input_at_all(limphome, folder):
         assert (folder / name).read_bytes() == before
 
 
+def test_a_channel_may_have_several_databases(limphome, folder):
+    write_dbc(folder / "twin.dbc", message(3, "A", length=2) + message(1, "Hidden", length=2))
+    write_log(folder / "drive.log", [frame for frame_id in (1, 2, 3) for frame in periodic(frame_id, [bytes(2)] * 9)])
+    options = ["--dbc=car.dbc", "--dbc=can0=other.dbc", "--dbc=twin.dbc"]
+    assert limphome("learn", "drive.log", *options, "-o", "m.toml").exit_code == 0
+    content = tomllib.loads((folder / "m.toml").read_text())
+    assert content["bus"] == [{"channel": "can0", "dbc": ["car.dbc", "other.dbc", "twin.dbc"]}]
+    assert [table["name"] for table in content["monitor"]] == ["A", "B", "0x003", "A.S"]
+
+
 def test_a_fault_in_the_recording_is_told(limphome, folder):
     write_log(folder / "drive.log", periodic(1, [[0, n % 16] for n in range(300) if n != 100]))
     result = limphome("learn", "drive.log", "--dbc", "car.dbc", "-o", "m.toml", "--json")
@@ -55,14 +65,10 @@ def test_a_fault_in_the_recording_is_told(limphome, folder):
         (["drive.log", "--dbc", "other.dbc"], "other.dbc: describes none of the messages"),
         (["drive.log", "--dbc", "can0=other.dbc"], 'none of the messages in channel "can0"'),
         (["drive.log", "--dbc", "can1=car.dbc"], 'no channel "can1", only "can0"'),
-        (["drive.log", "--dbc", "can0=car.dbc", "--dbc", "can0=other.dbc"], "has a database already"),
-        (["drive.log", "--dbc", "can0=car.dbc", "--dbc", "other.dbc"], "no channel left"),
-        (["both.log", "--dbc", "car.dbc", "--dbc", "other.dbc"], "a channel has one database"),
     ],
 )
 def test_bad_input_is_named_and_writes_nothing(limphome, folder, arguments, words):
     write_log(folder / "one.log", periodic(1, noise(1)))
-    write_log(folder / "both.log", periodic(1, noise(9)) + periodic(2, noise(9)))
     before = sorted(folder.iterdir())
     result = limphome("learn", *arguments, "-o", "m.toml")
     assert result.exit_code == 2

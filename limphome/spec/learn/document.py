@@ -1,16 +1,16 @@
 """Putting a learned monitor file together."""
 
 import os
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from limphome.dbc import Database, Recording, format_id, source_address
+from limphome.dbc import Message, Recording, format_id, source_address
 from limphome.errors import InputError
 from limphome.files.tomlfile import MAX_TOML_BYTES
-from limphome.spec.learn.buses import Buses, survey_buses
+from limphome.spec.learn.buses import Buses, Databases, survey_buses
 from limphome.spec.learn.entries import Entry, counted, literal, prose, time_text
 from limphome.spec.learn.evidence import Evidence, gather
 from limphome.spec.learn.message_entry import MessageEntry
@@ -33,21 +33,21 @@ class Learned:
     warnings: list[str]
 
 
-def learn(
-    recording: Recording, output: Path, by_channel: Mapping[str, Database], unplaced: Sequence[Database] = ()
-) -> Learned:
-    """The monitor file that will stand at `output`. Each `unplaced` database goes to the channels that it fits."""
+def learn(recording: Recording, output: Path, databases: Databases = ()) -> Learned:
+    """The monitor file that will stand at `output`. A database without a channel goes to those that it fits."""
     if recording.path.exists() and not recording.path.is_file() and not recording.path.is_dir():
         raise InputError(
             "is no regular file, but learning reads a recording more than once; save it first", recording.path
         )
-    survey, buses = survey_buses(recording, by_channel, unplaced)
+    survey, buses = survey_buses(recording, databases)
     entries, warnings = _entries(gather(recording, survey), survey, buses)
     if all(entry.suggestion for entry in entries):
         raise InputError(
             f"proves nothing with its {counted(survey.frames, 'frame')}; record for longer", recording.path
         )
-    head = _head(recording, survey, buses, output, name_channels=len(buses) > 1 or bool(by_channel))
+    head = _head(
+        recording, survey, buses, output, name_channels=len(buses) > 1 or any(channel for channel, _ in databases)
+    )
     texts = _fitting(entries, MAX_TOML_BYTES * 9 // 10 - len(head.encode()))
     kept = entries[: len(texts)]
     if dropped := entries[len(texts) :]:
@@ -67,9 +67,15 @@ def _entries(evidence: Evidence, survey: Survey, buses: Buses) -> tuple[list[Ent
     observed: list[Entry] = []
     warnings: defaultdict[str, list[str]] = defaultdict(list)
     references: dict[Values, str] = {}
-    homes = Counter(message.name for database in buses.values() if database for message in database.messages)
+    # By channel and name, the message that the name stands for.
+    layouts = {
+        (channel, message.name): message
+        for channel, databases in buses.items()
+        for database in reversed(databases)
+        for message in database.messages
+    }
     for trial in evidence.trials:
-        name = _reference(trial.traffic, homes if len(buses) > 1 else None)
+        name = _reference(trial.traffic, layouts, list(buses))
         written = MessageEntry(trial, name, survey)
         messages.append(written.entry)
         for kind, warning in written.warnings.items():
@@ -93,11 +99,13 @@ def _entries(evidence: Evidence, survey: Survey, buses: Buses) -> tuple[list[Ent
     return sorted(entries, key=lambda entry: entry.suggestion), summaries
 
 
-def _reference(traffic: Traffic, homes: Counter[str] | None) -> str:
-    """How a monitor file names the message. With several buses, `homes` counts those that know each name."""
+def _reference(traffic: Traffic, layouts: Mapping[tuple[str, str], Message], channels: Sequence[str]) -> str:
+    """How a monitor file names the message."""
     name = traffic.message.name
-    by_name = traffic.known and 0 < len(name) <= _MAX_MESSAGE_NAME and not {":", "@"} & set(name)
-    channel = f"{traffic.channel}:" if homes is not None and not (by_name and homes[name] == 1) else ""
+    usable = 0 < len(name) <= _MAX_MESSAGE_NAME and not {":", "@"} & set(name)
+    by_name = usable and layouts.get((traffic.channel, name)) is traffic.message
+    homes = sum((channel, name) in layouts for channel in channels) if by_name else len(channels)
+    channel = f"{traffic.channel}:" if homes > 1 else ""
     if not by_name:
         return channel + format_id(traffic.frame_id)
     return channel + name + (f"@0x{source_address(traffic.frame_id):02X}" if traffic.message.j1939 else "")
@@ -112,16 +120,16 @@ def _head(recording: Recording, survey: Survey, buses: Buses, output: Path, *, n
         prose("The comment on each key is its evidence. To use a suggestion, remove the # before each of its lines."),
         f"version = {VERSION}",
     ]
-    for channel, database in buses.items():
+    for channel, databases in buses.items():
         lines += ["", "[[bus]]"]
         if name_channels and channel:
             lines.append(f"channel = {literal(channel)}")
-        if database:
+        if databases:
             seen = {traffic.message.name for traffic in survey.messages if traffic.known and traffic.channel == channel}
-            evidence = (
-                f"{len(seen)} of its {counted(len(database.messages), 'message')} came; the others get no monitor"
-            )
-            lines.append(f"dbc = {literal(_path_from(output, database.path))}  # {evidence}")
+            stated = counted(sum(len(database.messages) for database in databases), "message")
+            paths = [_path_from(output, database.path) for database in databases]
+            value = literal(paths if len(paths) > 1 else paths[0])
+            lines.append(f"dbc = {value}  # {len(seen)} of {stated} came in the recording")
     return "\n".join(lines) + "\n"
 
 

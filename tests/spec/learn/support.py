@@ -79,8 +79,8 @@ class Outcome:
 def learned(folder, frames, dbc=None, *, healthy=True):
     """Also holds every file to its promises: it loads and finds nothing more with its suggestions than without."""
     recording, output = Recording(write_log(folder / "drive.log", frames)), folder / "monitors.toml"
-    databases = [load_database(write_dbc(folder / "car.dbc", dbc))] if dbc else []
-    result = learn(recording, output, {}, databases)
+    databases = [(None, load_database(write_dbc(folder / "car.dbc", dbc)))] if dbc else []
+    result = learn(recording, output, databases)
     faults, with_suggestions = (
         [(dtc.monitor, dtc.reason) for dtc in findings(text, output, recording).dtcs]
         for text in (result.text, uncommented(result.text))

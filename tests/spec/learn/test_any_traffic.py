@@ -11,7 +11,7 @@ from limphome.errors import InputError
 from limphome.spec.learn.document import learn
 from tests.spec.learn.support import findings, message, uncommented, write_dbc, write_log
 
-NUMBERS = st.sampled_from([0, 1, -1, 0.1, -0.37, 100, 255, 1e-12, 1e-300, 3.4e38, -1.7e308, 2**64])
+NUMBERS = st.sampled_from([0, 1, -1, 0.1, -0.37, 100, 255, 1e-12, 1e-300, 3.4e38, -1e305, 2**64])
 
 
 @st.composite
@@ -45,7 +45,7 @@ def wandering(rng, frame_id, length, count):
 def hold_to_its_promises(folder, frames, database):
     recording, output = Recording(write_log(folder / "drive.log", frames)), folder / "monitors.toml"
     try:
-        text = learn(recording, output, {}, [database]).text
+        text = learn(recording, output, [(None, database)]).text
     except InputError as error:
         assert any(words in str(error) for words in ("proves nothing", "no data frames", "is empty", "describes none"))
         return

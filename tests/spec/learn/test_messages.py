@@ -157,12 +157,12 @@ def test_memory_does_not_grow_with_the_length(tmp_path, monkeypatch):
 
     def peak_bytes(count):
         tracemalloc.start()
-        document.learn(Generated(count), tmp_path / "m.toml", {})
+        document.learn(Generated(count), tmp_path / "m.toml")
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak
 
-    document.learn(Generated(3000), tmp_path / "m.toml", {})  # fills the caches
+    document.learn(Generated(3000), tmp_path / "m.toml")  # fills the caches
     assert peak_bytes(30_000) < 1.3 * peak_bytes(3000)
 
 
@@ -178,7 +178,7 @@ def test_batches_do_not_change_the_result(tmp_path, monkeypatch):
 def test_too_many_ids_are_refused(tmp_path):
     frames = [(n, "can0", n | EXTENDED, b"") for n in range(traffic.MAX_MESSAGES + 1)]
     with pytest.raises(InputError, match="more than 4096 different ids"):
-        document.learn(Recording(write_log(tmp_path / "many.log", frames)), tmp_path / "m.toml", {})
+        document.learn(Recording(write_log(tmp_path / "many.log", frames)), tmp_path / "m.toml")
 
 
 def test_a_full_file_drops_suggestions_first_and_says_so(tmp_path, monkeypatch):
