@@ -162,4 +162,4 @@ def _held(faults: int, evidence: str) -> str:
 
 
 def _lost(losses: int) -> str:
-    return f"; frames were lost {counted(losses, 'time')}" if losses else ""
+    return f"; skipped ahead {counted(losses, 'time')}" if losses else ""
