@@ -8,6 +8,7 @@ import secrets
 import shutil
 import tempfile
 import threading
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -25,7 +26,8 @@ MAX_SHIPPED_BYTES = 1024 * MIB
 CONNECT_S = 10
 WAIT_FOR_WORKER_S = 60
 _IDLE_S = 30
-_POLL_S = 0.1
+_POLL_S = 0.05
+_BATCHES_IN_HAND = 4
 _RESUBMITS = 3
 
 
@@ -63,37 +65,48 @@ class ClusterPool:
             raise SetupError(f"no Dask scheduler answers at {address}: {error}") from error
         try:
             self._client.wait_for_workers(1, timeout=WAIT_FOR_WORKER_S)
-        except TimeoutError as error:
+        except BaseException as error:
             self.close()
-            raise SetupError(f"the cluster at {address} has no worker; start one: dask worker {address}") from error
+            if isinstance(error, TimeoutError):
+                raise SetupError(f"the cluster at {address} has no worker; start one: dask worker {address}") from error
+            raise
 
     @property
     def size(self) -> int:
         return max(int(sum(self._client.nthreads().values())), 1)
 
     def run(self, batches: Sequence[Sequence[Job]]) -> Iterator[Sequence[Answer]]:
+        try:
+            yield from self._run(batches)
+        except LimphomeError:
+            raise
+        except Exception as error:  # Dask has no base class for its own
+            raise SetupError(f"the cluster at {self._address} failed: {error!r}") from error
+
+    def _run(self, batches: Sequence[Sequence[Job]]) -> Iterator[Sequence[Answer]]:
         # Made by a task, the parcel comes back by itself when the worker that held it is lost; scattered data does not.
         parcel = self._client.submit(_same, self._parcel, key=f"limphome-parcel-{self._parcel.token}")
         waiting = [(batch, 0) for batch in reversed(batches)]
         running: dict[Any, tuple[Sequence[Job], int]] = {}
-        room = 4 * self.size
+        room = _BATCHES_IN_HAND * self.size
         while waiting or running:
             while waiting and len(running) < room:
                 batch, tries = waiting.pop()
                 running[self._client.submit(run_batch, parcel, _Jobs(batch), pure=False)] = batch, tries
-            with suppress(TimeoutError, self._dask.client.FuturesCancelledError):
-                self._dask.wait(list(running), timeout=_POLL_S, return_when="FIRST_COMPLETED")
+            time.sleep(_POLL_S)
             yield ()
             for future in [future for future in running if future.done()]:
                 batch, tries = running.pop(future)
                 try:
-                    yield future.result()
-                except LimphomeError:
-                    raise
-                except Exception as error:
-                    if tries == _RESUBMITS or self._client.status != "running":
-                        raise SetupError(f"the cluster at {self._address} failed: {error!r}") from error
+                    answers = future.result()
+                except self._dask.KilledWorker:
+                    if tries == _RESUBMITS:
+                        raise
                     waiting.append((batch, tries + 1))
+                else:
+                    yield answers
+                # Workers may join while the campaign runs.
+                room = _BATCHES_IN_HAND * self.size
 
     def close(self) -> None:
         with suppress(Exception):
@@ -116,7 +129,9 @@ class _Unpacked:
 
     def __init__(self, parcel: Parcel) -> None:
         self.token = parcel.token
-        self.folder = Path(tempfile.mkdtemp(prefix="limphome-"))
+        # Dask clears its own folder when the worker ends.
+        scratch = import_extra("distributed", "cluster", "--cluster").get_worker().local_directory
+        self.folder = Path(tempfile.mkdtemp(prefix="limphome-", dir=scratch))
         for name, content in parcel.files.items():
             (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
             (self.folder / name).write_bytes(content)

@@ -142,7 +142,10 @@ def unjudged(experiment: Experiment, outcome: Outcome, cause: str = "") -> Resul
 
 @dataclass(frozen=True)
 class Baseline:
-    """A fault-free run. Runs with the same `fingerprint` are repeats of one deterministic run."""
+    """A fault-free run. Runs with the same `fingerprint` are repeats of one deterministic run.
+
+    It is not `repeatable` if two runs that should have been the same were not.
+    """
 
     scenario: str
     noise_seed: int
@@ -150,6 +153,7 @@ class Baseline:
     reports: tuple[Report, ...]
     fingerprint: str
     violated_goal: str = ""
+    repeatable: bool = True
     repeats: int = 0
 
     @property

@@ -1,8 +1,10 @@
 """One worker process, as the campaign sees it: started afresh when it dies, and ended when it hangs."""
 
 import pickle
+import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,8 +26,8 @@ _LEAST_LOAD_TIMEOUT_S = 60.0
 _TICK_S = 0.25
 # A new interpreter on every system, which needs no guard in the caller's script. Ctrl-C is the campaign's to handle.
 _START = (
-    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
-    "from limphome.campaign.worker import serve; serve()"
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[2:]; "
+    "from limphome.campaign.worker import serve; serve(sys.argv[1])"
 )
 
 
@@ -47,6 +49,7 @@ class WorkerProcess:
         self._process: subprocess.Popen[bytes] | None = None
         self._messages: SimpleQueue[object] = SimpleQueue()
         self._opened: Opened | None = None
+        self._scratch = ""
         self._closed = False
         self._lock = threading.Lock()
 
@@ -57,7 +60,8 @@ class WorkerProcess:
                 raise SetupError("the campaign has been stopped")
             if self._process is not None:
                 return
-            command = [sys.executable, "-P", "-c", _START, *sys.path]
+            self._scratch = tempfile.mkdtemp(prefix="limphome-")
+            command = [sys.executable, "-P", "-c", _START, self._scratch, *sys.path]
             self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
             self._messages = SimpleQueue()
             threading.Thread(target=_read, args=(self._process.stdout, self._messages), daemon=True).start()
@@ -154,7 +158,9 @@ class WorkerProcess:
         if process.stdin:
             with suppress(OSError):
                 process.stdin.close()
-        return process.wait()
+        status = process.wait()
+        shutil.rmtree(self._scratch, ignore_errors=True)
+        return status
 
 
 def _read(stream: IO[bytes], messages: SimpleQueue[object]) -> None:

@@ -6,7 +6,9 @@ A model that hangs or takes its process down thus costs one experiment, and neve
 import hashlib
 import os
 import pickle
+import shutil
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -22,7 +24,7 @@ from limphome.campaign.runs import Runner, cause_of
 from limphome.campaign.sources import ModelSource, Source
 from limphome.campaign.system import System
 from limphome.errors import InputError, LimphomeError
-from limphome.sim.target import Observation
+from limphome.sim.target import Forking, Observation
 from limphome.sim.trace import Trace
 
 SIGN_OF_LIFE_S = 0.25
@@ -111,7 +113,7 @@ class _Session:
 
     def _fault_free(self, setting: Setting) -> Baseline:
         where = f'scenario "{setting.scenario}" with no fault'
-        protected, unprotected = self._subject.new_tracing_target(), self._subject.new_target()
+        protected, unprotected = self._subject.new_tracing_target(), self._subject.new_tracing_target()
         try:
             for run in (protected, unprotected):
                 run.start(setting.scenario, setting.noise_seed, run is protected)
@@ -125,11 +127,16 @@ class _Session:
                 self._source.path,
                 where,
             )
-        seen = protected.observe()
-        fingerprint = hashlib.sha256(repr(protected.trace().series).encode()).hexdigest()[:16]
-        violated_goal = seen.violations[0].goal if seen.violations else ""
+        seen, fingerprint = protected.observe(), _fingerprint(protected.trace())
+        parted = not isinstance(protected, Forking) or protected.parted_us is not None
         return Baseline(
-            setting.scenario, setting.noise_seed, setting.duration_us, seen.reports, fingerprint, violated_goal
+            setting.scenario,
+            setting.noise_seed,
+            setting.duration_us,
+            seen.reports,
+            fingerprint,
+            violated_goal=seen.violations[0].goal if seen.violations else "",
+            repeatable=parted or fingerprint == _fingerprint(unprotected.trace()),
         )
 
     def _trace(self, experiment: Experiment) -> Traces:
@@ -152,22 +159,30 @@ class _Session:
             self._send(None)
 
 
-def serve() -> None:
-    """Answer until standard input ends, as it does when the campaign is killed."""
+def _fingerprint(trace: Trace) -> str:
+    return hashlib.sha256(repr(trace.series).encode()).hexdigest()[:16]
+
+
+def serve(scratch: str) -> None:
+    """Answer until standard input ends, as it does when the campaign is killed.
+
+    The process may be ended at any time, so its temporary files go into `scratch`, which either side removes.
+    """
+    tempfile.tempdir = scratch
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # Whatever the model prints goes to standard error, and it has nothing to read.
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     sys.stdout = sys.stderr
     waiting: SimpleQueue[Source | list[Job]] = SimpleQueue()
-    threading.Thread(target=_listen, args=(requests, waiting), daemon=True).start()
+    threading.Thread(target=_listen, args=(requests, waiting, scratch), daemon=True).start()
 
     def send(message: object) -> None:
         try:
             answers.write(pickle.dumps(message))
             answers.flush()
         except OSError:
-            os._exit(0)
+            _leave(scratch)
 
     try:
         source = waiting.get()
@@ -182,11 +197,18 @@ def serve() -> None:
         if os.environ.get("LIMPHOME_TRACEBACK"):
             raise
         send(RuntimeError(f"in a worker: {error!r}"))
+    # Python cannot shut down in order while a thread waits on standard input.
+    _leave(scratch)
 
 
-def _listen(requests: BinaryIO, waiting: "SimpleQueue[Source | list[Job]]") -> None:
+def _listen(requests: BinaryIO, waiting: "SimpleQueue[Source | list[Job]]", scratch: str) -> None:
     try:
         while True:
             waiting.put(pickle.load(requests))
     finally:
-        os._exit(0)
+        _leave(scratch)
+
+
+def _leave(scratch: str) -> None:
+    shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(0)

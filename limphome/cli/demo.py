@@ -27,10 +27,13 @@ def command(
     The example is copied to DIR/throttle, so that the report's commands can repeat its runs.
     """
     from limphome.campaign.session import Method
+    from limphome.campaign.store import FILE_NAME
     from limphome.cli._measure import check_folder, measure
-    from limphome.files.output import write_file
+    from limphome.files.output import refuse_existing, write_file
 
     check_folder(folder, force)
+    # The demo replaces its own results unasked, but not those of another campaign.
+    refuse_existing(folder / FILE_NAME, overwrite=force or (folder / DEFAULT_EXAMPLE / "campaign.toml").is_file())
     for name, content in example_files(DEFAULT_EXAMPLE).items():
         path = folder / DEFAULT_EXAMPLE / name
         if force or not path.is_file():

@@ -54,21 +54,30 @@ class CampaignReport:
         counts = Counter(result.outcome for result in found.results)
         untried = sum(not mode.runs for mode in found.modes.values())
         unsafe = sorted({run.scenario for run in found.baselines if run.violated_goal})
-        candidates = {
-            f"The campaign stopped after {len(found.results):,} of {found.planned:,} experiments, so these figures "
-            "support no claim. The same command finishes it.": not found.finished,
-            "No run of the sample was dangerous, so there is no coverage to claim.": found.overall.dc is None,
-            f"With no fault at all, a reaction violates a goal in: {', '.join(unsafe)}.": unsafe,
-            f"{runs(counts[Outcome.CRASHED])} crashed, counted as dangerous and undetected.": counts[Outcome.CRASHED],
-            f"In {runs(counts[Outcome.REACTION])} the reaction violated a goal that the fault alone did not.": counts[
-                Outcome.REACTION
-            ],
-            f"The fault of {runs(counts[Outcome.NOT_INJECTED])} could not be injected, and counts as dangerous and "
-            "undetected.": counts[Outcome.NOT_INJECTED],
-            f"{untried} of {len(found.modes)} failure modes had no run. The claim and the residual rate count them as "
-            "dangerous and undetected.": untried,
-        }
-        return [text for text, applies in candidates.items() if applies]
+        warnings = []
+        if not found.finished:
+            done = f"{len(found.results):,} of {found.planned:,} experiments"
+            warnings.append(f"The campaign stopped after {done}, and supports no claim. The same command finishes it.")
+        if found.overall.dc is None:
+            warnings.append("No run of the sample was dangerous, so there is no coverage to claim.")
+        if not all(run.repeatable for run in found.baselines):
+            warnings.append(
+                "The model does not repeat itself, so an experiment's two runs may differ by more than their reactions. "
+                "Keep its state in its objects, and give it no randomness but its sensors' noise."
+            )
+        if unsafe:
+            warnings.append(f"With no fault at all, a reaction violates a goal in: {', '.join(unsafe)}.")
+        for outcome in (Outcome.CRASHED, Outcome.NOT_INJECTED, Outcome.REACTION):
+            if counts[outcome]:
+                warnings.append(
+                    f"Flagged, and counted as dangerous undetected: {outcome.words} ({runs(counts[outcome])})."
+                )
+        if untried:
+            warnings.append(
+                f"{untried} of {len(found.modes)} failure modes had no run. The claim and the residual rate count them "
+                "as dangerous and undetected."
+            )
+        return warnings
 
     def target_line(self) -> str:
         if self.coverage_target is None:

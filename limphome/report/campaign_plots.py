@@ -138,7 +138,7 @@ def sizes(measurement: Measurement, modes: Sequence[ModeInfo]) -> Markup:
         _rows(axes, [mode.name for mode in modes])
         axes.set(xlim=(-0.1, 1.16), xticks=[])
         axes.grid(False)
-        axes.spines[:].set_visible(False)
+        axes.set_frame_on(False)
         _legend(figure, {label: style[:2] for label, style in kinds.items()})
         return plots.inline(figure, "The outcome of each run by the size of its fault")
 

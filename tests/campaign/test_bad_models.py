@@ -6,6 +6,7 @@ from limphome.campaign import Outcome
 from limphome.campaign.session import Method, Session
 from limphome.campaign.sources import ModelSource
 from limphome.errors import InputError
+from limphome.report.campaign import CampaignReport
 from tests.campaign.support import FAULTS, offset, write_system
 
 HANG = "while True: time.sleep(1)"
@@ -62,6 +63,11 @@ def test_a_model_that_cannot_be_copied_runs_without_shortcuts(tmp_path):
     copyable = measure(write_system(tmp_path / "a"), 20)
     held = measure(write_system(tmp_path / "b", step="self.generator = (x for x in ())"), 20)
     assert held.results == copyable.results
+
+
+def test_a_model_with_randomness_of_its_own_is_found_out(tmp_path):
+    found = measure(write_system(tmp_path, step="self.level = 50 + os.urandom(1)[0] / 256"), 1)
+    assert "does not repeat itself" in " ".join(CampaignReport(found, None, str).warnings())
 
 
 def test_what_a_model_prints_stays_out_of_the_answers(tmp_path, capfd):

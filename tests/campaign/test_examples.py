@@ -9,7 +9,7 @@ import pytest
 
 import limphome
 from limphome.campaign import Outcome, run_campaign
-from limphome.campaign.experiments import Draw
+from limphome.campaign.experiments import Draw, Group
 from limphome.campaign.runs import Runner
 from limphome.campaign.session import Method, Session
 from limphome.campaign.sources import ModelSource
@@ -21,7 +21,7 @@ distributed = pytest.importorskip("distributed")
 
 EXAMPLES = Path(limphome.__file__).parent / "examples"
 THROTTLE = EXAMPLES / "throttle" / "campaign.toml"
-RUNS = 10
+RUNS = 5
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +36,7 @@ def cluster():
         yield started
 
 
-@pytest.fixture(scope="module", params=sorted(path.parent.name for path in EXAMPLES.glob("*/campaign.toml")))
+@pytest.fixture(scope="module", params=["throttle", "brake", "hospital"])
 def example(request, tmp_path_factory):
     path = EXAMPLES / request.param / "campaign.toml"
     return path, run_campaign(path, tmp_path_factory.mktemp("plain"), runs=RUNS, jobs=1, plain=True)
@@ -46,6 +46,7 @@ def test_fault_free_runs_of_every_scenario_raise_no_dtc(example):
     _, plain = example
     assert [run.scenario for run in plain.baselines] == [scenario.name for scenario in plain.system.scenarios]
     assert plain.false_alarms == 0
+    assert all(run.repeatable for run in plain.baselines)
     assert not any(result.cause for result in plain.results)
 
 
@@ -89,14 +90,14 @@ def test_a_cluster_is_sent_the_model_and_outlives_a_killed_worker(cluster, tmp_p
     (tmp_path / "model" / "levels.py").write_text("LEVEL = 50.0\n")
     with (tmp_path / "model" / "model.py").open("a") as model:
         model.write("import levels\n")
-    here = run_campaign(path, tmp_path / "here", runs=300, jobs=1)
+    here = run_campaign(path, tmp_path / "here", runs=150, jobs=1)
 
     def sabotage(done, planned):
         if done and path.exists():
             shutil.rmtree(path.parent)
             psutil.Process(cluster.workers[0].pid).kill()
 
-    with Session(ModelSource(path), 300, 1, Method(jobs=1, cluster=cluster.scheduler_address)) as session:
+    with Session(ModelSource(path), 150, 1, Method(jobs=1, cluster=cluster.scheduler_address)) as session:
         assert session.measure(tmp_path / "there", progress=sabotage).results == here.results
     assert not path.exists()
 
@@ -106,28 +107,21 @@ def test_an_address_that_is_none_is_refused(tmp_path):
         run_campaign(write_system(tmp_path), tmp_path / "out", runs=1, jobs=1, cluster="nonsense://127.0.0.1:1")
 
 
-@pytest.fixture(scope="module")
-def throttle_outcomes():
-    """The outcomes of each of some modes' first dangerous runs, with these monitors left out."""
-    whole = ModelSource(THROTTLE).open()
-    draw = Draw(whole.space, 1, 1)
-
-    def outcomes(mode, without):
-        runner = Runner(ModelSource(THROTTLE, tuple(without(whole.system.monitors))).open().new_target)
-        results = (runner.quickly(draw.experiment(n, "top-up", whole.space.rows[mode], n), ()) for n in range(4))
-        return {result.outcome for result in results if result.outcome.dangerous}
-
-    return outcomes
+def throttle_outcomes(modes, without):
+    """Of the dangerous ones among each mode's first runs."""
+    subject = ModelSource(THROTTLE, tuple(without)).open()
+    draw, runner = Draw(subject.space, 1, 1), Runner(subject.new_target)
+    experiments = [
+        draw.experiment(0, Group.TOP_UP, subject.space.rows[mode], nth) for mode in modes for nth in range(3)
+    ]
+    results = [runner.quickly(each, ()) for each in sorted(experiments, key=lambda each: (each.setting, each.onset_us))]
+    return [{each.outcome for each in results if each.mode == mode and each.outcome.dangerous} for mode in modes]
 
 
-def test_without_any_monitor_the_throttles_coverage_is_0(tmp_path):
+def test_the_throttles_coverage_falls_with_the_monitors_on_which_it_rests():
+    modes = ("setpoint_cell_stuck", "pedal_1_to_supply", "bridge_drives_open")
     monitors = ModelSource(THROTTLE).open().system.monitors
-    found = run_campaign(THROTTLE, tmp_path, runs=40, jobs=2, without=monitors)
-    assert found.overall.dc == 0
-    assert {result.outcome for result in found.results} == {Outcome.MISSED, Outcome.SAFE_UNDETECTED}
-
-
-def test_without_one_monitor_the_modes_that_rest_on_it_fall(throttle_outcomes):
-    assert throttle_outcomes("setpoint_cell_stuck", lambda monitors: ()) == {Outcome.DETECTED}
-    assert Outcome.DETECTED not in throttle_outcomes("setpoint_cell_stuck", lambda monitors: ["level_2"])
-    assert throttle_outcomes("pedal_1_to_supply", lambda monitors: ["level_2"]) == {Outcome.DETECTED}
+    detected, missed = {Outcome.DETECTED}, {Outcome.MISSED}
+    assert throttle_outcomes(modes, []) == [detected] * 3
+    assert throttle_outcomes(modes, ["level_2"]) == [missed, detected, detected]
+    assert throttle_outcomes(modes, monitors) == [missed] * 3

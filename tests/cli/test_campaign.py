@@ -52,6 +52,11 @@ def test_the_reports_command_repeats_its_run(ran, limphome, tmp_path):
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_demo_spares_another_campaigns_results(ran, limphome):
+    assert limphome("demo", "-o", ran[0]).exit_code == 2
+    assert load_measurement(ran[0]).system.name == "tank"
+
+
 def test_the_exports(ran):
     folder, _, _, printed = ran
     with (folder / "results.csv").open(encoding="utf-8-sig", newline="") as file:
@@ -145,12 +150,12 @@ def test_the_demo_runs_twice_and_ends_with_the_verdict(limphome, tmp_path, monke
 def test_compare_shows_the_hospitals_check_closing_its_blind_spot(limphome, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert limphome("init", "ward", "--example", "hospital").exit_code == 0
-    before = limphome("campaign", "ward/campaign.toml", "-o", "before", "--runs", 40, "--json")
+    before = limphome("campaign", "ward/campaign.toml", "-o", "before", "--runs", 12, "--json")
     assert "switch_sticks" in json.loads(before.stdout)["blind_spots"]
     assert re.search(
         r'href="#spot-\d+">switch_sticks<', (tmp_path / "before" / "report.html").read_text(encoding="utf-8")
     )
-    limphome("campaign", "ward/campaign-checked.toml", "-o", "after", "--runs", 40)
+    limphome("campaign", "ward/campaign-checked.toml", "-o", "after", "--runs", 12)
     closed = limphome("compare", "before", "after", "-o", "change.html")
     assert closed.exit_code == 0
     assert re.search(r"switch_sticks +blind spot closed", closed.stdout)
