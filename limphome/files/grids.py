@@ -18,11 +18,13 @@ MAX_EXPANDED_BYTES = 64 * MIB
 MAX_XML_TAGS = 1_500_000
 MAX_XML_TAGS_BESIDE_SHEETS = 400_000
 MAX_SHEETS = 200
+MAX_CELLS = 2_000_000
 MAX_ROWS = 100_000
 MAX_COLUMNS = 256
 MAX_CELL_CHARACTERS = 32_767
 DELIMITERS = ",;\t|"
 
+_TOO_MANY_CELLS = "has more cells or styles than the limit; copy the table to a new workbook"
 _LAST_XLSX_ROW = 1 << 20
 _LAST_XLSX_COLUMN = 1 << 14
 _FORMULA_START = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
@@ -154,7 +156,7 @@ def _inspect_archive(data: bytes, path: Path) -> bool:
             if not re.search("worksheets/|calcChain", member.filename):
                 other_tags += count
             if tags > MAX_XML_TAGS or other_tags > MAX_XML_TAGS_BESIDE_SHEETS:
-                raise InputError("has more cells or styles than the limit; copy the table to a new workbook", path)
+                raise InputError(_TOO_MANY_CELLS, path)
             if content.count(b"</row>") > MAX_ROWS:
                 raise InputError(f"has more than the limit of {MAX_ROWS:,} rows", path)
             if any(row.count(b"<c") > _LAST_XLSX_COLUMN for row in content.split(b"</row>")[:-1]):
@@ -170,7 +172,11 @@ def _sheet_lines(sheet: Any, formula_sheet: Any, path: Path) -> Iterator[tuple[i
         if formula_sheet is not None:
             formula_sheet.reset_dimensions()
             formula_rows = formula_sheet.iter_rows(values_only=True)
+        spanned = 0
         for number, cells in enumerate(sheet.iter_rows(), 1):
+            spanned += len(cells)  # with the gaps, which openpyxl fills
+            if spanned > MAX_CELLS:
+                raise InputError(_TOO_MANY_CELLS, path)
             if number > _LAST_XLSX_ROW:
                 raise InputError(f"has more than the limit of {MAX_ROWS:,} rows", path)
             formulas = next(formula_rows, ())

@@ -148,6 +148,7 @@ def test_a_cell_with_no_value_is_not_taken_for_an_empty_one(tmp_path, cell, word
         (lambda xml: xml.replace(b"</row>", b"<c/>" * 400_000 + b"</row>"), "columns"),
         (lambda xml: xml.replace(b"</sheetData>", b"<row></row>" * 300_000 + b"</sheetData>"), "rows"),
         (lambda xml: xml.replace(b'<row r="2"', b'<row r="999999999999"'), "rows"),
+        (lambda xml: xml.replace(b"</sheetData>", b'<row><c r="XFD3"/></row>' * 200 + b"</sheetData>"), "more cells"),
         (lambda xml: b'<!DOCTYPE x [<!ENTITY a "b">]>' + xml, "entities"),
         (lambda xml: xml[:-150], "no readable xlsx"),
     ],

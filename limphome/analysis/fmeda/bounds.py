@@ -20,8 +20,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize_scalar
-from scipy.special import betaincinv
 
 _Array = NDArray[np.float64]
 # exp(-30) is still far enough from 0 for a spreadsheet's fifteen digits.
@@ -32,6 +30,8 @@ def share_bounds(hits: int, runs: int, samples: int, confidence: float) -> tuple
     """Clopper and Pearson's lower and upper bound, each one-sided, on hits / runs as if from so many `samples`."""
     if not runs:
         return 0.0, 1.0
+    from scipy.special import betaincinv  # slow to import, and a sheet of claims does without
+
     good, bad = hits * samples / runs, (runs - hits) * samples / runs
     lower = float(betaincinv(good, bad + 1, 1 - confidence)) if good else 0.0
     return lower, float(betaincinv(good + 1, bad, confidence)) if bad else 1.0
@@ -57,6 +57,8 @@ def sum_bound(rates_fit: Sequence[float], runs: Sequence[int], seen_fit: float, 
     total_fit = math.fsum(rates_fit)
     if not total_fit:
         return SumBound(0.0, risk)
+    from scipy.optimize import minimize_scalar
+
     w = np.maximum(np.array(rates_fit) / total_fit, 1e-100)
     n = np.array(runs, dtype=float)
     seen = seen_fit / total_fit

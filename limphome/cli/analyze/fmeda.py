@@ -40,7 +40,6 @@ def command(
     """SFF and SIL, SPFM and ASIL from a CSV or xlsx sheet, with measured coverage in place of claims."""
     from limphome.analysis.fmeda import load_fmeda
     from limphome.report import fmeda as view
-    from limphome.report.workbook import write_workbook
 
     if options["measured_only"] and campaign is None:
         raise InputError("--measured-only needs --campaign")
@@ -49,13 +48,19 @@ def command(
     source = "" if measurement is None else origin(measurement)
     missed = [f"SIL {sil}"] * bool(sil and fmeda.verdict.sil < sil)
     missed += [f"ASIL {asil}"] * bool(asil and fmeda.verdict.shortfalls(asil))
+
+    def write_xlsx(path: Path) -> None:
+        from limphome.report.workbook import write_workbook
+
+        write_workbook(path, fmeda, source, overwrite=output.force)
+
     output.deliver(
         "FMEDA",
         view.verdict_blocks(fmeda, source) + view.row_blocks(fmeda),
         {**view.fmeda_json(fmeda), "missed": missed},
         subtitle=file.name,
         writers={
-            ".xlsx": lambda path: write_workbook(path, fmeda, source, overwrite=output.force),
+            ".xlsx": write_xlsx,
             ".csv": lambda path: view.write_rows(path, fmeda, overwrite=output.force),
         },
     )
