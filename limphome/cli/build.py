@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from limphome.cli._common import PATH, force_option, json_option, print_json, say
+from limphome.cli._common import PATH, force_option, json_option, note, print_json, say
 
 if TYPE_CHECKING:
     from limphome.spec.plan import Plan
@@ -14,19 +14,19 @@ if TYPE_CHECKING:
 @click.option("-o", "--output", "folder", type=PATH, required=True, metavar="DIR", help="The bundle's folder.")
 @click.option("--mpy", is_flag=True, help="Compile it, so that it is smaller and starts sooner.")
 @click.option("--main", type=PATH, metavar="FILE", help="Start this program instead of the serial link's server.")
-@click.option("--with", "extras", multiple=True, metavar="MODULE", help="Add a whole module of the core, for --main.")
 @force_option
 @json_option
-def command(
-    monitors: Path, folder: Path, mpy: bool, main: Path | None, extras: tuple[str, ...], force: bool, as_json: bool
-) -> None:
+def command(monitors: Path, folder: Path, mpy: bool, main: Path | None, force: bool, as_json: bool) -> None:
     """Write the monitors as a bundle for a MicroPython board.
 
     MONITORS is a monitor file or, for a campaign on the board, the campaign file. DIR/main.py serves the serial link.
     """
     from limphome.hil.board import write_bundle
 
-    bundle = write_bundle(_plan(monitors), folder, mpy=mpy, main=main, extras=extras, overwrite=force)
+    plan = _plan(monitors)
+    for warning in plan.warnings:
+        note(warning)
+    bundle = write_bundle(plan, folder, mpy=mpy, main=main, overwrite=force)
     size_bytes = sum((folder / name).stat().st_size for name in bundle.files)
     if as_json:
         print_json({"digest": bundle.digest, "files": list(bundle.files), "bytes": size_bytes})

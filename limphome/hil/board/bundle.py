@@ -5,7 +5,6 @@ import json
 import re
 import subprocess
 import tempfile
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -43,21 +42,23 @@ def write_bundle(
     folder: str | Path,
     *,
     mpy: bool = False,
-    extras: Iterable[str] = (),
     main: str | Path | None = None,
     overwrite: bool = False,
 ) -> Bundle:
     """Write the bundle as source, or compiled. An earlier one is replaced, a user's file only with `overwrite`.
 
-    `main` is a program to start instead of the link's server, and `extras` are whole modules of the core that it needs.
+    `main` is the file of a program to start instead of the link's server.
     """
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError("is a file, but a folder is needed", folder)
-    made = sources(plan, extras)
+    try:
+        made = sources(plan, None if main is None else read_text(Path(main), limit_bytes=_MAX_FILE_BYTES))
+    except SyntaxError as error:
+        raise InputError(error.msg, main, f"line {error.lineno or 1}") from None
+    except (RecursionError, MemoryError):
+        raise InputError("is nested too deeply", main) from None
     contents = {name: text.encode() for name, text in made.files.items()}
-    if main is not None:
-        contents["main.py"] = _program(Path(main))
     if mpy:
         contents = dict(_compiled(name, content) for name, content in contents.items())
     bundle = Bundle(folder, made.digest, {name: _hash(content) for name, content in contents.items()})
@@ -89,11 +90,6 @@ def read_bundle(folder: Path) -> Bundle:
 
 def is_stamp(name: str) -> bool:
     return name in (STAMP, _compiled_name(STAMP))
-
-
-def _program(path: Path) -> bytes:
-    """As UTF-8 without a byte-order mark, which is all that MicroPython reads."""
-    return read_text(path, limit_bytes=_MAX_FILE_BYTES).encode()
 
 
 def _stale(bundle: Bundle, *, overwrite: bool) -> list[str]:

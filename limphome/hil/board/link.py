@@ -1,5 +1,6 @@
 """The host's end of the serial link. It resynchronises when it connects; after that, any damage is an error."""
 
+import errno
 import secrets
 import time
 from collections.abc import Iterator
@@ -145,4 +146,6 @@ class Link:
 def _reason(error: Exception) -> str:
     # pyserial wraps the system's error in words that repeat the port's name.
     cause = error.__context__
+    if cause is not None and cause.args[:1] == (errno.ENOTTY,):
+        return "it is no serial port"
     return cause.strerror if isinstance(cause, OSError) and cause.strerror else str(error)

@@ -3,14 +3,12 @@
 import ast
 import hashlib
 import importlib.util
-import pkgutil
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from limphome import monitor
-from limphome.errors import InputError, unknown
+from limphome.errors import InputError
 from limphome.hil.board.lines import recipe_lines
 from limphome.hil.board.pruning import is_for_type_checkers, prune
 from limphome.monitor.engine import Engine
@@ -29,7 +27,11 @@ _OURS = ("limphome.monitor.", _DEVICE)
 # What a user's main.py may call, beside what the link does.
 _CALLED = repr([*dir(Engine), *dir(FaultMemory)])
 
-_MAIN = f"""{MARK} It serves the plan's engine on the serial link.
+_MAIN = """{mark} It serves the plan's engine on the serial link.
+import micropython
+
+micropython.opt_level({level})  # at 3, code keeps no line numbers and no assertions
+
 from limphome.link.server import serve
 from limphome.plan import DIGEST, engine
 
@@ -61,22 +63,26 @@ class Sources:
     digest: str
 
 
-def sources(plan: "Plan", extras: Iterable[str] = ()) -> Sources:
-    """`extras` are further modules of the core, such as "store", for the user's own main.py. They stay whole."""
+def sources(plan: "Plan", main: str | None = None) -> Sources:
+    """`main` is the text of a program to start instead of the link's server. Raises SyntaxError if it is none."""
     needed = _with_imports([_DEVICE + "server", *map(_module_of, plan.recipe.classes())])
     recipe = "\n".join([MARK, *recipe_lines(plan.recipe), ""])
     digest = hashlib.sha256(repr((sorted(needed.items()), recipe)).encode()).hexdigest()[:16]
 
-    asked = [_core_module(name) for name in extras]
+    own = {name: text for name, text in needed.items() if not name.startswith(_OURS)}
+    if main is None:
+        main = _MAIN.format(mark=MARK, level=0 if own else 3)  # a user's check may rest on its assertions
+    # The user's code, and the modules of the core that it imports, stay whole.
+    asked = [name for text in (main, *own.values()) for name in _imports(ast.parse(text), "")]
     texts = needed | _with_imports(asked)
-    whole = {name: text for name, text in texts.items() if name in asked or not name.startswith(_OURS)}
+    whole = {name: texts[name] for name in (*own, *asked)}
     rest = {name: text for name, text in texts.items() if name not in whole}
-    texts = whole | prune(rest, [*whole.values(), recipe, _MAIN, _CALLED])
+    texts = whole | prune(rest, [*whole.values(), recipe, main, _CALLED])
 
     files = {name.replace(_DEVICE, "limphome.link.").replace(".", "/") + ".py": texts[name] for name in sorted(texts)}
     files[RECIPE] = recipe
     files["limphome/plan/names.py"] = _names(plan)
-    files["main.py"] = _MAIN
+    files["main.py"] = main
     files[STAMP] = _PLAN.format(mark=MARK, digest=digest)
     return Sources(files, digest)
 
@@ -87,15 +93,8 @@ def _module_of(cls: type) -> str:
     return cls.__module__
 
 
-def _core_module(name: str) -> str:
-    known = [module.name for module in pkgutil.iter_modules(monitor.__path__)]
-    if name not in known:
-        raise InputError(unknown("module of the core", name, known))
-    return f"{monitor.__name__}.{name}"
-
-
 def _with_imports(names: Iterable[str]) -> dict[str, str]:
-    """The texts of these modules, and of the modules of limphome or of their own packages that they import."""
+    """The texts of these modules, and of limphome's that they import."""
     texts: dict[str, str] = {}
     waiting = sorted(names)
     while waiting:
@@ -112,7 +111,7 @@ def _text(module: str) -> str:
     except (ImportError, ValueError):
         spec = None
     if spec is None or not spec.origin or not spec.origin.endswith(".py") or spec.submodule_search_locations:
-        raise InputError(f'to go on a board, a check must be in a .py file of its own, and "{module}" is none')
+        raise InputError(f'the board needs the module "{module}", and there is no such .py file')
     return importlib.util.decode_source(Path(spec.origin).read_bytes())
 
 
@@ -120,13 +119,13 @@ def _imports(node: ast.AST, package: str) -> Iterator[str]:
     if is_for_type_checkers(node):
         return
     if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names if alias.name.startswith("limphome.monitor."))
+        yield from (alias.name for alias in node.names if alias.name.startswith(_OURS))
     elif isinstance(node, ast.ImportFrom):
-        source = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-        if source == "limphome.monitor" or node.module is None:
-            yield from (f"{source}.{alias.name}" for alias in node.names)
-        elif node.level or source.startswith("limphome.monitor."):
+        source = ".".join(filter(None, (package * bool(node.level), node.module)))
+        if source.startswith(_OURS):
             yield source
+        elif (source + ".").startswith(_OURS):
+            yield from (f"{source}.{alias.name}" for alias in node.names)
     for child in ast.iter_child_nodes(node):
         yield from _imports(child, package)
 

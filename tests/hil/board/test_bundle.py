@@ -77,11 +77,22 @@ print(Store(second.memory, FileStorage("faults.bin")).load(), second.memory.entr
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_users_own_main_with_further_modules(limphome, small, tmp_path, encoding):
     (tmp_path / "mine.py").write_text(OWN_MAIN, encoding, newline="\r\n")
-    build = ["build", small.path, "-o", tmp_path, "--main", tmp_path / "mine.py", "--with", "filestorage", "--with"]
-    assert 'the nearest is "store"' in limphome(*build, "stor").stderr
-    assert limphome(*build, "store").exit_code == 0
+    assert limphome("build", small.path, "-o", tmp_path, "--main", tmp_path / "mine.py").exit_code == 0
+    store = "limphome/monitor/store.py"
+    assert (tmp_path / store).read_text("utf-8") == (ROOT / store).read_text("utf-8")
     done = subprocess.run([tool("micropython"), "main.py"], cwd=tmp_path, capture_output=True)
     assert done.stdout.decode() == "1 51 °C\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("\nif", "mine.py: line 2"), ("import limphome.monitor.stor", "no such .py file"), ("-" * 99999 + "1", "mine.py")],
+    ids=["syntax", "import", "deep"],
+)
+def test_a_wrong_main_is_refused(limphome, small, tmp_path, text, words):
+    (tmp_path / "mine.py").write_text(text)
+    result = limphome("build", small.path, "-o", tmp_path / "out", "--main", tmp_path / "mine.py")
+    assert result.exit_code == 2 and words in result.stderr
 
 
 def test_hundreds_of_monitors_are_built_from_short_lines(tmp_path):

@@ -166,6 +166,8 @@ def test_a_wrong_call_is_reported(small, board):
 def test_ports_without_a_bundle_behind_them(small, tmp_path):
     with pytest.raises(SetupError, match="cannot be opened: No such file"):
         BoardEngine(small, str(tmp_path / "tty"))
+    with pytest.raises(SetupError, match="no serial port"):
+        BoardEngine(small, str(small.path))
     with pty() as (_, port), pytest.raises(SetupError, match="no answer from the board"):
         BoardEngine(small, port, timeout_s=0.1)
     with unix_repl(tmp_path) as port, pytest.raises(SetupError, match="REPL"):

@@ -9,7 +9,9 @@ SPARE = 2
 def helper():
     return LIMIT
 class Base:
-    def __init__(self):
+    def __init__(self, size=0):
+        if size > SPARE:
+            raise ValueError("too large")
         self.by_text = getattr(self, "hidden")()
     def hidden(self):
         return helper()

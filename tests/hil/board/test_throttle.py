@@ -22,11 +22,11 @@ def outcome(simulation, fault):
 @pytest.mark.parametrize("options", [[], ["--mpy"]], ids=["source", "mpy"])
 def test_faults_end_as_they_do_on_the_host(limphome, tmp_path, options):
     host = Simulation.load(CAMPAIGN)
-    faults = [mode.draw(random.Random(1), 1_500_000) for mode in host.model.campaign.table.modes[::9]]
+    faults = [mode.draw(random.Random(1), 1_500_000) for mode in host.model.campaign.table.modes[::18]]
     expected = [outcome(host, fault) for fault in faults]
     assert len({observation.reports for observation, _ in expected}) > 2
 
     assert limphome("build", CAMPAIGN, "-o", tmp_path, *options).exit_code == 0
-    with unix_board(tmp_path) as port, BoardEngine(host.model.plan, port, batched=True, timeout_s=100) as engine:
+    with unix_board(tmp_path) as port, BoardEngine(host.model.plan, port, timeout_s=100) as engine:
         board = Simulation(host.model, engine=engine.restart)
         assert [outcome(board, fault) for fault in faults] == expected

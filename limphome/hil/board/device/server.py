@@ -16,7 +16,7 @@ class Server:
     def __init__(self, make_engine: "Callable[[], Any]", digest: str, write: "Callable[[bytes], object]") -> None:
         self._make_engine = make_engine
         self._digest = digest.encode()
-        self._write = write
+        self._output = write
         self._engine: Any = None
         self._expected: int | None = None
         self._sent = 0
@@ -78,7 +78,7 @@ class Server:
     def _send(self, *answer: "Any") -> None:
         body = bytearray()
         wire.pack(body, answer)
-        self._write(wire.frame(wire.TO_HOST, self._sent, body))
+        self._output(wire.frame(wire.TO_HOST, self._sent, body))
         self._sent = (self._sent + 1) & 0xFF
 
 
