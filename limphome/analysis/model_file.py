@@ -88,8 +88,8 @@ class ModelFile:
             rate_fit = self._fmeda.rate_fit(row, share)
         except ValueError as error:
             raise self.toml.error(str(error), *location, "fmeda_row") from error
-        basis = "measured" if self._fmeda.row(row).measured and share != "total" else "claimed"
-        self.notes.append(f'The {share} rate of "{row}" in {self._sheet} is {rate_fit:.4g} FIT, as {basis}.')
+        basis = "claimed" if share == "total" else self._fmeda.row(row).basis
+        self.notes.append(f'The {share} rate of "{row}" in {self._sheet} is {rate_fit:.4g} FIT ({basis}).')
         return rate_fit * PER_HOUR_PER_FIT
 
     @cached_property

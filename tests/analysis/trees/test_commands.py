@@ -114,8 +114,8 @@ def test_rate_from_an_fmeda_row(analyze):
     # Half of the runs went undetected, whatever the sheet claims.
     tree = load_tree("model.toml", measured=[Measured("stuck", 400, 400, 200)])
     assert 50e-9 < tree.events["e"] < 60e-9
-    assert tree.notes[0].endswith("as measured.")
-    assert "is 1 FIT, as claimed" in analyze("fta", one_event(row, head))
+    assert tree.notes[0].endswith("(measured).")
+    assert "is 1 FIT (claimed)" in analyze("fta", one_event(row, head))
     assert analyze("markov", f"{head}\nspares = {{ units = 1, {row} }}", "--json")["mttf_h"] == pytest.approx(1e9)
 
 
@@ -150,7 +150,7 @@ def test_names_stay_text(analyze, command, name):
     [
         *((command, "version = 1", "version = 2", "format version 2") for command in FILES),
         ("fta", '"mains", "generators"', '"mains", "no power"', 'gate "no power": .*cycle'),
-        ("fta", '"mains", "generators"', '"main", "generators"', 'gate "all sources": .*nearest is "mains"'),
+        ("fta", '"mains", "generators"', '"main", "generators"', 'line 6, gate "all sources": .*nearest is "mains"'),
         ("fta", '"1e-5 /h"', "1e-5", 'event "mains", rate: .*no unit'),
         ("fta", "probability = 0.02", "probability = 2", 'event "diesel 1", .*fraction'),
         ("fta", "probability = 0.02", 'probability = 0.02, rate = "1 FIT"', "exactly one"),
