@@ -26,6 +26,7 @@ class ReadFiles:
     def files(self) -> set[Path]:
         # A virtual environment, or limphome itself, may well lie in the user's folder.
         installed = {Path(sys.prefix).resolve(), Path(sys.base_prefix).resolve(), Path(__file__).resolve().parents[1]}
+        installed |= {Path(each).resolve() for each in sys.path if each.endswith("-packages")}
         foreign = [root for root in installed if not self._folder.is_relative_to(root)]
         return {
             path

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from limphome.campaign.bench import Bench
 
 MAX_JOBS = 256
-RECORDING_RUNS, RECORDING_RUNS_PER_MODE = 500, 2
+RECORDING_RUNS = 500
 _SAVE_EVERY_S = 0.2
 # A batch begins by running its setting up to its first onset, so it must not be too short.
 _BATCHES_PER_WORKER, _SMALLEST_BATCH, _LARGEST_BATCH = 16, 8, 100
@@ -67,7 +67,8 @@ class Session:
             self._local.close()
             raise
         space = self.opened.space
-        runs = self._runs or max(RECORDING_RUNS, RECORDING_RUNS_PER_MODE * len(space.modes))
+        # As many runs as modes leave enough top-ups for every mode to have a run.
+        runs = self._runs or max(RECORDING_RUNS, len(space.modes))
         self.draw = Draw(space, runs, self._seed)
         return self
 

@@ -10,6 +10,25 @@ from limphome.campaign.answers import SizeRange
 from limphome.campaign.system import ModeInfo
 from limphome.report.page import duration, number
 
+# What usually catches a kind of fault.
+_CHECKS = {
+    "loss": "a timeout",
+    "bus_off": "a timeout",
+    "babble": "a timeout",
+    "repetition": "a counter",
+    "corruption": "a checksum",
+    "insertion": "a checksum",
+    "truncation": "a length check",
+    "masquerade": "end-to-end protection",
+    "open_wire": "a range check",
+    "short_to_ground": "a range check",
+    "short_to_supply": "a range check",
+    "hang": "a watchdog",
+    "overrun": "a deadline watchdog",
+    "slow_clock": "a watchdog with its own clock",
+    "delay": "a check of the timing",
+}
+
 
 @dataclass(frozen=True)
 class Advice:
@@ -18,6 +37,10 @@ class Advice:
     finding: str
     remedy: str
     example: Result | None = None
+
+
+def usual_check(kind: str) -> str:
+    return _CHECKS.get(kind, "an independent check")
 
 
 def advise(measurement: Measurement, mode: ModeInfo) -> Advice:
@@ -41,7 +64,7 @@ def advise(measurement: Measurement, mode: ModeInfo) -> Advice:
         return _advise_on_late(alike)
     monitor = _commonest(result.reports[0][0] for result in results if result.reports)
     if monitor is None:
-        return Advice("No monitor reported it in any run.", f"Add an independent check of {where}.", example)
+        return Advice("No monitor reported it in any run.", f"Add {usual_check(mode.kind)} for {where}.", example)
     scenarios = list(dict.fromkeys(result.scenario for result in alike))
     missed = " and ".join(span(side.missed, mode.size_unit) for side in measurement.sizes[mode.name] if side.missed)
     if missed and any(side.caught_from is not None for side in measurement.sizes[mode.name]):

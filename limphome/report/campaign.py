@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from limphome.campaign import Coverage, Measurement, Outcome, Result
 from limphome.campaign.system import ModeInfo
 from limphome.campaign.worker import Traces
 from limphome.report import campaign_plots
-from limphome.report.advice import Advice, advise, always_caught, runs, span
+from limphome.report.advice import Advice, advise, always_caught, runs, span, usual_check
 from limphome.report.page import Appendix, Section, fragment, number, percent, section, write_page
 
 FIRST_SCREEN_ROWS = 7
@@ -37,7 +38,7 @@ class CampaignReport:
     command: Callable[[int], str]
     appendix: Appendix | None = None
 
-    @property
+    @cached_property
     def blind_spots(self) -> list[BlindSpot]:
         found = self.measurement
         ranked = enumerate(found.blind_spots, 1)
@@ -62,8 +63,8 @@ class CampaignReport:
             warnings.append("No run of the sample was dangerous, so there is no coverage to claim.")
         if not all(run.repeatable for run in found.baselines):
             warnings.append(
-                "The model does not repeat itself, so an experiment's two runs may differ by more than their reactions. "
-                "Keep its state in its objects, and give it no randomness but its sensors' noise."
+                "The model does not repeat itself, so an experiment's two runs may differ by more than their "
+                "reactions. Keep its state in its objects, and give it no randomness but its sensors' noise."
             )
         if unsafe:
             warnings.append(f"With no fault at all, a reaction violates a goal in: {', '.join(unsafe)}.")
@@ -99,18 +100,22 @@ class CampaignReport:
         write_page(path, found.system.name, sections, subtitle=subtitle, lead=lead, overwrite=True)
 
     def _fix_next(self, spots: Sequence[BlindSpot]) -> Section:
-        by_part: defaultdict[str, float] = defaultdict(float)
-        for spot in spots:
-            by_part[spot.mode.part or " and ".join(spot.mode.targets)] += spot.coverage.residual_fit
+        total_fit = _residual_fit(spots)
+        by_kind: defaultdict[str, list[BlindSpot]] = defaultdict(list)
+        # Where no few modes stand out, as on a recording, the kinds of fault say more.
+        if _residual_fit(spots[:FIRST_SCREEN_ROWS]) < total_fit / 3:
+            for spot in spots:
+                by_kind[spot.mode.kind].append(spot)
+        kinds = [(_residual_fit(alike), kind, usual_check(kind), alike) for kind, alike in by_kind.items()]
         return section(
             "What to fix next",
             "campaign_next.html",
             found=self.measurement,
             spots=spots[:FIRST_SCREEN_ROWS],
             others=spots[FIRST_SCREEN_ROWS:],
+            kinds=sorted(kinds, key=lambda row: -row[0]),
             unproven=[mode for mode in self.measurement.modes.values() if mode.dc is None],
-            total_fit=sum(by_part.values()),
-            parts=sorted(by_part.items(), key=lambda part: -part[1])[:6] if len(by_part) < len(spots) else [],
+            total_fit=total_fit,
         )
 
     def _blind_spots(self, spots: Sequence[BlindSpot], traces: Mapping[int, Traces]) -> Section:
@@ -195,3 +200,7 @@ class CampaignReport:
             f"at most {number(overall.residual_fit_upper)}",
             f"False alarms  {found.false_alarms} in {number(found.fault_free_hours, 2)} h without a fault",
         ]
+
+
+def _residual_fit(spots: Sequence[BlindSpot]) -> float:
+    return sum(spot.coverage.residual_fit for spot in spots)

@@ -94,8 +94,19 @@ def _panel(axes: Axes, traces: Traces, title: str, *, labelled: bool, unprotecte
         axes.axvline(time_us / 1e6, color=colour, linewidth=0.9)
         if labelled:
             late = time_us / 1e6 > np.average(axes.get_xlim(), weights=(1, 3))
-            place = {"ha": "right" if late else "left", "va": "top", "transform": axes.get_xaxis_transform()}
-            axes.text(time_us / 1e6, 0.98 - 0.11 * row, f" {label} ", color=colour, size=8, **place)  # type: ignore[arg-type]
+            axes.annotate(
+                label,
+                (time_us / 1e6, 0.96 - 0.13 * row),
+                xycoords=axes.get_xaxis_transform(),
+                xytext=(-4 if late else 4, 0),
+                textcoords="offset points",
+                ha="right" if late else "left",
+                va="top",
+                color=colour,
+                size=8,
+                bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+                zorder=5,
+            )
     axes.set_ylabel(_short(title, 24), labelpad=2)
     axes.margins(x=0)
     for axis in (axes.xaxis, axes.yaxis):

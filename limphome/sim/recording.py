@@ -120,7 +120,7 @@ class RecordingTarget:
         return twin
 
     def trace(self) -> Trace:
-        """From the first fault on: each value as it was sent and as it is used, and how stale the data is."""
+        """Each value that a fault changed, as it was sent and as it is used, and how stale the data is."""
         times_us = [sample[0] for sample in self._samples]
         series: dict[str, list[float]] = {}
         panels: dict[str, tuple[str, ...]] = {}
@@ -128,7 +128,8 @@ class RecordingTarget:
             sent = [sample[1].get(value, math.nan) for sample in self._samples]
             used = [sample[2].get(value, math.nan) for sample in self._samples]
             if sent != used:
-                names = panels[value.signal.unit or value.name] = (f"{value.name}, used", f"{value.name}, true")
+                title = ", ".join(filter(None, (value.signal.name, value.signal.unit)))
+                names = panels[title] = (f"{value.name}, used", f"{value.name}, true")
                 series |= dict(zip(names, (used, sent), strict=True))
         hazards: dict[str, list[tuple[int, int]]] = {}
         for (_, _, _, at_risk), until_us in zip(self._samples, [*times_us[1:], self._now_us], strict=False):
@@ -150,7 +151,9 @@ class RecordingTarget:
         if link is None:
             monitored = stream.message != NOT_MONITORED
             protectors = self._traffic.plan.messages[stream.message].protectors() if monitored else []
-            link = self._links[stream] = Link(stream, fault.onset_us, self._limits, protectors)
+            # A plot shows a little of the time before the fault.
+            from_us = max(fault.onset_us - self._record * self._limits.tolerated_us, self._now_us)
+            link = self._links[stream] = Link(stream, from_us, self._limits, protectors)
         else:
             link.index = min(link.index, bisect_left(stream.frames, fault.onset_us, key=frame_time_us))
         return link

@@ -5,7 +5,6 @@ import re
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from limphome.dbc import Frame, Message, Recording, Signal, format_id, source_address
 from limphome.errors import InputError
@@ -64,9 +63,9 @@ class Traffic(Shared):
             stream.values = self._values(stream)
         self.values = {value.name: value for stream in self.streams.values() for value in stream.values}
         self.warnings = [*router.warnings, *(f"{self.path}: {warning}" for warning in recording.warnings)]
+        self.false_alarms = self._false_alarms()
 
-    @cached_property
-    def false_alarms(self) -> frozenset[str]:
+    def _false_alarms(self) -> frozenset[str]:
         """The monitors that fail on the recording as it is."""
         replay = Replay(self.plan)
         replay.advance(0)
