@@ -229,7 +229,7 @@ def _plan(dbc: Path | None, monitors: Path | None, learn_from: "tuple[Recording,
         place, database = dbc.with_name(place.name), load_database(dbc)
         if learn_from:
             note(f"Learning the counters and checksums of {learn_from[0].path.name}.")
-            text = learn(learn_from[0], place, {learn_from[1]: database}).text
+            text = learn(learn_from[0], place, [(learn_from[1], database)]).text
         else:
             text = tomlkit.dumps({"bus": [{"dbc": dbc.name}]})
     return plan_from(TomlFile.parse(text, place))

@@ -37,9 +37,9 @@ modprobe -d "$cache" -S "$version" --show-depends -a virtio_pci 9pnet_virtio 9p 
 
 cat >"$work/initrd/test" <<GUEST
 cd $(printf %q "$PWD")
-export PATH=/usr/sbin:/usr/bin TMPDIR=/run LIMPHOME_TEST_VCAN=vcan0
+export PATH=/usr/sbin:/usr/bin TMPDIR=/run LIMPHOME_TEST_VCAN=vcan0 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1
 ip link add vcan0 type vcan && ip link set vcan0 up &&
-    $(printf %q "$python") -m pytest -p no:cacheprovider -o timeout=0 --color=no -v tests/hil/test_socketcan.py
+    $(printf %q "$python") -m pytest -p no:cacheprovider -W ignore --color=no --tb=short -v tests/hil/test_socketcan.py
 echo "guest status \$?"
 GUEST
 cat >"$work/initrd/init" <<'GUEST'
@@ -58,7 +58,8 @@ chmod +x "$work/initrd/init"
 (cd "$work/initrd" && find . | cpio --quiet -o -H newc) >"$work/initrd.cpio"
 
 # With -icount the guest's clock follows its instructions, so a busy host does not show as gaps in the traffic.
-timeout 3600 qemu-system-x86_64 -accel tcg -icount shift=0 -m 1G -nic none -display none -serial stdio -no-reboot \
+timeout 3600 qemu-system-x86_64 -accel tcg -cpu Nehalem -icount shift=0 -m 1G -nic none \
+    -display none -serial stdio -no-reboot \
     -kernel "$cache/boot/vmlinuz-$version" -initrd "$work/initrd.cpio" -append "console=ttyS0 quiet panic=-1" \
     -virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap </dev/null | tee "$work/log"
 grep -q "guest status 0" "$work/log" && ! grep -q " skipped" "$work/log"

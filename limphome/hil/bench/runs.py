@@ -93,7 +93,7 @@ class RealTimeRun(_Run):
         self.pacer: Pacer | None = None
         self._speed = speed
         self._table = model.campaign.table.bench
-        self._outputs_due_us = min(_OUTPUTS_DUE_US, model.campaign.scenario(scenario).duration_us)
+        self._outputs_due_us = min(_OUTPUTS_DUE_US + self._table.late_us, model.campaign.scenario(scenario).duration_us)
         # A real ECU is cleared while the plant runs: without the plant, it would fill its memory again at once.
         self._cleared = port.simulated
         self._ask_us = self._answered_us = 0
