@@ -26,14 +26,11 @@ class EcuController(Controller):
         super().__init__(ecu, site, rank)
         self.engine = engine
         self.reports: dict[str, Report] = {}
-        self._period_us = ecu.period_us
-        self._external = ecu.external_watchdog
         self._sampled = [self.probes[name] for name in hookup.sampled]
         self._samples: list[float | None] = [None] * len(self._sampled)
         self._raws: list[float | None] = [None] * len(hookup.inputs)
         self._checkpoints = hookup.checkpoints
-        self._watching = False
-        self._watch_rank = rank + 1
+        self._idle_watch_rank = rank + 1 if ecu.external_watchdog else None
         self._stepped_us = -ecu.period_us
         self._cut_level = 0
         self._cut: set[str] = set()
@@ -107,7 +104,8 @@ class EcuController(Controller):
             self._site.wiring.drive(actuator, value, self._agenda.now_us)
 
     def _tick(self) -> int:
-        return (self._agenda.now_us if self._external else self._clock.now_us) // self._hookup.tick_us & TICK_MASK
+        now_us = self._agenda.now_us if self._hookup.external_watchdog else self._clock.now_us
+        return now_us // self._hookup.tick_us & TICK_MASK
 
     def _note(self, event: int, reason: int, tick: int, snapshot: object) -> None:
         if reason != PASSED:
@@ -115,7 +113,7 @@ class EcuController(Controller):
             self.reports.setdefault(monitor, Report(monitor, code, self._agenda.now_us))
 
     def _cycle(self, rank: int) -> None:
-        self._clock.after(self._period_us, rank, self._cycle, rank)
+        self._clock.after(self._hookup.period_us, rank, self._cycle, rank)
         if self._halts:
             return
         self._sample()
@@ -127,16 +125,16 @@ class EcuController(Controller):
 
     def _switch(self, effect: NodeEffect, change: int) -> None:
         super()._switch(effect, change)
-        if self._external and not self._watching:
-            self._watching = True
+        rank, self._idle_watch_rank = self._idle_watch_rank, None
+        if rank is not None:
             now_us = self._agenda.now_us
-            self._agenda.at(now_us + -now_us % self._period_us, self._watch_rank, self._watch)
+            self._agenda.at(now_us + -now_us % self._hookup.period_us, rank, self._watch, (rank,))
 
-    def _watch(self) -> None:
+    def _watch(self, rank: int) -> None:
         """The external watchdog, in true time. It has nothing to add until the ECU first falters."""
         now_us, engine = self._agenda.now_us, self.engine
-        self._agenda.at(now_us + self._period_us, self._watch_rank, self._watch)
-        if engine is not None and now_us - self._stepped_us >= self._period_us:
+        self._agenda.at(now_us + self._hookup.period_us, rank, self._watch, (rank,))
+        if engine is not None and now_us - self._stepped_us >= self._hookup.period_us:
             engine.advance(self._tick())
             if self._reactions.on and engine.level != self._cut_level:
                 self._switch_off(engine.level)

@@ -54,6 +54,8 @@ class Hookup(Shared):
     """Raises ValueError where the monitor file does not fit the model. Adds to the layout what the monitors read."""
 
     def __init__(self, ecu: Ecu, layout: Layout, plan: Plan) -> None:
+        self.period_us = ecu.period_us
+        self.external_watchdog = ecu.external_watchdog
         self.tick_us = plan.tick_us
         self.levels = plan.levels
         self.events = [(event.monitor, event.code) for event in plan.events]

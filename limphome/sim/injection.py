@@ -114,7 +114,7 @@ def arm_outside(world: World, wires: Mapping[str, Wire], spot: Spot, cls: Any, f
     for node in () if issubclass(cls, Babble) else fault.receivers or spot.seen_by:
         effect = cls(fault, spot.subject)
         if spot.part == "sensor":
-            world.probe(spot.name, node).effects.append(effect)
+            world.probe(spot.name, node).disturb(effect)
         elif spot.part == "bus":
             wires[spot.name].disturb(node, None, effect)
         else:

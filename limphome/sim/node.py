@@ -130,7 +130,9 @@ class Controller:
             raise ModelError(unknown("actuator", actuator, self._actuators))
         if value is None or value != value:
             raise ModelError(f'the command for "{actuator}" is {"None" if value is None else "NaN"}')
-        self.commands[actuator] = value = part.low if value < part.low else part.high if value > part.high else value
+        value = self.commands[actuator] = (
+            part.low if value < part.low else part.high if value > part.high else float(value)
+        )
         self._drive(actuator, value)
 
     def send(self, message: str) -> None:

@@ -13,7 +13,7 @@ INDEX_MASK = (1 << _BITS) - 1
 
 
 @cache
-def quantiles() -> "array[float]":
+def quantile_table() -> "array[float]":
     """The standard normal distribution in 65,536 equally likely values, which reach to 4.3."""
     count, normal = 1 << _BITS, NormalDist()
     # Rounding hides the last bits, in which the maths libraries of two machines may differ.

@@ -25,7 +25,8 @@ class Sender:
         """
         outlet = self.outlet
         data = bytearray(outlet.message.length)
-        for (signal, source), value in zip(outlet.measured + outlet.computed, values, strict=True):
+        for index, (signal, source) in enumerate(outlet.measured + outlet.computed):
+            value = values[index]
             if value != value and not signal.is_float:
                 raise ModelError(f'"{source}" is NaN, and cannot be sent in "{outlet.message.name}"')
             signal.write_raw(data, -1 if value is None else signal.to_raw(value))

@@ -103,7 +103,7 @@ class CampaignTable(Table):
     seed: int = Field(1, ge=0, lt=2**63, strict=True)
     coverage_target: Share | None = Field(None, description="What the lower bound of the coverage must reach")
     assumptions: tuple[str, ...] = Field((), description="What the model takes for granted, for the report")
-    bench: BenchTable = Field(default_factory=BenchTable)
+    bench: BenchTable = Field(default_factory=lambda: BenchTable.model_validate({}))
     scenarios: tuple[Scenario, ...] = Field(alias="scenario", min_length=1, max_length=MAX_SCENARIOS)
     modes: tuple[FailureMode, ...] = Field((), alias="fault", max_length=MAX_MODES)
     pairs: tuple[Pair, ...] = Field((), alias="pair", max_length=MAX_MODES)

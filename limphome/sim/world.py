@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterable
 from functools import partial
+from math import floor
 from operator import attrgetter
 from typing import Any
 
 from limphome.faults.signals import SignalEffect
-from limphome.sim import noise
 from limphome.sim.fmu import Fmu
+from limphome.sim.noise import INDEX_MASK, SHIFT, quantile_table, scramble, stream
 from limphome.sim.parts import Actuator, Goal, Measure, Sensor, System
 from limphome.sim.tables import NEVER_US, Scenario
 from limphome.sim.target import ModelError, Violation
@@ -43,14 +44,18 @@ def _holds_nan(value: Any, depth: int = 3) -> bool:
 class Probe:
     """A sensor as one node sees it."""
 
-    __slots__ = ("effects", "factor", "key", "latest", "measure", "sensor")
-
     def __init__(self, sensor: Sensor, seed: int) -> None:
-        self.sensor = sensor
-        self.measure = getter(sensor.measures)
-        self.key, self.factor = noise.stream(seed, sensor.name)
+        self.name, self.measure, self.noise = sensor.name, getter(sensor.measures), float(sensor.noise)
+        self.low, self.high, self.zero = sensor.low, sensor.high, sensor.zero
+        self.resolution = float(sensor.resolution or 0)
+        self.key, self.factor = stream(seed, sensor.name)
         self.effects: list[SignalEffect] = []
         self.latest = math.nan
+        self.steady = math.nan  # the true value behind `latest`, if neither noise nor a fault had a part in that
+
+    def disturb(self, effect: SignalEffect) -> None:
+        self.effects.append(effect)
+        self.steady = math.nan
 
 
 class _Drive:
@@ -97,7 +102,7 @@ class World:
         self._judges = [_Judge(goal) for goal in system.goals]
         self._inputs = [(name, profile, _kind(self.plant, name)) for name, profile in scenario.inputs.items()]
         self._parameters: dict[str, _Parameter] = {}
-        self._due_us = self._inputs_due_us = self._inspection_due_us = 0
+        self._due_us = self._chores_due_us = self._inputs_due_us = self._inspection_due_us = 0
         self._faulty_from_us = NEVER_US
         for name, value in scenario.initial.items():
             setattr(self.plant, name, value)
@@ -124,35 +129,41 @@ class World:
     def disturb_actuator(self, name: str, effect: SignalEffect) -> None:
         self._drives[name].effects.append(effect)
         self._faulty_from_us = min(self._faulty_from_us, effect.fault.onset_us)
+        self._chores_due_us = 0
 
     def disturb_plant(self, name: str, effect: SignalEffect) -> None:
         self._parameters.setdefault(name, _Parameter(name)).effects.append(effect)
         self._faulty_from_us = min(self._faulty_from_us, effect.fault.onset_us)
+        self._chores_due_us = 0
 
     def sample(self, probes: Iterable[Probe], now_us: int) -> list[float | None]:
         if self._due_us <= now_us:
             self.catch_up(now_us)
-        plant, quantiles, moment = self.plant, noise.quantiles(), noise.scramble(now_us)
-        shift, mask = noise.SHIFT, noise.INDEX_MASK
+        plant, quantiles, moment = self.plant, quantile_table(), scramble(now_us)
         samples: list[float | None] = []
         for probe in probes:
-            sensor = probe.sensor
             value = probe.measure(plant)
+            if value == probe.steady:
+                samples.append(probe.latest)
+                continue
             if value != value:
-                raise ModelError(f'the sensor "{sensor.name}" measures NaN')
-            if sensor.noise:
-                value += sensor.noise * quantiles[(moment ^ probe.key) * probe.factor >> shift & mask]
-            for effect in probe.effects:
-                value = effect.apply(now_us, min(max(value, sensor.low), sensor.high))
-            if resolution := sensor.resolution:
+                raise ModelError(f'the sensor "{probe.name}" measures NaN')
+            if probe.noise:
+                value += probe.noise * quantiles[(moment ^ probe.key) * probe.factor >> SHIFT & INDEX_MASK]
+            elif not probe.effects:
+                probe.steady = value
+            if probe.effects:
+                for effect in probe.effects:
+                    value = effect.apply(now_us, min(max(value, probe.low), probe.high))
+            if probe.resolution:
                 try:  # noqa: SIM105 (this is the hottest loop)
-                    value = math.floor((value - sensor.zero) / resolution + 0.5) * resolution + sensor.zero
+                    value = floor((value - probe.zero) / probe.resolution + 0.5) * probe.resolution + probe.zero
                 except (OverflowError, ValueError):  # infinity, or the NaN of a user's fault, has no steps
                     pass
-            if value < sensor.low:
-                value = sensor.low
-            elif value > sensor.high:
-                value = sensor.high
+            if value < probe.low:
+                value = probe.low
+            elif value > probe.high:
+                value = probe.high
             probe.latest = value
             samples.append(value)
         return samples
@@ -172,12 +183,8 @@ class World:
         while time_us <= now_us:
             if time_us:
                 step(step_s)
-            if time_us >= self._inputs_due_us:
-                self._set_inputs(time_us)
-            if time_us >= self._faulty_from_us:
-                self._apply_faults(time_us)
-            if time_us >= self._inspection_due_us:
-                self._inspect(time_us)
+            if time_us >= self._chores_due_us:
+                self._do_chores(time_us)
             for judge in judges:
                 if judge.hazard(plant):
                     self._in_hazard(judge, time_us)
@@ -186,6 +193,15 @@ class World:
                     judge.since_us = None
             time_us += step_us
         self._due_us = time_us
+
+    def _do_chores(self, time_us: int) -> None:
+        if time_us >= self._inputs_due_us:
+            self._set_inputs(time_us)
+        if time_us >= self._faulty_from_us:
+            self._apply_faults(time_us)
+        if time_us >= self._inspection_due_us:
+            self._inspect(time_us)
+        self._chores_due_us = min(self._inputs_due_us, self._faulty_from_us, self._inspection_due_us)
 
     def _in_hazard(self, judge: _Judge, time_us: int) -> None:
         if judge.since_us is None:
@@ -199,8 +215,7 @@ class World:
         self._inputs_due_us = NEVER_US
         for name, profile, kind in self._inputs:
             value, until_us = profile.at(time_us)
-            if kind is not float:
-                value = kind(profile.held(time_us))
+            value = float(value) if kind is float else kind(profile.held(time_us))
             if name in self._parameters:
                 self._parameters[name].written = None
             setattr(self.plant, name, value)

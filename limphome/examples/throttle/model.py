@@ -36,11 +36,11 @@ STAGE_TEST_LAPS = 5  # at power-on the stage stays off this long, so that its mo
 def torque_share(angle_deg: float) -> float:
     """A butterfly valve lets little through at first, and gains little near the end."""
     square = angle_deg * angle_deg
-    return square / (0.9 * square + 810)
+    return square / (0.9 * square + 810.0)
 
 
 def pedal_deg(travel: float) -> float:
-    return IDLE_DEG + (OPEN_DEG - 5 - IDLE_DEG) * travel * (0.4 + 0.6 * travel)
+    return IDLE_DEG + (OPEN_DEG - 5.0 - IDLE_DEG) * travel * (0.4 + 0.6 * travel)
 
 
 def cruise_deg(set_kmh: float, speed_kmh: float) -> float:
@@ -83,9 +83,9 @@ class Car:
         share = torque_share(self.angle_deg) + self.leak_share if firing else 0.0
 
         # What the driver asks for comes from the true pedal and the true speed, and has the same lag.
-        wanted_deg = pedal_deg(self.pedal)
-        if self.cruise_kmh and not self.braking:
-            wanted_deg = max(wanted_deg, cruise_deg(self.cruise_kmh, speed_kmh))
+        wanted_deg = pedal_deg(self.pedal) if self.pedal else IDLE_DEG
+        if self.cruise_kmh and not self.braking and (held_deg := cruise_deg(self.cruise_kmh, speed_kmh)) > wanted_deg:
+            wanted_deg = held_deg
         full_m_s2 = FULL_PULL_M_S2 if self.in_drive else 0.0
         self.pull_m_s2 += (full_m_s2 * share - self.pull_m_s2) * lag
         self.wanted_m_s2 += (full_m_s2 * torque_share(wanted_deg) - self.wanted_m_s2) * lag
@@ -95,12 +95,12 @@ class Car:
         speed_kmh += 3.6 * (self.pull_m_s2 - drag_m_s2) * dt_s
         self.speed_kmh = speed_kmh if speed_kmh > 0.0 else 0.0
         if firing:
-            settled_rpm = 750 + 22 * speed_kmh + 2500 * share
+            settled_rpm = 750.0 + 22.0 * speed_kmh + 2500.0 * share
         else:
             settled_rpm = 22 * speed_kmh + (250 if self.starting else 0)
             self.running = self.running or self.engine_rpm > 200
-        self.engine_rpm += (settled_rpm - self.engine_rpm) * dt_s * 5
-        self.coolant_c += (90 - self.coolant_c) * dt_s / 900
+        self.engine_rpm += (settled_rpm - self.engine_rpm) * dt_s * 5.0
+        self.coolant_c += (90.0 - self.coolant_c) * dt_s / 900.0
 
     def _move_plate(self, dt_s: float) -> None:
         rate, opening_deg = self.plate_deg_s * RAD_PER_DEG, self.angle_deg - REST_DEG
