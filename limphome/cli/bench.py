@@ -81,11 +81,13 @@ def plant(
         wired.inject(fault)
         note(f"Fault: {fault}")
     end_us = table.duration_us if duration is None else round(duration * 1e6)
-    with stop_requests() as stop, Link(address, "the plant's frames, with its faults", note) as link:
-        wired.run(link, pacer := Pacer(), lambda now_us: now_us < end_us and not stop.is_set())
+    with Link(address, "the plant's frames, with its faults", note) as link, _running(None) as (goes_on, failures):
+        wired.run(link, pacer := Pacer(), lambda now_us: now_us < end_us and goes_on())
 
     invalid = None
-    if wired.unheard:
+    if failures:
+        invalid = str(failures[0])
+    elif wired.unheard:
         invalid = "the ECU's frames did not come, so nothing drove the plant"
     elif pacer.worst_us > file.table.bench.late_us:
         invalid = f"the plant was {pacer.worst_us / 1e3:.1f} ms late, which is more than [bench] late allows"
@@ -95,11 +97,11 @@ def plant(
     if as_json:
         result = {"valid": not invalid, "late_s": pacer.worst_us / 1e6, "level": wired.level, "violations": violations}
         print_json(result)
-    elif not invalid:
+    elif violations or not invalid:
         verdict = "; ".join(f'"{each["goal"]}" was violated at {each["time_s"]:.3f} s' for each in violations)
         say(f"{verdict or 'No goal was violated'}. Level: {wired.level}. At most {pacer.worst_us / 1e3:.1f} ms late.")
     if invalid:
-        raise SetupError(f"{address}: the run is invalid: {invalid}")
+        raise SetupError(f"the run is invalid: {invalid}")
     if violations:
         raise click.exceptions.Exit(EXIT_FOUND)
 

@@ -3,6 +3,7 @@
 import math
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -10,6 +11,10 @@ from limphome.cli._bus import bus_address, bus_options, duration_option, fault_o
 from limphome.cli._common import PATH, json_option, note, print_json, say
 from limphome.errors import InputError
 from limphome.hil.stopping import stop_requests
+
+if TYPE_CHECKING:
+    from limphome.monitor.memory import FaultMemory
+    from limphome.spec import Plan
 
 
 @click.command()
@@ -44,7 +49,6 @@ def command(
     """
     from limphome.dbc import format_id
     from limphome.hil.bus.link import Link
-    from limphome.hil.diag.records import STORED
     from limphome.hil.ecu.server import EcuServer, OwnPlant, dm1_sender
     from limphome.hil.faults import faults_in_scenario
     from limphome.sim.campaign_file import load_campaign
@@ -63,10 +67,17 @@ def command(
         end_s = time.monotonic() + (math.inf if duration is None else duration)
         ids = f"{format_id(server.wiring.request_id)} and {format_id(server.wiring.response_id)}"
         note(f"The ECU is ready, with UDS on {ids}. Ctrl-C ends it.")
-        while not stop.is_set() and time.monotonic() < end_s:
-            server.serve(link, note)
+        try:
+            while not stop.is_set() and time.monotonic() < end_s:
+                server.serve(link, note)
+        finally:
+            _print_memory(model.plan, server.device.memory, as_json=as_json)
 
-    pairs = zip(model.plan.events, server.device.memory.status, strict=True)
+
+def _print_memory(plan: "Plan", memory: "FaultMemory", *, as_json: bool) -> None:
+    from limphome.hil.diag.records import STORED
+
+    pairs = zip(plan.events, memory.status, strict=True)
     stored = [
         {"monitor": each.monitor, "code": each.code, "status": status} for each, status in pairs if status & STORED
     ]

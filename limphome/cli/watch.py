@@ -163,7 +163,7 @@ def _state(watch: "Watch", most_rows: int) -> "RenderableType":
     for monitor in plan.monitors:
         if dtc := dtcs.get(monitor.name):
             rank, state = (0, "FAILING") if dtc.status & TEST_FAILED else (1, "has failed")
-            rows.append((rank, (monitor.name, state, dtc.code, dtc.reason, dtc.occurrences)))
+            rows.append((rank, (monitor.name, state, dtc.code, dtc.reason, f"{dtc.occurrences:,}")))
         else:
             rank, state = (2, "not tested") if monitor.name in untested else (3, "passing")
             rows.append((rank, (monitor.name, state, "", "", "")))

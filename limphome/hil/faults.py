@@ -29,7 +29,7 @@ def make_fault(
         if "onset" in settings:
             onset_us = parse_duration_us(settings.pop("onset"))
         if target is not None:
-            table = {"name": what, "kind": what, "target": target, "rate": "1 FIT"}
+            table: dict[str, Any] = {"name": what, "kind": what, "target": target, "rate": "1 FIT"}
         elif campaign is not None and (what not in KINDS or any(mode.name == what for mode in campaign.table.modes)):
             campaign.mode(what)
             table = dict(next(each for each in campaign.source.data["fault"] if each["name"] == what))

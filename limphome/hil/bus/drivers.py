@@ -227,7 +227,7 @@ def open_driver(address: BusAddress, *, listen_only: bool) -> Driver:
             "for SocketCAN, run: ip link set can0 type can listen-only on"
         )
     try:
-        options = _options(address) | (_LISTEN_ONLY[interface] if listen_only else {})
+        options: dict[str, Any] = _options(address) | (_LISTEN_ONLY[interface] if listen_only else {})
         bus: Any = can.Bus(interface=interface, ignore_config=True, **options)
         if interface == "slcan":
             return SerialDriver(bus, address, bus.serialPortOrig, SlcanCodec())

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import cast
 
-from udsoncan import Request, Response, services
 from udsoncan.client import Client
 from udsoncan.connections import BaseConnection
 from udsoncan.exceptions import (
@@ -15,6 +14,11 @@ from udsoncan.exceptions import (
     TimeoutException,
     UnexpectedResponseException,
 )
+from udsoncan.Request import Request
+from udsoncan.Response import Response
+from udsoncan.services.ECUReset import ECUReset
+from udsoncan.services.ReadDataByIdentifier import ReadDataByIdentifier
+from udsoncan.services.ReadDTCInformation import ReadDTCInformation
 from udsoncan.typing import ClientConfig
 
 from limphome.dbc import format_id
@@ -138,15 +142,13 @@ class Tester:
 
     def reset(self) -> None:
         with self._asking("to reset"):
-            self._client.ecu_reset(services.ECUReset.ResetType.hardReset)
+            self._client.ecu_reset(ECUReset.ResetType.hardReset)
 
     def name(self) -> str:
         """What the ECU calls itself; empty if it does not tell."""
         try:
             with self._asking("for its name"):
-                response = self._client.send_request(
-                    Request(services.ReadDataByIdentifier, data=uds.NAME_DID.to_bytes(2))
-                )
+                response = self._client.send_request(Request(ReadDataByIdentifier, data=uds.NAME_DID.to_bytes(2)))
         except RefusedError:
             return ""
         assert response is not None
@@ -160,10 +162,10 @@ class Tester:
         with self._asking(f"to start routine 0x{identifier:04X}"):
             response = self._client.start_routine(identifier, argument)
             assert response is not None
-            return response.service_data.routine_status_record
+            return bytes(response.service_data.routine_status_record)
 
     def _records(self, report: int, code: int) -> tuple[int, bytes]:
-        request = Request(services.ReadDTCInformation, report, data=code.to_bytes(3) + bytes([uds.ALL_RECORDS]))
+        request = Request(ReadDTCInformation, report, data=code.to_bytes(3) + bytes([uds.ALL_RECORDS]))
         response = self._client.send_request(request)
         assert response is not None
         data = response.data or b""
@@ -196,7 +198,7 @@ class Tester:
 
 def statuses_request(mask: int) -> bytes:
     """The request of `Tester.statuses`, for a caller that cannot wait."""
-    return services.ReadDTCInformation.make_request(_BY_STATUS_MASK, status_mask=mask).get_payload()
+    return ReadDTCInformation.make_request(_BY_STATUS_MASK, status_mask=mask).get_payload()
 
 
 def statuses_in(message: bytes) -> dict[int, int] | None:
@@ -204,13 +206,11 @@ def statuses_in(message: bytes) -> dict[int, int] | None:
     if message[:2] != bytes([uds.READ_DTCS | uds.POSITIVE, _BY_STATUS_MASK]):
         return None
     try:
-        return _statuses(
-            services.ReadDTCInformation.interpret_response(Response.from_payload(message), _BY_STATUS_MASK)
-        )
+        return _statuses(ReadDTCInformation.interpret_response(Response.from_payload(message), _BY_STATUS_MASK))
     except InvalidResponseException:
         return None
 
 
-def _statuses(response: services.ReadDTCInformation.InterpretedResponse | None) -> dict[int, int]:
+def _statuses(response: ReadDTCInformation.InterpretedResponse | None) -> dict[int, int]:
     assert response is not None
     return {dtc.id: dtc.status.get_byte_as_int() for dtc in response.service_data.dtcs}

@@ -34,6 +34,16 @@ class SimulatedEcu:
         self._engine = model.plan.engine()
         self._power_on()
 
+    def _power_on(self) -> None:
+        self.stepped = False  # by a bench's ticks
+        self.crash: str | None = None
+        self.next_us = 0
+        self._side = EcuSide(self._model, self._engine)
+        self._waiting: list[Payload] = []
+        self._sampled_us: dict[int, int] = {}
+        self._heard = 0
+        self._lost = False
+
     @property
     def memory(self) -> FaultMemory:
         return self._engine.memory
@@ -104,16 +114,6 @@ class SimulatedEcu:
             return []
         outputs = wiring.outputs.encode({**side.commands, LEVEL: wiring.level_value(side.observe().level)})
         return outputs + [(frame_id, data) for _, _, frame_id, data in side.take_frames()]
-
-    def _power_on(self) -> None:
-        self.stepped = False  # by a bench's ticks
-        self.crash: str | None = None
-        self.next_us = 0
-        self._side = EcuSide(self._model, self._engine)
-        self._waiting: list[Payload] = []
-        self._sampled_us: dict[int, int] = {}
-        self._heard = 0
-        self._lost = False
 
     def _drop_old_samples(self, now_us: int) -> None:
         for frame_id, sampled_us in list(self._sampled_us.items()):

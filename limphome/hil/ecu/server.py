@@ -63,6 +63,19 @@ class EcuServer:
         self._told_crash: str | None = None
         self._restart()
 
+    def _restart(self) -> None:
+        self._powered_us = now_us()
+        self._origin_us: int | None = None  # on the host's clock, when the ECU's time was 0
+        self._heard_us: int | None = None
+        self._plant: WiredPlant | None = None
+        if own := self._own:
+            self._plant = WiredPlant(self._model, self.wiring, own.scenario, own.seed)
+            for fault in own.faults:
+                if self._model.is_inside_ecu(fault):
+                    self.device.inject(fault)
+                if is_outside_ecu(self._model, fault):
+                    self._plant.inject(fault)
+
     def serve(self, link: Link, warn: Announce) -> None:
         """Wait a moment for frames, and do all that is due."""
         device, cyclic, answers = self.device, [], []
@@ -89,19 +102,6 @@ class EcuServer:
             warn(f"The ECU has stopped until its next reset: {device.crash}")
         self._told_crash = device.crash
         self._send(link, cyclic, answers + self._responder.poll(), warn)
-
-    def _restart(self) -> None:
-        self._powered_us = now_us()
-        self._origin_us: int | None = None  # on the host's clock, when the ECU's time was 0
-        self._heard_us: int | None = None
-        self._plant: WiredPlant | None = None
-        if own := self._own:
-            self._plant = WiredPlant(self._model, self.wiring, own.scenario, own.seed)
-            for fault in own.faults:
-                if self._model.is_inside_ecu(fault):
-                    self.device.inject(fault)
-                if is_outside_ecu(self._model, fault):
-                    self._plant.inject(fault)
 
     def _wait_us(self) -> int:
         if self._responder.busy:
