@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 WASM := tests/micropython/node_modules
 
-.PHONY: demo test lint core-coverage fuzz mutation benchmarks picture
+.PHONY: demo test lint core-coverage fuzz mutation benchmarks vcan picture
 
 demo: .venv-demo/installed
 	.venv-demo/bin/limphome demo
@@ -31,6 +31,10 @@ mutation: $(VENV)/installed
 benchmarks: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet -e ".[bench]"
 	for name in engine check campaign watch trees; do $(BIN)/python benchmarks/$$name.py || failed=1; done; test -z "$$failed"
+
+# Needs: qemu-system-x86 busybox-static cpio kmod iproute2 can-utils
+vcan: $(VENV)/installed
+	tests/hil/vcan-in-qemu.sh $(BIN)/python
 
 picture: $(VENV)/installed
 	$(BIN)/python tools/picture.py docs/report.png

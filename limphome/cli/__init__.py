@@ -30,6 +30,7 @@ _COMMANDS = (
 )
 _EXIT_BAD_INPUT = 2
 _EXIT_INTERRUPTED = 130
+_EXIT_BROKEN_PIPE = 141
 
 
 class _Commands(click.Group):
@@ -51,6 +52,10 @@ class _Commands(click.Group):
         except (KeyboardInterrupt, click.Abort):
             click.echo("limphome: interrupted", err=True)
             ctx.exit(_EXIT_INTERRUPTED)
+        except BrokenPipeError:
+            # The reader has gone, as after `| head`. Python would complain again when it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(_EXIT_BROKEN_PIPE)
         except Exception as error:
             if os.environ.get("LIMPHOME_TRACEBACK"):
                 raise

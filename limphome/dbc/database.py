@@ -10,22 +10,20 @@ from limphome.dbc.drafts import Remarks
 from limphome.dbc.model import Database
 from limphome.dbc.repair import repair
 from limphome.errors import InputError
-from limphome.files.text import MIB, read_text
+from limphome.files.text import GARBLED, MIB, read_text
 
 MAX_XML_BYTES = 128 * MIB
 MAX_XML_TAGS = 4_000_000
 _MAX_OPEN_TAGS = 100_000
 MAX_TEXT_BYTES = 32 * MIB
 
-# What Chinese, Korean or Russian text turns into when it is read as Windows-1252.
-_GARBLED = re.compile("[\xa1-\xff]{4,20}")
 _XML_ROOTS = {"AUTOSAR": "arxml", "NetworkDefinition": "kcd"}
 
 
 def load_database(path: str | PathLike[str]) -> Database:
     """Read a DBC, ARXML, KCD or SYM file. A DBC's defects are repaired, and listed in `warnings`."""
     path = Path(path)
-    text = read_text(path, limit_bytes=MAX_XML_BYTES)
+    text = read_text(path, limit_bytes=MAX_XML_BYTES, allow_garbled=True)
     remarks = Remarks(path)
     if re.match(r"\s*+<", text):
         text = text.lstrip()
@@ -36,7 +34,7 @@ def load_database(path: str | PathLike[str]) -> Database:
         located = from_other(text, "sym", remarks)
     else:
         located = from_dbc(repair(text, remarks), remarks)
-    if garbled := _GARBLED.search(text):
+    if garbled := GARBLED.search(text):
         advice = "if the file is in a code page other than Windows-1252, save it as UTF-8"
         remarks.add(text.count("\n", 0, garbled.start()) + 1, f'"{garbled[0]}" looks garbled; {advice}')
     messages = review(located, remarks)

@@ -1,11 +1,14 @@
 """Decoding text as people save it: UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark."""
 
 import codecs
+import re
 from pathlib import Path
 
 from limphome.errors import InputError
 
 MIB = 1 << 20
+# What Chinese, Korean or Russian text turns into when it is read as Windows-1252.
+GARBLED = re.compile("[\xa1-\xff]{4,20}")
 
 # UTF-32 LE starts as UTF-16 LE does, so it is tried first.
 _MARKS = (
@@ -51,8 +54,8 @@ def unreadable(path: Path, error: OSError) -> InputError:
     return InputError(f"cannot be read: {error.strerror or error}", path)
 
 
-def decode(data: bytes, path: Path) -> str:
-    """Decode a file's bytes, and end every line with a line feed alone."""
+def decode(data: bytes, path: Path, *, allow_garbled: bool = False) -> str:
+    """Decode a file's bytes, and end every line with a line feed alone. Another code page is refused where it shows."""
     encoding = marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -60,6 +63,10 @@ def decode(data: bytes, path: Path) -> str:
         if encoding:
             raise InputError(f"starts as {encoding} text but is not", path, f"byte {error.start}") from error
         text = _decode_legacy(data)
+        if not allow_garbled and (garbled := GARBLED.search(text)):
+            line = text.count("\n", 0, garbled.start()) + 1
+            problem = f'"{garbled[0]}" is neither UTF-8 nor Windows-1252; save the file as UTF-8'
+            raise InputError(problem, path, f"line {line}") from error
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if (zero := text.find("\0")) >= 0:
         line = text.count("\n", 0, zero) + 1
@@ -77,6 +84,6 @@ def _decode_legacy(data: bytes) -> str:
     return escaped.translate({0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)})
 
 
-def read_text(path: Path, *, limit_bytes: int) -> str:
+def read_text(path: Path, *, limit_bytes: int, allow_garbled: bool = False) -> str:
     """Read and decode a whole text file."""
-    return decode(read_bytes(path, limit_bytes=limit_bytes), path)
+    return decode(read_bytes(path, limit_bytes=limit_bytes), path, allow_garbled=allow_garbled)

@@ -51,7 +51,7 @@ class Engine(Logbook):
         self._on_bus = tuple(part for message in messages for part in (message,) + message.pages if part.has_signals)
         self._aging = self._on_bus + (local,)
         self._swept_tick = 0
-        self.slack_ticks = 0  # added to every timeout, by a caller whose own timestamps are that uncertain
+        self._slack_ticks = 0
         self._restart()
 
     def step(self, now: int, samples: "list[Any] | tuple[Any, ...]") -> None:
@@ -128,6 +128,12 @@ class Engine(Logbook):
             if source.since is not None:
                 source.since = now
         self._wake(now)
+
+    def set_slack(self, ticks: int) -> None:
+        """Add this to every timeout. It is for a live bus whose timestamps are that uncertain."""
+        if ticks < self._slack_ticks:
+            self._quiet_ticks = -1
+        self._slack_ticks = ticks
 
     def request(self, monitor: int) -> None:
         """Run a power-on or on-demand monitor afresh, until it has a result."""
@@ -235,14 +241,14 @@ class Engine(Logbook):
         """Judge what is overdue at `now`, which lies `ahead_ticks` before the present, and find the next deadline."""
         quiet_ticks = MAX_TICKS
         for guard in self._timed:
-            left_ticks = guard.check.ticks_left(now) + self.slack_ticks
+            left_ticks = guard.check.ticks_left(now) + self._slack_ticks
             if left_ticks < 0 or guard.missed_tick is not None:
                 left_ticks = self._miss(guard, now, ahead_ticks)
             if left_ticks < quiet_ticks:
                 quiet_ticks = left_ticks
         for source in self._aging:
             if source.since is not None:
-                left_ticks = source.limit_ticks - ((now - source.since) & TICK_MASK) + self.slack_ticks
+                left_ticks = source.limit_ticks - ((now - source.since) & TICK_MASK) + self._slack_ticks
                 if left_ticks < 0:
                     self._drop(source, now)
                 elif left_ticks < quiet_ticks:

@@ -117,7 +117,8 @@ class Names:
         for message in self.messages:
             name, twins = message.name, places[message.name]
             if sum(twin.bus == message.bus for twin in twins) > 1:
-                name += f"@0x{message.source_address:02X}"
+                address = message.source_address
+                name += f"@{dbc.format_id(message.frame_id)}" if address is None else f"@0x{address:02X}"
             if any(twin.bus != message.bus for twin in twins):
                 name = f"{self.buses[message.bus].channel}:{name}"
             renamed.append(replace(message, name=name))

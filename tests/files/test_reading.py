@@ -20,6 +20,7 @@ def test_text_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end):
     [
         (b"one\ntwo\0three four five", "line 2: holds a zero byte"),
         (b"x" * 101, "larger than"),
+        ("\n发动机".encode("gbk"), "line 2.*save the file as UTF-8"),
         (b"\xff\xfea", "byte 2"),
     ],
 )

@@ -194,7 +194,7 @@ def test_the_listeners_own_gap_is_not_the_buss():
 
 def test_slack_delays_timeouts_and_staleness():
     engine = guarded(Message(30))
-    engine.slack_ticks = 5
+    engine.set_slack(5)
     engine.receive(0, b"\1", 0)
     engine.expire(35)
     assert engine.read(0) == 1
@@ -224,3 +224,14 @@ def test_a_message_that_rested_is_missed_once_its_condition_returns():
     for now in range(0, 300, 10):
         engine.receive(1, b"\0" if now < 200 else b"\1", now)
     assert [(event, reason) for event, reason, _ in engine.heard] == [(0, TIMEOUT)]
+
+
+def test_less_slack_counts_at_once():
+    engine = guarded(Message(30))
+    engine.set_slack(500)
+    engine.receive(0, b"\1", 0)
+    engine.expire(5)
+    engine.set_slack(0)
+    engine.expire(10)
+    engine.expire(100)
+    assert failures(engine) == [(0, TIMEOUT, 31)]

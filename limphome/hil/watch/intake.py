@@ -91,7 +91,7 @@ class Intake:
             if self._held or not silence_counts:
                 return
             replay.advance(self._began_us)
-        self._engine.slack_ticks = -(-self._slack_us() // replay.plan.tick_us)
+        self._engine.set_slack(-(-self._slack_us() // replay.plan.tick_us))
         while self._resyncs and self._resyncs[0][0] <= before_us:
             time_us, timers = heappop(self._resyncs)
             self._feed_frames(time_us)

@@ -81,6 +81,9 @@ class MessageTable(MonitorTable):
 
         with blame("e2e"):
             e2e = e2e_from_database(layout) if "e2e" in defaults else self.e2e
+        if layout.e2e and not e2e and "e2e" in defaults:
+            problem = f"the database's E2E settings ({layout.e2e.profile}) are unknown or incomplete, and not checked"
+            context.warnings.append(f'monitor "{self.name}": {problem}')
         # In the sender's order: the checksum covers the counter.
         protection = []
         for key, table in (("e2e", e2e), ("counter", self.counter), ("checksum", self.checksum)):
