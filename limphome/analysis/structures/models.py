@@ -101,9 +101,10 @@ class _Model:
 
 def by_markov(subsystem: Subsystem) -> Integrity:
     """The means from one full renewal to the next. T2 is rounded to a whole number of proof tests."""
-    tests = round((subsystem.t2_h or 0) / subsystem.t1_h) if subsystem.proof_coverage < 1 else 1
-    if tests > MAX_TESTS_PER_RENEWAL:
-        raise InputError(f"the Markov model takes at most {MAX_TESTS_PER_RENEWAL} proof tests within T2, not {tests}")
+    ratio = (subsystem.t2_h or 0) / subsystem.t1_h if subsystem.proof_coverage < 1 else 1
+    if ratio > MAX_TESTS_PER_RENEWAL:
+        raise InputError(f"the Markov model takes at most {MAX_TESTS_PER_RENEWAL} proof tests within T2")
+    tests = round(ratio)
     model = _Model(subsystem)
     chain = MarkovChain(model.rates, initial=str(model.start))
     failed = [name for name, state in model.states.items() if model.has_failed(state)]

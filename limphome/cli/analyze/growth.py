@@ -46,7 +46,11 @@ def command(
         "time_between_failures_h": fit.time_between_failures_h(now_h),
     }
     tiles = [
-        Tile("Faults left", number(fit.faults_left(now_h)), f"of {number(fit.faults)} at first; {len(times_h)} found"),
+        Tile(
+            "Faults left",
+            number(fit.faults_left(now_h)),
+            f"by the fit, of {number(fit.faults)} at first; {len(times_h)} found",
+        ),
         Tile("Time between failures", f"{number(fit.time_between_failures_h(now_h))} h", f"after {number(now_h)} h"),
         Tile("Time constant", f"{number(fit.time_constant_h, 4)} h", f"by {method}"),
     ]
