@@ -180,3 +180,9 @@ def test_only_the_check_behind_the_switch_sees_it_stick():
 def test_the_two_hospitals_differ_in_their_monitors_alone():
     one, other = (load(f"hospital/{name}").model.campaign.table for name in ("campaign", "campaign-checked"))
     assert (one.scenarios, one.modes, one.assumptions) == (other.scenarios, other.modes, other.assumptions)
+
+
+def test_a_wrong_set_point_rests_on_level_2_alone():
+    broken = fault("stuck", "ecu.setpoint_deg", 2000, size=60)
+    assert verdict(load("throttle/campaign"), "idle", broken) == (True, False, {"level_2"})
+    assert verdict(load("throttle/campaign", "level_2"), "idle", broken) == (True, True, set())
