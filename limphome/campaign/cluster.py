@@ -3,6 +3,7 @@
 Each of Dask's threads keeps a worker process of ours, so a model that hangs or crashes never takes Dask's own down.
 """
 
+import logging
 import os
 import secrets
 import shutil
@@ -81,7 +82,8 @@ class ClusterPool:
         except LimphomeError:
             raise
         except Exception as error:  # Dask has no base class for its own
-            raise SetupError(f"the cluster at {self._address} failed: {error!r}") from error
+            problem = repr(error) if self._client.status == "running" else "its scheduler is gone"
+            raise SetupError(f"the cluster at {self._address} failed: {problem}; the same command resumes") from error
 
     def _run(self, batches: Sequence[Sequence[Job]]) -> Iterator[Sequence[Answer]]:
         # Made by a task, the parcel comes back by itself when the worker that held it is lost; scattered data does not.
@@ -109,8 +111,14 @@ class ClusterPool:
                 room = _BATCHES_IN_HAND * self.size
 
     def close(self) -> None:
-        with suppress(Exception):
-            self._client.close(timeout=CONNECT_S)
+        # A client that has lost its scheduler logs a traceback as it closes.
+        disabled = logging.root.manager.disable
+        logging.disable()
+        try:
+            with suppress(Exception):
+                self._client.close(timeout=CONNECT_S)
+        finally:
+            logging.disable(disabled)
 
 
 @dataclass(frozen=True)
