@@ -279,7 +279,7 @@ def _figures() -> list[Heading]:
         Heading("sil", "SIL (0 is none)", "MIN({sil_by_architecture},{sil_by_rate})"),
         Heading("spfm", "SPFM", complement("{residual}", "{total}"), PERCENT),
         Heading("lfm", "LFM", complement("{latent}", "{total}-{residual}"), PERCENT),
-        Heading("pmhf_fit", "PMHF (FIT)", "{residual}+{reported}*{latent}*1E-9*{lifetime}", RATE),
+        Heading("pmhf_fit", "PMHF (FIT)", "MIN({residual}+{reported}*{latent}*1E-9*{lifetime},{total})", RATE),
         Heading("asil", "ASIL", asil),
     ]
 

@@ -86,7 +86,8 @@ class Metrics:
     @property
     def pmhf_fit(self) -> float:
         dual_fit = self.rates.reported_fit * self.rates.latent_fit * PER_HOUR_PER_FIT * self.element.lifetime_h
-        return self.rates.residual_fit + dual_fit
+        # The product overshoots where a latent fault within the lifetime is likely.
+        return min(self.rates.residual_fit + dual_fit, self.rates.total_fit)
 
     def shortfalls(self, asil: str) -> list[str]:
         """Which of SPFM, LFM and PMHF miss the targets of ASIL "B", "C" or "D"."""

@@ -54,6 +54,10 @@ def test_each_metric_can_hold_the_asil_down(total, residual, latent, asil):
     assert Metrics(Rates(safe_fit=total, residual_fit=residual, latent_fit=latent), Element()).asil == asil
 
 
+def test_the_pmhf_never_exceeds_the_whole_rate():
+    assert Metrics(Rates(safe_fit=1e6, latent_fit=5e5, reported_fit=5e5), Element()).pmhf_fit == 1e6
+
+
 def test_a_row_takes_the_measured_share_and_the_lower_bound():
     (row,) = one_row(Measured("m", 100, 29, 29, safe_detected=71)).rows
     assert (row.basis, row.dangerous_share, row.coverage) == ("measured", 0.29, pytest.approx(0.05 ** (1 / 29)))
