@@ -88,7 +88,7 @@ def command(
         end_s = time.monotonic() + (math.inf if duration is None else duration)
         note(f"Watching {', '.join(map(str, buses.values()))}. Nothing is transmitted; Ctrl-C ends it.")
         with _live_table(watch, wanted=not (jsonl or as_json)) as redraw:
-            while watch.poll() and not stop.is_set() and time.monotonic() < end_s:
+            while not stop.is_set() and time.monotonic() < end_s and watch.poll():
                 redraw()
         outcome = watch.finish()
 

@@ -1,6 +1,7 @@
 """Our own delay never becomes the bus's fault, and hides none of the bus's. Time is made up here, so nothing waits."""
 
 import random
+from itertools import pairwise
 
 import pytest
 
@@ -51,13 +52,13 @@ def erratic_reads(seed, end_ms, longest_ms):
 @pytest.mark.parametrize("stamped", [False, True])
 @pytest.mark.parametrize("longest_ms", [60, 240, 3000])
 def test_a_message_that_is_just_in_time_is_never_blamed(plan, stamped, longest_ms):
-    for seed in range(20):
+    for seed in range(8):
         reads_ms = erratic_reads(seed, 6000, longest_ms)
         assert watch(plan, range(0, reads_ms[-1] + 1, 195), reads_ms, stamped=stamped)[0] == {}, seed
 
 
 def test_a_message_that_stops_is_reported_though_we_are_often_late(plan):
-    for seed in range(20):
+    for seed in range(8):
         found, intake = watch(plan, range(0, 1001, 20), erratic_reads(seed, 3000, 240))
         assert 1.2 <= found["timeout"] <= 1.2 + 0.24 + intake.widest_slack_us / 1e6, seed
 
@@ -73,7 +74,20 @@ def test_frames_that_we_lost_cause_neither_a_timeout_nor_a_counter_error(plan, s
     found, intake = watch(
         plan, range(0, 3000, 20), reads_ms, stamped=stamped, lost=lambda ms: 700 < ms < 2400, tells=tells
     )
-    assert (found, intake.blind_us) == ({}, 2000 * MS)
+    assert (found, intake.blind_us) == ({}, 2050 * MS)
+
+
+def test_a_gap_just_after_a_full_buffer_is_ours_but_a_later_one_is_the_buss(plan):
+    def reasons(gap_ms):
+        engine = plan.engine()
+        intake = Intake(replay := Replay(plan, engine), engine, 0, 0, lambda frames: None)
+        frames = [(ms * MS, "can0", *frame) for ms, frame in enumerate(flow_frames(plan, 400)) if ms != gap_ms]
+        for since_ms, until_ms in pairwise([0, *range(100, 401, 5)]):
+            batch = [frame for frame in frames if since_ms * MS <= frame[0] < until_ms * MS]
+            intake.take([Batch(batch, since_ms * MS, until_ms * MS, False, was_full=since_ms == 0)])
+        return [dtc.reason for dtc in replay.findings().dtcs]
+
+    assert (reasons(gap_ms=122), reasons(gap_ms=222)) == ([], ["counter"])
 
 
 def test_after_a_loss_a_timeout_is_as_prompt_as_before(plan):

@@ -21,7 +21,7 @@ from limphome.errors import InputError, SetupError, unknown
 from limphome.hil.bus.address import BusAddress
 from limphome.hil.bus.codecs import Codec, Payload, SerialCodec, SlcanCodec
 
-SEND_TIMEOUT_S = 1.0
+SEND_TIMEOUT_S = 3.0
 _POLL_S = 0.001
 _MAX_BATCH = 20_000
 

@@ -1,8 +1,8 @@
 """From batches of frames, read whenever we got round to it, to a replay that never blames the bus for our delay.
 
 - Where the frames' times are estimates, timeouts are widened by as much as the estimates may be off.
-- Where frames may have been lost on our side, the counters start afresh.
-- After a known loss or a long stall, the timeouts start afresh too. That time counts as blind.
+- Where frames may have been lost on our side, the counters start afresh. That time counts as blind.
+- After a known loss or a long stall, the timeouts start afresh too.
 """
 
 from bisect import bisect_left
@@ -18,7 +18,8 @@ from limphome.monitor.engine import Engine
 from limphome.sim.replay import Replay
 
 _PROMPT_US = 10_000  # a read within this time of the last is covered by LATENCY_US
-_MAY_OVERFLOW_US = 50_000
+_MAY_OVERFLOW_US = 30_000
+_AFTERMATH_US = 50_000  # a gap comes after what the adapter still held, and so maybe in a later read
 _STALL_US = 250_000
 _TIME = itemgetter(0)
 
@@ -29,7 +30,9 @@ class Intake:
     def __init__(
         self, replay: Replay, engine: Engine, began_us: int, wait_us: int, on_fed: Callable[[list[Frame]], None]
     ) -> None:
-        self.blind_us = 0
+        self.blind_us = 0  # for counters
+        self.stalled_us = 0  # the part of that in which timeouts were blind too
+        self._doubtful_until_us = 0
         self.widest_slack_us = 0
         self._replay = replay
         self._engine = engine
@@ -64,11 +67,16 @@ class Intake:
         for place in batch.noise_at:
             heappush(self._resyncs, (frames[place][0] if place < len(frames) else batch.until_us + 1, False))
         blind = batch.dropped > 0 or (not batch.measured and span_us > _STALL_US)
-        if blind or (batch.was_full and span_us > _MAY_OVERFLOW_US):
+        doubtful = blind or batch.since_us < self._doubtful_until_us
+        if batch.dropped or (batch.was_full and span_us > _MAY_OVERFLOW_US):
+            doubtful, self._doubtful_until_us = True, batch.until_us + _AFTERMATH_US
+        if doubtful:
             for time_us in _repeats(frames):
                 heappush(self._resyncs, (time_us, False))
             heappush(self._resyncs, (batch.until_us + 1, blind))
-            self.blind_us += max(batch.until_us - max(batch.since_us, self._blind_until_us), 0)
+            new_us = max(batch.until_us - max(batch.since_us, self._blind_until_us), 0)
+            self.blind_us += new_us
+            self.stalled_us += new_us * blind
             self._blind_until_us = max(self._blind_until_us, batch.until_us)
         # An estimate matters until each message has come again or has timed out.
         matters_until_us = batch.until_us + LATENCY_US + (0 if blind else span_us + self._longest_timeout_us)

@@ -133,6 +133,8 @@ class Watch:
         )
 
     def finish(self) -> Outcome:
+        if self._error is None:
+            self.poll()
         self._intake.finish()
         reception = self.reception()
         # The status bytes are read before the cycle ends, as they are for a recording.
@@ -145,7 +147,7 @@ class Watch:
                 self._error = self._error or str(error)
         findings = replace(findings, warnings=(*findings.warnings, *self._warnings(reception)))
         captures = tuple(self._capture.files) if self._capture else ()
-        return Outcome(findings, reception, captures, self._error or self._why_meaningless(findings, reception))
+        return Outcome(findings, reception, captures, self._error or self._why_meaningless(findings))
 
     def __enter__(self) -> Self:
         return self
@@ -153,7 +155,7 @@ class Watch:
     def __exit__(self, *exception: object) -> None:
         self._open.close()
 
-    def _why_meaningless(self, findings: Findings, reception: Reception) -> str | None:
+    def _why_meaningless(self, findings: Findings) -> str | None:
         if findings.dtcs:
             return None
         buses = ", ".join(str(listener.address) for listener in self._listeners)
@@ -161,7 +163,7 @@ class Watch:
             return f"{buses}: no frame came, so nothing was checked; check the bit rate and the wiring"
         if not findings.monitored_frames:
             return f"{buses}: none of the {findings.frames:,} frames is monitored; is this the right bus?"
-        if reception.blind_s > (now_us() - self.began_us) / 2e6:
+        if self._intake.stalled_us > (now_us() - self.began_us) / 2:
             return f"{buses}: this computer fell behind for most of the time, so little was checked"
         return None
 
