@@ -120,10 +120,10 @@ def _panel(axes: Axes, traces: Traces, title: str, *, labelled: bool, unprotecte
 def sizes(measurement: Measurement, modes: Sequence[ModeInfo]) -> Markup:
     """A row for each mode, from its least size to its greatest."""
     kinds = {
-        "dangerous, not detected": (plots.BAD, "x", lambda outcome: outcome.residual),
-        "dangerous, detected": (plots.GOOD, "o", lambda outcome: outcome is Outcome.DETECTED),
-        "safe, reported": (plots.GOOD, "|", lambda outcome: outcome is Outcome.SAFE_DETECTED),
-        "safe, not reported": (plots.MUTED, "|", lambda outcome: outcome is Outcome.SAFE_UNDETECTED),
+        "dangerous, not detected": (plots.BAD, "x", {outcome for outcome in Outcome if outcome.residual}),
+        "dangerous, detected": (plots.GOOD, "o", {Outcome.DETECTED}),
+        "safe, reported": (plots.GOOD, "|", {Outcome.SAFE_DETECTED}),
+        "safe, not reported": (plots.MUTED, "|", {Outcome.SAFE_UNDETECTED}),
     }
     points: dict[str, list[tuple[float, int]]] = {label: [] for label in kinds}
     with plots.figure(_WIDTH_IN, 0.6 + 0.3 * len(modes)) as figure:
@@ -132,8 +132,8 @@ def sizes(measurement: Measurement, modes: Sequence[ModeInfo]) -> Markup:
             sized = [(each.size, each.outcome) for each in measurement.by_mode[mode.name] if each.size is not None]
             low, high = min(sized)[0], max(sized)[0]
             scale = _Scale([size for size, _ in sized])
-            for label, (_, _, applies) in kinds.items():
-                places = {round(scale(size) * MOST_MARKS_IN_A_ROW) for size, outcome in sized if applies(outcome)}
+            for label, (_, _, outcomes) in kinds.items():
+                places = {round(scale(size) * MOST_MARKS_IN_A_ROW) for size, outcome in sized if outcome in outcomes}
                 points[label] += [(place / MOST_MARKS_IN_A_ROW, row) for place in sorted(places)]
             for side in measurement.sizes[mode.name]:
                 if side.missed:

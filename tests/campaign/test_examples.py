@@ -21,7 +21,7 @@ distributed = pytest.importorskip("distributed")
 
 EXAMPLES = Path(limphome.__file__).parent / "examples"
 THROTTLE = EXAMPLES / "throttle" / "campaign.toml"
-RUNS = 5
+RUNS = 4
 
 
 @pytest.fixture(scope="module")

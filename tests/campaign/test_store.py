@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 
 from limphome.campaign import load_measurement, run_campaign
+from limphome.campaign.sources import ModelSource
 from limphome.errors import InputError
-from tests.campaign.support import FAULTS, RANGE, start_campaign, stored, wait_until, write_system
+from tests.campaign.support import FAULTS, RANGE, measure_here, start_campaign, stored, wait_until, write_system
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "v1" / "results.sqlite"
 
@@ -117,7 +118,4 @@ def test_ctrl_c_and_a_full_disk_keep_what_is_finished(tmp_path):
     assert interrupted <= stored(out) < 300
     assert not (out / "report.html").exists()
 
-    assert (
-        run_campaign(path, out, runs=300, jobs=1).results
-        == run_campaign(path, tmp_path / "whole", runs=300, jobs=1).results
-    )
+    assert run_campaign(path, out, runs=300, jobs=1).results == measure_here(ModelSource(path).open(), 300).results

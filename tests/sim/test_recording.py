@@ -12,6 +12,7 @@ from limphome.faults import Fault
 from limphome.monitor.e2e import Profile5
 from limphome.sim import recording_traffic
 from limphome.sim.recording_faults import STALE_VALUE, WRONG_VALUE, Limits
+from tests.hil.subaru import write_monitors
 
 DBC = """VERSION ""
 BO_ 256 WHEELS: 4 X
@@ -34,26 +35,6 @@ monitor = [
     { name = "pedal", kind = "message", message = "PEDAL", timeout = "2 s", e2e = { profile = 5, data_id = 7 } },
     MORE
 ]
-"""
-DESIGNS_MONITORS = """
-bus = [{ dbc = 'DBC', channel = "can0" }]
-[[monitor]]
-name = "engine_speed"
-kind = "range"
-signal = "ID_140.RPM"
-min = 0
-max = 7500
-[[monitor]]
-name = "front_wheels_agree"
-kind = "plausibility"
-signals = ["ID_D4.WS_FL", "ID_D4.WS_FR"]
-tolerance = 3.0
-debounce = { fail = "100 ms", pass = "1 s" }
-[[monitor]]
-name = "wheel_speeds_alive"
-kind = "message"
-message = "ID_D4"
-timeout = "500 ms"
 """
 ONSET_US = 1_010_000  # the next frame of each message comes 10 ms later
 LIMITS = Limits(tolerated_us=500_000)
@@ -156,19 +137,8 @@ def test_what_is_refused(subject, tmp_path, monkeypatch):
 
 
 def test_a_campaign_on_the_subaru(limphome, shared_data, tmp_path):
-    folder = shared_data / "recordings" / "subaru"
-    (tmp_path / "monitors.toml").write_text(DESIGNS_MONITORS.replace("DBC", str(folder / "subaru.dbc")))
-    result = limphome(
-        "campaign",
-        tmp_path / "monitors.toml",
-        "--recording",
-        folder / "drive.log",
-        "-o",
-        tmp_path,
-        "--runs",
-        150,
-        "--json",
-    )
+    monitors, log = write_monitors(shared_data, tmp_path, "500 ms")
+    result = limphome("campaign", monitors, "--recording", log, "-o", tmp_path, "--runs", 150, "--json")
     printed = json.loads(result.stdout)
     dc = {mode["name"]: mode["dc"] for mode in printed["modes"]}
     assert (result.exit_code, printed["false_alarms"]) == (0, 0)
