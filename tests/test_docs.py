@@ -4,6 +4,7 @@ A page's fenced blocks run in order in one empty folder. One with title="name" i
 run, and each line of `sh` must exit with 0, or with N if it ends in "# exit N". `norun` skips a block.
 """
 
+import importlib
 import os
 import re
 import subprocess
@@ -59,3 +60,17 @@ def test_links_lead_to_files_and_headings(page):
 def test_the_readme_links_to_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name}" not in readme] == []
+
+
+def test_the_api_page_lists_what_is_exported_and_nothing_else():
+    rows = re.findall(
+        r"^\| `(limphome[\w.]+)` \|([^|]*)\|", (ROOT / "docs" / "api.md").read_text("utf-8"), re.MULTILINE
+    )
+    listed = {module: set(re.findall(r"`(\w+)`", names)) for module, names in rows}
+    for module, names in listed.items():
+        imported = importlib.import_module(module)
+        assert all(hasattr(imported, name) for name in names), module
+        assert names == set(getattr(imported, "__all__", names)), module
+    for path in (ROOT / "limphome").rglob("__init__.py"):
+        if "__all__" in path.read_text("utf-8"):
+            assert ".".join(path.parent.relative_to(ROOT).parts) in listed

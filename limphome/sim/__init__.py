@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from limphome.sim.fmu import Fmu
     from limphome.sim.parts import Actuator, Bus, Ecu, Goal, Node, Runtime, Send, Sensor, System, Task
+    from limphome.sim.replay import Replay
     from limphome.sim.simulation import Simulation
     from limphome.sim.target import ModelError
 
@@ -17,6 +18,7 @@ __all__ = [
     "Goal",
     "ModelError",
     "Node",
+    "Replay",
     "Runtime",
     "Send",
     "Sensor",
@@ -25,7 +27,7 @@ __all__ = [
     "Task",
 ]
 
-_HOMES = {"Fmu": "fmu", "ModelError": "target", "Simulation": "simulation"}
+_HOMES = {"Fmu": "fmu", "ModelError": "target", "Replay": "replay", "Simulation": "simulation"}
 
 
 def __getattr__(name: str) -> object:
