@@ -53,7 +53,7 @@ def _missed(sized: Sequence[tuple[float, Outcome]]) -> tuple[float, float] | Non
 class MonitorShare:
     """A monitor's part in the detected runs. It is alone in a run in which no other monitor reported in time.
 
-    `alone_dc` is the share of the sample's dangerous runs, and so the part of the coverage, that rests on it.
+    `alone_dc` is the share of the sample's dangerous runs, and so the part of the coverage, in which it was alone.
     """
 
     name: str
