@@ -68,10 +68,6 @@ class Coverage:
         return self._share(self.dangerous)
 
     @property
-    def dangerous_share_upper(self) -> float:
-        return self._share(self.dangerous, CONFIDENCE)
-
-    @property
     def dc(self) -> float | None:
         """Detected over dangerous runs. None is "no claim": there were runs, and none was dangerous."""
         if not self.runs:

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from random import Random
 
 from limphome.errors import InputError, unknown
-from limphome.faults.fault import Fault
-from limphome.faults.modes import FailureMode, Pair
+from limphome.faults.modes import FailureMode
 from limphome.files.tomlfile import TomlFile
 from limphome.sim.tables import VERSION, CampaignTable, Scenario
 
@@ -51,10 +49,6 @@ class CampaignFile:
             if mode.name == name:
                 return mode
         raise InputError(unknown("fault", name, (mode.name for mode in self.table.modes)), self.path)
-
-    def draw_pair(self, pair: Pair, rng: Random, onset_us: int) -> tuple[Fault, Fault]:
-        first = self.mode(pair.first).draw(rng, onset_us)
-        return first, self.mode(pair.second).draw(rng, onset_us + pair.gap.draw_us(rng))
 
 
 def load_campaign(path: str | PathLike[str]) -> CampaignFile:
