@@ -1,5 +1,7 @@
 """One open CAN bus. Every failure of the adapter becomes a SetupError that names it."""
 
+import functools
+import gc
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -19,6 +21,12 @@ def to_stderr(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
+@functools.cache
+def _freeze_imports() -> None:
+    """A full garbage collection over all that has been imported would keep us from the bus for some 200 ms."""
+    gc.freeze()
+
+
 @dataclass(frozen=True, slots=True)
 class Batch:
     """The frames that arrived between two times of `now_us`."""
@@ -36,6 +44,7 @@ class Listener:
     """A bus that is only read: it has no way to send. `name` is the channel that its frames carry."""
 
     def __init__(self, address: BusAddress, *, name: str = "", listen_only: bool = False) -> None:
+        _freeze_imports()
         self.address = address
         self.name = name
         self._driver: Driver = open_driver(address, listen_only=listen_only)
