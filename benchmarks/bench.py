@@ -22,13 +22,21 @@ from tests.hil.board.support import unix_board  # noqa: E402
 from tests.hil.support import Process, Wire  # noqa: E402
 
 BENCHES = ("lock-step", "board", "paced", "as-real")
+STOPPED = "could not keep time"
+MOST_STARTS = 10
 
 
 def limphome(*arguments: object) -> str:
-    done = subprocess.run([sys.executable, "-m", "limphome", *map(str, arguments)], capture_output=True, text=True)
+    """Its notes. A campaign that a busy computer has stopped is resumed."""
+    notes = ""
+    for _ in range(MOST_STARTS):
+        done = subprocess.run([sys.executable, "-m", "limphome", *map(str, arguments)], capture_output=True, text=True)
+        notes += done.stderr
+        if STOPPED not in done.stderr:
+            break
     if done.returncode > 1:
         sys.exit(done.stderr)
-    return done.stderr
+    return notes
 
 
 @contextmanager
@@ -78,9 +86,10 @@ def main() -> None:
             print(
                 f"{bench}: {len(pairs) - len(differing)} of {len(pairs)} outcomes as simulated, "
                 f"{measured.false_alarms} false alarms, {measured.repeats} runs repeated, "
+                f"{notes.count(STOPPED)} stops, "
                 f"in {time.monotonic() - began_s:.0f} s; detection {min(shifts_ms, default=0):+g} to "
                 f"{max(shifts_ms, default=0):+g} ms from the simulation's.",
-                *(line for line in notes.splitlines() if "ms late" in line),
+                *(line for line in notes.splitlines() if line.startswith("The valid runs")),
                 flush=True,
             )
             for one, other in differing:
