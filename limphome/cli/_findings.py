@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from limphome.spec import Plan
 
 _MOST_NAMED = 5
+_UNTESTED = "an input never had a value, an enable condition never held, or the recording is too short"
 
 
 def require_messages(plan: "Plan") -> None:
@@ -22,18 +23,20 @@ def require_messages(plan: "Plan") -> None:
 
 
 def require_traffic(replay: "Replay", findings: "Findings", source: str | Path) -> None:
-    """Traffic without a monitored message says nothing about the system, so it must not pass."""
+    """Traffic that has tested no monitor says nothing about the system, so it must not pass."""
     from limphome.dbc import format_id
 
-    if findings.monitored_frames:
-        return
     plan, channels = replay.plan, replay.router.channels
+    if findings.monitored_frames:
+        if len(findings.not_tested) < len(plan.monitors):
+            return
+        raise InputError(f"tests none of the monitors in {plan.path.name}: {_UNTESTED}", source)
     wanted = [bus.channel for bus in plan.buses if bus.channel is not None]
     if not findings.frames:
         why = "it has no data frame"
     elif wanted and not set(wanted) & set(channels):
         why = f"its channels are {_few(list(map(repr, channels)))}, "
-        why += f"but the [[bus]] tables name {_few(list(map(repr, wanted)))}"
+        why += f"but the [[bus]] tables name {_few(list(map(repr, wanted)))}; change their channel keys"
     else:
         seen = sorted({frame_id for _, frame_id in replay.router.known})
         why = f"its ids are {_few(list(map(format_id, seen)))}, "
@@ -65,26 +68,29 @@ def print_findings(plan: "Plan", findings: "Findings") -> None:
         say("")
     if findings.not_tested:
         say(f"Never tested: {', '.join(findings.not_tested)}")
+    if findings.partly_tested:
+        say(f"Only partly tested: {', '.join(findings.partly_tested)}")
     say(summary(plan, findings))
 
 
 def junit_cases(plan: "Plan", findings: "Findings") -> list["Case"]:
-    """A case for each monitor. One that was never tested is skipped, since it has not passed."""
+    """A case for each monitor. One that was not fully tested is skipped, since it has not passed."""
     from limphome.report.findings import describe
     from limphome.report.junit import Case
 
     failures: dict[str, list[str]] = {}
     for dtc in findings.dtcs:
         failures.setdefault(dtc.monitor, []).append(describe(plan, dtc))
-    untested = set(findings.not_tested)
+    skipped = dict.fromkeys(findings.not_tested, f"never tested: {_UNTESTED}")
+    skipped |= dict.fromkeys(
+        findings.partly_tested, "only partly tested: an input went missing, or the recording is too short"
+    )
     return [
         Case(
             monitor.name,
             group=f"{plan.path.stem}.{monitor.kind}",
             failure="; ".join(failures.get(monitor.name, ())) or None,
-            skipped="never tested: its inputs never came, or it was never enabled"
-            if monitor.name in untested
-            else None,
+            skipped=skipped.get(monitor.name),
         )
         for monitor in plan.monitors
     ]

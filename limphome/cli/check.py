@@ -10,8 +10,7 @@ import click
 
 from limphome.cli._common import EXIT_FOUND, PATH, force_option, json_option, note, print_json
 from limphome.cli._findings import junit_cases, print_findings, require_messages, require_traffic
-from limphome.cli._recordings import time_unit_option
-from limphome.errors import InputError
+from limphome.cli._recordings import require_distinct, time_unit_option
 
 if TYPE_CHECKING:
     from limphome.dbc import Recording
@@ -28,7 +27,7 @@ if TYPE_CHECKING:
 @click.option(
     "--save-memory", "memory_file", type=PATH, metavar="FILE", help="Write the fault memory, for `limphome dtc`."
 )
-@click.option("--strict", is_flag=True, help="Exit with 1 also if a monitor was never tested or a line was skipped.")
+@click.option("--strict", is_flag=True, help="Exit with 1 also if a monitor was not fully tested or a line skipped.")
 @click.option("--port", help="Run the monitors on the board at this serial port, which must hold their build.")
 @click.option("--baud", "baudrate", type=click.IntRange(min=1), default=115200, show_default=True, help="Of --port.")
 @time_unit_option
@@ -53,17 +52,19 @@ def command(
     """
     from limphome.dbc import Recording
     from limphome.report.timeline_data import Spells
+    from limphome.sim.lapses import Lapses
     from limphome.sim.replay import Replay
     from limphome.spec import load_plan
 
     plan = load_plan(monitors)
     require_messages(plan)
     _check_outputs(html, [junit, memory_file], [log, *plan.files], force=force)
-    recording, spells = Recording(log, time_unit), Spells()
+    recording, spells = Recording(log, time_unit, (bus.channel for bus in plan.buses)), Spells()
     with _engine(plan, port, baudrate) as engine:
         replay = Replay(plan, engine, on_change=spells.note if html else None)
-        replay.feed(recording)
-        findings, memory = _findings(replay, recording), engine.memory
+        lapses = Lapses(replay)
+        replay.feed(lapses.tap(recording))
+        findings, memory = lapses.added_to(_findings(replay, recording)), engine.memory
     for warning in findings.warnings:
         note(warning)
     require_traffic(replay, findings, log)
@@ -92,7 +93,7 @@ def command(
         print_json(result)
     else:
         print_findings(plan, findings)
-    if findings.dtcs or (strict and (findings.not_tested or findings.skipped)):
+    if findings.dtcs or (strict and (findings.not_tested or findings.partly_tested or findings.skipped)):
         raise click.exceptions.Exit(EXIT_FOUND)
 
 
@@ -100,11 +101,7 @@ def _check_outputs(html: Path | None, others: list[Path | None], inputs: list[Pa
     """Before the work, so that none is lost. Only an earlier timeline is replaced unasked."""
     from limphome.files.output import refuse_existing
 
-    taken = {path.resolve() for path in inputs}
-    for path in filter(None, (html, *others)):
-        if path.resolve() in taken:
-            raise InputError("is an input or another output of this command; give another name", path)
-        taken.add(path.resolve())
+    require_distinct(filter(None, (html, *others)), inputs)
     for path in filter(None, others):
         refuse_existing(path, overwrite=force)
     if html:

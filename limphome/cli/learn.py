@@ -6,8 +6,7 @@ from pathlib import Path
 import click
 
 from limphome.cli._common import PATH, force_option, json_option, note, print_json, say
-from limphome.cli._recordings import time_unit_option, warn_of
-from limphome.errors import InputError
+from limphome.cli._recordings import require_distinct, time_unit_option, warn_of
 
 
 @click.command("learn")
@@ -41,15 +40,13 @@ def command(
     from limphome.spec.load import plan_from
 
     sources = [_split(text) for text in dict.fromkeys(databases)]
-    for path in (log, *(path for _, path in sources)):
-        if os.path.exists(output) and os.path.exists(path) and output.samefile(path):
-            raise InputError("is an input of this command, so it cannot be its output", output)
+    require_distinct([output], [log, *(path for _, path in sources)])
     refuse_existing(output, overwrite=force)
     loaded = [(channel, load_database(path)) for channel, path in sources]
     for _, database in loaded:
         if database.warnings:
             note(f"{database.path}: has defects or doubts ({len(database.warnings)}), which `limphome dbc` lists")
-    recording = Recording(log, time_unit)
+    recording = Recording(log, time_unit, (channel for channel, _ in sources))
     learned = learn(recording, output, loaded)
     warn_of(recording)
 
@@ -68,7 +65,7 @@ def command(
         print_json(result | {"warnings": learned.warnings, "dtcs": findings.to_json()["dtcs"]})
     else:
         counts = ", ".join(f"{key} {count}" for key, count in learned.counts.items())
-        say(f"Wrote {output} from {learned.frames} frames: {counts}.")
+        say(f"Wrote {output} from {learned.frames:,} frames: {counts}.")
         say(f"DTCs that it raises on this recording: {len(findings.dtcs) or 'none'}.")
 
 

@@ -81,7 +81,8 @@ def _parse(text: str, file_format: str, remarks: Remarks) -> list[Any]:
     except Exception as error:  # cantools lets any kind of exception through.
         cause = error.__cause__ or error
         line = re.search(r"\bline (\d+)", str(cause)) if file_format != "dbc" else None
-        problem = f"cannot be read as {file_format.upper()}: {str(cause)[:300] or type(cause).__name__}"
+        why = "it is nested too deeply" if isinstance(cause, RecursionError) else str(cause)[:300]
+        problem = f"cannot be read as {file_format.upper()}: {why or type(cause).__name__}"
         raise InputError(problem, remarks.path, line[0] if line else None) from error
     finally:
         logger.removeHandler(quiet)

@@ -9,12 +9,16 @@ from pathlib import Path
 from limphome.dbc.frames import Frame
 from limphome.dbc.logs import asc, candump, trc
 from limphome.dbc.logs.cells import US_PER_UNIT
+from limphome.dbc.logs.mending import renamed, without_cut_frame
 from limphome.dbc.logs.order import in_order
 from limphome.dbc.logs.tally import Batch, LineParser, Tally
 from limphome.errors import InputError
 from limphome.files.lines import Stream, open_stream, text_blocks
 
 _LINES_SEARCHED = 1000
+# A log that is mostly unreadable, or mostly runs backwards, is refused once that goes for more lines than this.
+_FEW_LINES = 100
+_MAX_HELD_SHARE = 0.9
 _BINARY = re.compile(rb"(?P<blf>LOGG.\x00)|(?P<mf4>MDF {5}|UnFinMF )|SQLite format 3\x00", re.DOTALL)
 _FORMATS = "candump, ASC, BLF, TRC, MF4, or a table whose header names the time, the id and the data"
 
@@ -23,14 +27,18 @@ class Recording:
     """A log file. Iterating it streams its data frames as (time_us, channel, frame_id, data).
 
     The format is told from the content. `time_unit` ("s", "ms", "us" or "ns") is that of a table's times.
+    `channels` are the caller's names for the buses: where it says "can0", a log may number that bus instead.
     The counts and `warnings` are those of the latest pass, and are complete once it has ended.
     """
 
-    def __init__(self, path: str | PathLike[str], time_unit: str | None = None) -> None:
+    def __init__(
+        self, path: str | PathLike[str], time_unit: str | None = None, channels: Iterable[str | None] = ()
+    ) -> None:
         if time_unit is not None and time_unit not in US_PER_UNIT:
             raise InputError(f'"{time_unit}" is no time unit; use one of {", ".join(US_PER_UNIT)}')
         self.path = Path(path)
         self._time_unit = time_unit
+        self._channels = {channel for channel in channels if channel}
         self._tally = Tally()
 
     def __iter__(self) -> Iterator[Frame]:
@@ -74,14 +82,23 @@ class Recording:
         return warnings + [text.format(f"{count:,}") for count, text in counted if count] + self._tally.doubts
 
     def _read(self, tally: Tally) -> Iterator[Batch]:
-        understood = False
+        frames = 0
         with open_stream(self.path) as stream:
-            for batch in self._batches(stream, tally):
-                understood = understood or bool(batch.times_us)
+            batches = without_cut_frame(self._batches(stream, tally), stream, tally)
+            for batch in renamed(batches, self._channels, self.path, tally):
+                frames += len(batch.times_us)
                 yield batch
-        if tally.skipped and not (understood or tally.error_frames or tally.remote_frames):
+        understood = frames + tally.error_frames + tally.remote_frames
+        if tally.skipped > (max(understood, _FEW_LINES) if understood else 0):
             line, cause = tally.skipped_lines[0]
-            raise InputError(f"no frame can be read; {cause}", self.path, f"line {line}" if line else None)
+            what = (
+                f"{tally.skipped:,} of its {tally.skipped + understood:,} lines cannot"
+                if understood
+                else "no frame can"
+            )
+            raise InputError(f"{what} be read; {cause}", self.path, f"line {line}" if line else None)
+        if tally.held_frames > max(frames * _MAX_HELD_SHARE, _FEW_LINES):
+            raise InputError("runs backwards in time; sort it with the earliest frame first", self.path)
 
     def _batches(self, stream: Stream, tally: Tally) -> Iterable[Batch]:
         if signature := _BINARY.match(stream.head):
@@ -99,6 +116,7 @@ class Recording:
                 return candump.read(itertools.chain([first], blocks), tally)
             for module in (asc, trc):
                 if module.recognises(line):
+                    tally.first_channel = int(module is trc)
                     return _by_line(module.Parser(), itertools.chain([first], blocks), tally)
 
         from limphome.dbc.logs import table

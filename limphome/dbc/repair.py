@@ -79,6 +79,8 @@ def _read_layouts(statements: list[Statement], remarks: Remarks) -> list[Message
             messages[-1].signals.append(read_signal(statement, remarks))
         elif statement.keyword in OPEN_ENDED:
             _read_preamble(statement, remarks)
+        if previous == "NS_" and statement.keyword not in ("", "BS_", "BU_"):
+            remarks.add(statement.line, '"BS_:" is missing after the list under "NS_", and is added')
         if statement.keyword and statement.semicolon == (statement.keyword in OPEN_ENDED):
             done = "is too many, and is dropped" if statement.semicolon else "is missing, and is added"
             remarks.add(statement.line, f"the semicolon {done}: {statement}")

@@ -27,11 +27,15 @@ def refuse_expansion(packed_bytes: int, expanded_bytes: int, path: Path) -> None
 
 
 class Stream:
-    """A file's bytes, unpacked if they are gzip. `head` is their start, by which a format can be told."""
+    """A file's bytes, unpacked if they are gzip. `head` is their start, by which a format can be told.
+
+    `ends_in_mid_line` is set by `text_blocks`, before it yields a last line that has no line end.
+    """
 
     def __init__(self, file: io.BufferedReader, path: Path) -> None:
         self.path = path
         self.packed = file.peek(2).startswith(b"\x1f\x8b")
+        self.ends_in_mid_line = False
         self._counted = _Counted(file)
         self._source = gzip.GzipFile(fileobj=self._counted, mode="rb") if self.packed else file
         self._expanded_bytes = 0
@@ -93,6 +97,7 @@ def text_blocks(stream: Stream) -> Iterator[tuple[int, str]]:
             problem = f"is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
             raise InputError(problem, stream.path, f"line {number}")
     if unfinished := unfinished.rstrip("\x1a"):
+        stream.ends_in_mid_line = True
         yield number, unfinished + "\n"
 
 

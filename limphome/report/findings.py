@@ -11,7 +11,7 @@ def reason_text(dtc: Dtc) -> str:
 
 
 def status_text(status: int) -> str:
-    return f"0x{status:02X} {'failing' if status & TEST_FAILED else 'passing'}"
+    return f"0x{status:02X} {'still failing' if status & TEST_FAILED else 'passes again'}"
 
 
 def cause(plan: Plan, dtc: Dtc) -> list[str]:
@@ -30,7 +30,8 @@ def describe(plan: Plan, dtc: Dtc) -> str:
 
 
 def passed_monitors(plan: Plan, findings: Findings) -> int:
-    return len(plan.monitors) - len({dtc.monitor for dtc in findings.dtcs}) - len(findings.not_tested)
+    others = {*(dtc.monitor for dtc in findings.dtcs), *findings.not_tested, *findings.partly_tested}
+    return len(plan.monitors) - len(others)
 
 
 def summary(plan: Plan, findings: Findings) -> str:
@@ -39,6 +40,7 @@ def summary(plan: Plan, findings: Findings) -> str:
         f"{count or 'No'} DTC{'s' if count > 1 else ''} in {findings.frames:,} frames over {findings.duration_s:,.1f} s"
         f" ({findings.monitored_frames:,} of them monitored). {passed_monitors(plan, findings)} of"
         f" {len(plan.monitors)} monitors passed"
+        + (f", {len(findings.partly_tested)} only partly tested" if findings.partly_tested else "")
         + (f", {len(findings.not_tested)} never tested." if findings.not_tested else ".")
         + (f" Lines skipped: {findings.skipped:,}." if findings.skipped else "")
     )

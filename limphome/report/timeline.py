@@ -69,6 +69,9 @@ def _fault(replay: Replay, dtc: Dtc, spells: Spells, found: Mapping[int, Excerpt
 
 def _results(plan: Plan, findings: Findings) -> list[tuple[str, str, str]]:
     """Each monitor's result, name and kind, the worst first."""
-    results = dict.fromkeys(findings.not_tested, "never tested") | {dtc.monitor: "failed" for dtc in findings.dtcs}
+    results = dict.fromkeys(findings.not_tested, "never tested") | dict.fromkeys(
+        findings.partly_tested, "only partly tested"
+    )
+    results |= {dtc.monitor: "failed" for dtc in findings.dtcs}
     rows = [(results.get(monitor.name, "passed"), monitor.name, monitor.kind) for monitor in plan.monitors]
     return sorted(rows, key=lambda row: row[0])

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 from urllib.parse import unquote
 from xml.etree import ElementTree
@@ -35,6 +36,7 @@ kind = "range"
 signal = "Paged.Volts"
 max = 15
 """
+ALIVE = '[[monitor]]\nname = "alive"\nkind = "message"\nmessage = "Engine"\ntimeout = "50 ms"\n'
 
 
 def traffic(speed=lambda step: 800, keep=lambda step: True, page=1):
@@ -72,8 +74,10 @@ def test_healthy_traffic_passes(check):
 def test_the_table_has_times_and_snapshots(check):
     result = check(FAULTY)
     assert result.exit_code == 1
-    assert re.search(r"0\.500 s +P0219-17 +speed +0x.. passing +high, 2 times\s+Engine.Speed = 7500 rpm", result.stdout)
-    assert re.search(r"1\.051 s +U\S+ +alive +0x.. passing +timeout of Engine", result.stdout)
+    assert re.search(
+        r"0\.500 s +P0219-17 +speed +0x.. passes again +high, 2 times\s+Engine.Speed = 7500 rpm", result.stdout
+    )
+    assert re.search(r"1\.051 s +U\S+ +alive +0x.. passes again +timeout of Engine", result.stdout)
 
 
 def test_json_counts_all_that_is_odd(check):
@@ -103,6 +107,68 @@ def test_a_monitor_that_was_never_tested_is_shown_and_has_not_passed(check, tmp_
     assert ElementTree.parse(tmp_path / "junit.xml").find(".//testcase[@name='volts']/skipped") is not None
     assert check(traffic(page=2), "--strict").exit_code == check(traffic() + "noise", "--strict").exit_code == 1
     assert check(traffic(), "--strict").exit_code == 0
+
+
+def drive(engine, paged=lambda step: "0178"):
+    """Six seconds of the payloads that the functions give."""
+    frames = ((step, name, data(step)) for step in range(601) for name, data in (("100", engine), ("101", paged)))
+    return "".join(f"({step / 100:.6f}) can0 {name}#{data}\n" for step, name, data in frames if data)
+
+
+UNGUARDED = MONITORS.replace(ALIVE + 'counter = "Counter"\n', "")
+
+
+@pytest.mark.parametrize(
+    ("log", "monitor", "cause"),
+    [
+        (drive(lambda step: step <= 100 and "000000"), "speed", "Engine.Speed had no value for 5.0 s from 1.0 s on"),
+        (drive(lambda step: step >= 300 and "000000"), "speed", "Engine.Speed had no value for 3.0 s from 0.0 s on"),
+        (drive(lambda step: "00" if 100 < step < 400 else "000000"), "speed", "3.0 s from 1.0 s on"),
+        (drive(lambda step: "000000", lambda step: "0278" if step else "0178"), "volts", "Paged.Volts had no value"),
+    ],
+    ids=["stops", "starts late", "turns short", "page stops"],
+)
+def test_a_monitor_that_lost_its_input_has_not_passed(check, tmp_path, log, monitor, cause):
+    result = check(log, "--junit", "junit.xml", "--html", "t.html", monitors=UNGUARDED)
+    assert (result.exit_code, cause in result.stderr) == (0, True)
+    assert f"Only partly tested: {monitor}\n" in result.stdout
+    assert "1 of 2 monitors passed, 1 only partly tested." in result.stdout
+    assert ElementTree.parse(tmp_path / "junit.xml").find(f".//testcase[@name='{monitor}']/skipped") is not None
+    assert '"badge warn">only partly tested' in (tmp_path / "t.html").read_text("utf-8")
+    result = check(log, "--strict", "--json", monitors=UNGUARDED)
+    assert (result.exit_code, json.loads(result.stdout)["partly_tested"]) == (1, [monitor])
+
+
+def test_a_short_pause_and_a_message_that_is_declared_sporadic_are_no_lapse(check):
+    assert check(drive(lambda step: step % 200 == 0 and "000000"), "--strict", monitors=UNGUARDED).exit_code == 0
+    sporadic = UNGUARDED + ALIVE.replace('"50 ms"', "false")
+    assert check(drive(lambda step: step == 0 and "000000"), "--strict", monitors=sporadic).exit_code == 0
+
+
+def test_a_j1939_value_that_stops_being_available_is_a_lapse(check):
+    dbc = 'BO_ 2364540158 Engine: 2 X\n SG_ Speed : 0|16@1+ (1,0) [0|0] "" X\nBA_ "ProtocolType" "J1939";'
+    log = "".join(f"({step / 100:.6f}) can0 18F00421#{'FFFF' if step else '0010'}\n" for step in range(300))
+    monitors = MONITORS[: MONITORS.index("dtc =")] + ALIVE
+    assert json.loads(check(log, "--json", monitors=monitors, dbc=dbc).stdout)["partly_tested"] == ["speed"]
+
+
+def test_a_timeout_has_not_passed_in_a_recording_that_is_shorter(check):
+    result = check(re.sub(r"\(.*\)", "(0.000000)", traffic()), "--strict")
+    assert result.exit_code == 1
+    assert "alive is only partly tested: the recording is shorter than its timeout" in result.stderr
+
+
+def test_a_log_that_tests_no_monitor_is_an_error(check):
+    result = check(drive(lambda step: "00", lambda step: "0278"), monitors=UNGUARDED)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert "drive.log: tests none of the monitors in monitors.toml" in result.stderr
+
+
+def test_a_numbered_bus_stands_for_its_socketcan_name(check):
+    log = "base hex timestamps absolute\n0.0 1 100 Rx d 3 00 00 00\n0.1 1 100 Rx d 3 00 00 01\n"
+    result = check(log, "--json")
+    assert [dtc["reason"] for dtc in json.loads(result.stdout)["dtcs"]] == ["timeout"]
+    assert 'its channel "0" is taken as "can0"' in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -147,7 +213,7 @@ def test_a_damaged_mf4_gets_one_message(check, tmp_path, limphome_process):
 )
 def test_j1939_values_that_are_no_measurement_never_pass(check, data, failed, not_tested):
     dbc = 'BO_ 2364540158 Engine: 2 X\n SG_ Speed : 0|16@1+ (1,0) [0|0] "" X\nBA_ "ProtocolType" "J1939";'
-    monitors = MONITORS[: MONITORS.index("max = 7000")] + "max = 65535"
+    monitors = MONITORS[: MONITORS.index("max = 7000")] + "max = 65535\n" + ALIVE + "length = false"
     found = json.loads(check(f"(0.0) can0 18F00421#{data}", "--json", monitors=monitors, dbc=dbc).stdout)
     assert ([dtc["monitor"] for dtc in found["dtcs"]], found["not_tested"]) == (failed, not_tested)
 
@@ -204,6 +270,16 @@ def test_no_file_is_replaced_unasked_and_no_input_at_all(check, tmp_path, option
     assert check(traffic(), option, "mine", "--force").exit_code == 0
     assert (tmp_path / "mine").read_bytes() != b"mine"
     assert check(traffic(), option, "drive.log", "--force").exit_code == 2
+
+
+@pytest.mark.skipif(os.name == "nt", reason="links need a privilege")
+def test_links_neither_hide_an_input_nor_upset_a_command(check, limphome, tmp_path):
+    check(traffic())
+    (tmp_path / "twin.log").hardlink_to("drive.log")
+    (tmp_path / "loop").symlink_to("loop")
+    assert "is an input" in check(traffic(), "--junit", "twin.log", "--force").stderr
+    assert "loop/x: cannot be written" in check(traffic(), "--junit", "loop/x").stderr
+    assert "loop/x: cannot be written" in limphome("learn", "drive.log", "--dbc", "bus.dbc", "-o", "loop/x").stderr
 
 
 def test_the_saved_fault_memory_is_read_by_dtc(check, limphome):

@@ -98,3 +98,8 @@ def test_users_text_stays_text(limphome, folder):
     assert [table["signal"] for table in content["monitor"][2:4]] == [f"{name}:电池.温度" for name in channels]
     (folder / "m.toml").write_text(text, encoding="utf-8")
     assert limphome("check", "m.toml", f"{odd}.log").exit_code == 0
+
+
+def test_a_database_that_is_given_twice_is_written_once(limphome, folder):
+    assert limphome("learn", "drive.log", "--dbc", "can0=car.dbc", "--dbc", "car.dbc", "-o", "m.toml").exit_code == 0
+    assert tomllib.loads((folder / "m.toml").read_text())["bus"] == [{"channel": "can0", "dbc": "car.dbc"}]

@@ -60,7 +60,7 @@ def test_a_defect_is_repaired_and_listed_with_its_line(load, sound, written, rep
 @pytest.mark.parametrize(
     ("sound", "written"),
     [
-        ("BS_:\nBU_: ECU Dash\n", ""),
+        ("BU_: ECU Dash\n", ""),
         ("BU_: ECU Dash\n", "BU_:\n\tECU\n\tDash\n"),
         ("BO_ 257 Paged", '// BO_ 1 Old: 8 X\n# SG_ Old : 0|1@1+ (1,0) [0|0] "" X\nBO_ 257 Paged'),
         ("0|16@1+ (0.25,0) [0|8000]", "0 | 16 @ 1+(2.5E-001, +0)[ 0 | 8e3 ]"),
@@ -171,3 +171,15 @@ def test_no_comment_changes_a_message_unseen(load, comment):
     except InputError:
         return
     assert database.messages == sound
+
+
+def test_a_list_of_symbols_that_nothing_ends_is_listed(load):
+    assert load("NS_ :\n  CM_\n\nBO_ 1 A: 8 X\n").warnings == [
+        'line 4: "BS_:" is missing after the list under "NS_", and is added'
+    ]
+    assert load("NS_ :\n  CM_\n\nBS_:\nBO_ 1 A: 8 X\n").warnings == []
+
+
+def test_xml_that_is_nested_too_deeply_is_refused(load):
+    with pytest.raises(InputError, match="nested too deeply"):
+        load('<AUTOSAR xmlns="http://autosar.org/schema/r4.0">' + "<a>" * 50_000 + "</a>" * 50_000 + "</AUTOSAR>")

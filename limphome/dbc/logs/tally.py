@@ -41,6 +41,7 @@ class Tally:
         self.skipped = self.error_frames = self.remote_frames = self.held_frames = self.restarts = 0
         self.skipped_lines: list[tuple[int, str]] = []
         self.doubts: list[str] = []
+        self.first_channel = 0  # the number that the format gives its first bus
 
     def count(self, odd: Odd) -> None:
         if odd is Odd.ERROR:

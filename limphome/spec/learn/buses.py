@@ -60,6 +60,6 @@ def _place(found: Survey, recording: Recording, databases: Databases) -> Buses:
             raise InputError(problem, database.path)
         # Other buses share a few ids by chance, or through a gateway.
         for channel, count in described.items():
-            if 2 * count > max(described.values()):
+            if 2 * count > max(described.values()) and all(own.path != database.path for own in buses[channel]):
                 buses[channel].append(database)
     return buses

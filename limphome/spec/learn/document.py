@@ -135,7 +135,7 @@ def _head(recording: Recording, survey: Survey, buses: Buses, output: Path, *, n
 
 def _path_from(output: Path, database: Path) -> str:
     """Relative where the two files can be moved together, and else absolute."""
-    folder, target = output.parent.resolve(), database.parent.resolve() / database.name
+    folder, target = Path(os.path.realpath(output.parent)), database.parent.resolve() / database.name
     shared = folder.anchor == target.anchor and os.path.commonpath([folder, target]) != folder.anchor
     text = Path(os.path.relpath(target, folder) if shared else target).as_posix()
     if "\\" in text or text.encode(errors="replace").decode() != text:
