@@ -20,7 +20,7 @@ MAX_KEY_PARTS = 32
 
 Location = Sequence[str | int]
 _Model = TypeVar("_Model", bound=BaseModel)
-_HEADER = re.compile(r"\s*(\[\[?)\s*([\w.\-\"' ]+?)\s*\]\]?\s*(#.*)?")
+_HEADER = re.compile(r"\s*+(\[\[?)([\w.\-\"' \t]++)\]\]?\s*+(#.*)?")
 
 
 class Table(BaseModel):

@@ -124,10 +124,10 @@ def _table(width: int, poly: int, reflected: bool) -> bytes:
     for power in range(8):
         bit = 0x80 >> power if reflected else 1 << power
         row = _as_register(remainder, width, reflected)
-        for byte in range(256):
-            if byte & bit:
-                for place in range(size):
-                    table[byte * size + place] ^= row[place]
+        for known in range(1 << power):
+            before = (known << 8 - power if reflected else known) * size
+            for place in range(size):
+                table[before + bit * size + place] = table[before + place] ^ row[place]
         remainder <<= 1
         if remainder >> width:
             remainder ^= 1 << width | poly

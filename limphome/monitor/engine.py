@@ -83,7 +83,8 @@ class Engine(Logbook):
             except Exception:
                 verdict = CRASHED
             if verdict is not guard.settled or guard.enable is not None:
-                if guard.missed_tick is not None:
+                # The first frame ends the startup time, and the first after a timeout starts the clock again.
+                if guard.missed_tick is not None or (guard.settled is UNSETTLED and not guard.debounce.state):
                     guard.missed_tick = None
                     self._wake(now)
                 self._report_guard(guard, now, verdict)
@@ -140,8 +141,8 @@ class Engine(Logbook):
         wanted = self.monitors[monitor]
         if wanted.run:
             wanted.check.reset()
+            wanted.recount()
             wanted.armed = True
-            wanted.settled = UNSETTLED
 
     def counts(self, message: int) -> "tuple[int, int, int, int, int]":
         """A message's frames, checksum errors, counter errors, length errors and timeouts, before debouncing."""
@@ -159,8 +160,11 @@ class Engine(Logbook):
         self.memory.clear(event)
         for monitor in self.monitors:
             if event is None or event in monitor.events:
-                monitor.debounce.reset()
-                monitor.settled = UNSETTLED
+                monitor.recount()
+        for source in self._on_bus:
+            if source.since is None:
+                source.since = self._swept_tick
+                source.limit_ticks = -1
         self._quiet_ticks = -1
 
     def start_cycle(self) -> None:
@@ -174,14 +178,15 @@ class Engine(Logbook):
     def _restart(self) -> None:
         for signal in range(len(self.values)):
             self.values[signal] = None
+        for signal in self._readers:
+            self._doubts[signal] = 0
         for monitor in self.monitors:
             monitor.reset()
+            monitor.look_at(self.values, self._doubts)
+            monitor.publish(NOT_TESTED)
         for source in self._aging:
             source.fresh = False
             source.since = None
-        self._spread_doubt()
-        for monitor in self.monitors:
-            monitor.publish(NOT_TESTED)
         self.level = 0
         # No timeout can fall due within this many ticks of the last sweep. Below 0, the next call must sweep.
         self._quiet_ticks = -1
@@ -193,7 +198,7 @@ class Engine(Logbook):
             source.since = now
             source.limit_ticks = source.max_age_ticks + source.startup_ticks
             for row in source.rows:
-                if row[-1].outputs:
+                if row[-1].outputs or row[-1].judges_loss:
                     self._report(row[-1], now, row[-1].evaluate(now, None))
         self._started = True
 
@@ -210,11 +215,25 @@ class Engine(Logbook):
         source.since = now
         if not source.fresh:
             self._revive(source, now)
-        if source.rows:
+        if source.pages:
+            self._decode_pages(source, data, now)
+        elif source.rows:
             self._run(source.rows, now)
+
+    def _decode_pages(self, source: "Source", data: "bytes | bytearray", now: int) -> None:
+        # The whole frame is read before any monitor runs, so that none compares it with a page of an earlier one.
         for page in source.pages:
-            if page.selected(data):
-                self._decode(page, data, now)
+            page.present = page.selected(data)
+            if page.present:
+                for signal, field in page.fields:
+                    self.values[signal] = field.read(data)
+                page.since = now
+                if not page.fresh:
+                    self._revive(page, now)
+        self._run(source.rows, now)
+        for page in source.pages:
+            if page.present:
+                self._run(page.rows, now)
 
     def _revive(self, source: "Source", now: int) -> None:
         source.fresh = True
@@ -250,8 +269,8 @@ class Engine(Logbook):
             if source.since is not None:
                 left_ticks = source.limit_ticks - ((now - source.since) & TICK_MASK) + self._slack_ticks
                 if left_ticks < 0:
-                    self._drop(source, now)
-                elif left_ticks < quiet_ticks:
+                    left_ticks = self._drop(source, now, ahead_ticks)
+                if left_ticks < quiet_ticks:
                     quiet_ticks = left_ticks
         self._swept_tick = now
         self._quiet_ticks = quiet_ticks
@@ -268,9 +287,9 @@ class Engine(Logbook):
         # A condition can only change when something arrives, which is not before the present.
         return MAX_TICKS if enable is None else max(left_ticks, ahead_ticks)
 
-    def _drop(self, source: "Source", now: int) -> None:
+    def _drop(self, source: "Source", now: int, ahead_ticks: int) -> int:
+        """Tell monitors of the loss, again and again until that changes nothing. Returns the ticks until the next."""
         source.fresh = False
-        source.since = None
         if source is self._local:
             for signal in range(self._inputs):
                 self.values[signal] = None
@@ -278,5 +297,11 @@ class Engine(Logbook):
             self.values[signal] = None
         for page in source.pages:
             if page.fresh:
-                self._drop(page, now)
+                self._drop(page, now, ahead_ticks)
         self._run(source.rows, now)
+        ticks = MAX_TICKS
+        for row in source.rows:
+            ticks = min(ticks, row[-1].patience_ticks(source.max_age_ticks, ahead_ticks))
+        source.since = now if ticks < MAX_TICKS else None
+        source.limit_ticks = ticks - 1
+        return source.limit_ticks

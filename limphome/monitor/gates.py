@@ -2,6 +2,11 @@
 
 from .ticks import TICK_MASK, duration
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
 
 class Enable:
     """Met once every (signal, low, high) of `conditions` has held for `delay_ticks`.
@@ -14,7 +19,7 @@ class Enable:
         for _, low, high in conditions:
             if not low <= high:
                 raise ValueError("a condition's low must be at most its high")
-        self.conditions = conditions
+        self._conditions = conditions
         self._delay_ticks = duration("delay_ticks", delay_ticks)
         self._holds = [False] * len(conditions)
         self._since = 0
@@ -22,16 +27,18 @@ class Enable:
 
     def reset(self) -> None:
         self.holding = self.met = False
-
-    def update(self, now: int, values: "list[float | None]", doubts: bytearray) -> bool:
-        """A signal also counts as unknown if its entry in `doubts` is not 0."""
         for index in range(len(self._holds)):
-            signal, low, high = self.conditions[index]
+            self._holds[index] = False
+
+    def update(self, now: int, values: "list[Any]", doubts: bytearray, own: "Sequence[int]" = ()) -> bool:
+        """A signal in `doubts` counts as unknown, but not one of the monitor's `own`, or it could never be disabled."""
+        for index in range(len(self._holds)):
+            signal, low, high = self._conditions[index]
             value = values[signal]
-            if value is not None and value == value and not doubts[signal]:
+            if value is not None and value == value and not value - value and (not doubts[signal] or signal in own):
                 self._holds[index] = low <= value <= high
         if False in self._holds:
-            self.reset()
+            self.holding = self.met = False
         elif not self.met:
             if not self.holding:
                 self.holding = True

@@ -16,6 +16,11 @@ _LOGGED = TEST_FAILED | FAILED_THIS_CYCLE
 _MAX_VERDICT = 255
 
 
+def _usable(value: "float | None") -> bool:
+    """Whether a value is a finite number. NaN is ruled out first, since arithmetic on it allocates."""
+    return value is not None and value == value and not value - value
+
+
 class Logbook:
     """The half of the engine that takes verdicts and answers the application."""
 
@@ -29,11 +34,19 @@ class Logbook:
         self._snapshot: list[float | None] = [None] * memory.snapshot_size
         self._reactions = tuple(monitor.reaction for monitor in monitors if monitor.reaction is not None)
         self._substituted = {signal for reaction in self._reactions for signal, _ in reaction.substitutes}
+        # For each signal that can be doubted, the monitors on it.
+        self._readers: dict[int, list[Monitor]] = {
+            signal: [] for monitor in monitors if monitor.rank for signal in monitor.inputs
+        }
+        for monitor in monitors:
+            for signal in monitor.inputs:
+                if signal in self._readers:
+                    self._readers[signal].append(monitor)
 
     def read(self, signal: int) -> "float | None":
         """The value to use: a substitute while its reaction is active or nothing better is known, else None."""
         value = self.values[signal]
-        if self._doubts[signal] or value != value:
+        if self._doubts[signal] or not _usable(value):
             value = None
         if signal in self._substituted:
             level = -1
@@ -53,8 +66,11 @@ class Logbook:
             if reaction is not None and function in reaction.inhibits:
                 if reaction.active or monitor.debounce.state == NOT_TESTED:
                     return False
-                for signal in monitor.seen:
-                    if self.values[signal] is None:
+                # A voter may lack channels, as long as it has an output.
+                if monitor.outputs and self.values[monitor.outputs[0][0]] is None:
+                    return False
+                for signal in () if monitor.outputs else monitor.seen:
+                    if not _usable(self.values[signal]):
                         return False
         return True
 
@@ -90,11 +106,14 @@ class Logbook:
             before = reaction.active
             reacting = reaction.update(now, verdict, state)
             settled = settled and (reaction.debounce is None or reaction.debounce.settled)
-            if reacting != before:
-                self._choose_level()
+            if reacting:
+                self.level = max(self.level, reaction.level)
+            elif before and reaction.level == self.level:
+                self._lower_level()
         if monitor.rank and monitor.doubting != (verdict >= FAILED or state == FAILED or reacting):
             monitor.doubting = not monitor.doubting
-            self._spread_doubt()
+            for signal in monitor.inputs:
+                self._spread_doubt(signal)
         if monitor.run and settled and verdict != NOT_TESTED:
             monitor.armed = False
         monitor.settled = verdict if settled else UNSETTLED
@@ -114,19 +133,19 @@ class Logbook:
         if self.listener is not None:
             self.listener(event, reason, now, snapshot)
 
-    def _choose_level(self) -> None:
-        self.level = 0
+    def _lower_level(self) -> None:
+        level = 0
         for reaction in self._reactions:
-            if reaction.active:
-                self.level = max(self.level, reaction.level)
+            if reaction.active and reaction.level > level:
+                level = reaction.level
+        self.level = level
 
-    def _spread_doubt(self) -> None:
-        doubts = self._doubts
-        for signal in range(len(doubts)):
-            doubts[signal] = 0
-        for monitor in self.monitors:
-            if monitor.doubting:
-                for signal in monitor.inputs:
-                    doubts[signal] = max(doubts[signal], monitor.rank)
-        for monitor in self.monitors:
-            monitor.look_at(self.values, doubts)
+    def _spread_doubt(self, signal: int) -> None:
+        rank = 0
+        for monitor in self._readers[signal]:
+            if monitor.doubting and monitor.rank > rank:
+                rank = monitor.rank
+        if rank != self._doubts[signal]:
+            self._doubts[signal] = rank
+            for monitor in self._readers[signal]:
+                monitor.look_at(self.values, self._doubts)

@@ -78,7 +78,7 @@ class SignalSequence:
         for value in values:
             if value is None:
                 return NOT_TESTED
-            if value != value:
+            if value - value:  # NaN or infinity
                 return INVALID
         for step in range(len(values)):
             low, high = self._bands[step]

@@ -29,7 +29,7 @@ class OutputStage:
         if command is None or readback is None:
             self._on = None
             return NOT_TESTED
-        if command != command or readback != readback:
+        if command - command or readback - readback:  # NaN or infinity
             return INVALID
         on = command != 0
         if on != self._on:

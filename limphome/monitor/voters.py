@@ -6,11 +6,12 @@ NOT_TESTED when it is unknown or nobody can tell.
 """
 
 from .ticks import TICK_MASK, duration
-from .verdict import INVALID, MISMATCH, NO_QUORUM, NOT_TESTED, PASSED
+from .verdict import FAILED, INVALID, MISMATCH, NO_QUORUM, NOT_TESTED, PASSED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
+    from typing import Any
 
     from .standby import Standby
 
@@ -253,3 +254,31 @@ class Channel:
 
     def check(self, now: int) -> int:
         return self.voter.verdicts[self.index]
+
+
+class Reserve:
+    """FAILED while a channel of a voter or a standby is faulty or lost. It takes the same values, after the voter.
+
+    A lost channel is no fault of its `Channel`, since the cause has a DTC elsewhere. But the redundancy is gone.
+    """
+
+    def __init__(self, voter: "Voter | TripVoter | Standby") -> None:
+        self.voter = voter
+        self.reset()
+
+    def reset(self) -> None:
+        self._since: int | None = None
+        self._starting = True
+
+    def check(self, now: int, values: "Values") -> int:
+        voter: Any = self.voter
+        if getattr(voter, "start_ticks", 0):  # cold spares have no value until they are needed
+            return FAILED if voter.active else int(voter.verdicts[0])
+        if self._since is None:
+            self._since = now
+        lost = None in values
+        if not lost or (now - self._since) & TICK_MASK >= voter.startup_ticks:
+            self._starting = False
+        if max(voter.verdicts) >= FAILED or (lost and not self._starting):
+            return FAILED
+        return NOT_TESTED if NOT_TESTED in voter.verdicts else PASSED

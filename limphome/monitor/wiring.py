@@ -33,6 +33,7 @@ class Monitor:
     check's attribute that gives its value. With `as_list`, the check takes its inputs as one list.
 
     While a monitor with a `rank` above 0 fails, its inputs are in doubt, and read as unknown to all of lower rank.
+    One that `judges_loss`, such as a voter, can fail for lack of inputs. So it is run even while none arrive.
     """
 
     # Defaults stand on the class, so that a board spends no RAM on them.
@@ -52,7 +53,8 @@ class Monitor:
     rank = 0
     as_list = False
     is_watchdog = False
-    repeat_ticks = MAX_TICKS  # how often a message that stays missing fails again
+    judges_loss = False
+    repeat_ticks = MAX_TICKS  # how often what stays missing fails again
     armed = True
     doubting = False
 
@@ -99,6 +101,21 @@ class Monitor:
         if self.rank:
             self.doubting = False
 
+    def recount(self) -> None:
+        """Drop the debouncer's progress. Its state stays, so that no reaction and no watchdog changes meanwhile."""
+        state = self.debounce.state
+        self.debounce.reset()
+        self.debounce.state = state
+        self.settled = UNSETTLED
+
+    def patience_ticks(self, usual_ticks: int, ahead_ticks: int) -> int:
+        """With its inputs gone, how soon another run may tell more. MAX_TICKS if none will."""
+        undecided = self.judges_loss and self.settled == NOT_TESTED
+        if undecided and self.enable is not None and not self.enable.holding:
+            # A condition can only change when something arrives, which is `ahead_ticks` away at the soonest.
+            return max(usual_ticks, ahead_ticks)
+        return min(usual_ticks, self.repeat_ticks) if undecided or self.settled is UNSETTLED else MAX_TICKS
+
     def look_at(self, values: "list[float | None]", doubts: bytearray) -> None:
         """Choose what to read: each input, or UNKNOWN if a monitor of higher rank doubts it."""
         if not self.row:
@@ -120,6 +137,9 @@ class Monitor:
             verdict = self._ask(now, self.values)
         except Exception:
             verdict = CRASHED
+            # Or a voter's channels would go on passing by its last vote.
+            for index in range(len(self.inputs) if self.judges_loss and self.outputs else 0):
+                self.check.verdicts[index] = NOT_TESTED
         if self.outputs:
             self.publish(verdict)
         return verdict
@@ -127,7 +147,7 @@ class Monitor:
     def _ask(self, now: int, values: "list[float | None]") -> "Any":
         if not self.armed:
             return NOT_TESTED
-        enabled = self.enable is None or self.enable.update(now, values, self.doubts)
+        enabled = self.enable is None or self.enable.update(now, values, self.doubts, self.seen)
         if self.inputs and not enabled:
             self.check.reset()
             return NOT_TESTED
@@ -190,7 +210,9 @@ class Source:
         self.has_signals = bool(fields or pages)
         self.frames = 0
         self.fresh = False
-        # When the values are dropped: `limit_ticks` after `since`. None once they have been.
+        if selectors:
+            self.present = False  # in the frame at hand
+        # When the values are dropped: `limit_ticks` after `since`. None once all the monitors have had their say.
         self.since: int | None = None
         self.limit_ticks = max_age_ticks
 

@@ -48,7 +48,10 @@ class Dtc:
 
 @dataclass(frozen=True)
 class Findings:
-    """`messages` are those of the plan. `not_tested` names the monitors that neither passed nor failed."""
+    """`messages` are those of the plan. `not_tested` names the monitors that neither passed nor failed.
+
+    `partly_tested` names those that passed, but lacked an input for a time.
+    """
 
     frames: int
     skipped: int
@@ -57,6 +60,7 @@ class Findings:
     dtcs: tuple[Dtc, ...]
     not_tested: tuple[str, ...]
     warnings: tuple[str, ...]
+    partly_tested: tuple[str, ...] = ()
 
     @property
     def monitored_frames(self) -> int:
@@ -68,7 +72,7 @@ class Findings:
         for dtc in result["dtcs"]:
             del dtc["event"]
             dtc["snapshot"] = {name: _finite(value) for name, value in dtc["snapshot"].items()}
-        return result | {key: list(result[key]) for key in ("dtcs", "not_tested", "warnings")}
+        return result | {key: list(result[key]) for key in ("dtcs", "not_tested", "warnings", "partly_tested")}
 
 
 def _finite(value: float | None) -> float | None:

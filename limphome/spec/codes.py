@@ -2,6 +2,7 @@
 
 import re
 import zlib
+from collections import defaultdict
 
 from limphome.monitor import verdict
 
@@ -49,14 +50,23 @@ def format_code(number: int) -> str:
     return f"{_SYSTEMS[number >> 22 & 3]}{number >> 8 & 0x3FFF:04X}-{number & 0xFF:02X}"
 
 
-def invent_code(name: str, system: str, failure_type: int, taken: set[int]) -> int:
-    """A free code in the maker's own range. It comes from the name, so that editing other monitors seldom moves it."""
-    start = zlib.crc32(name.encode(errors="replace"))
-    step = 0
-    while True:
+class Codes:
+    """The codes that a plan has given out."""
+
+    def __init__(self) -> None:
+        # By system and failure type, a flag for each code of the maker's own range.
+        self._taken: dict[int, bytearray] = defaultdict(lambda: bytearray(0x1000))
+
+    def reserve(self, code: int) -> None:
+        if code >> 20 & 3 == 1:
+            self._taken[code & 0xF000FF][code >> 8 & 0xFFF] = 1
+
+    def invent(self, name: str, system: str, failure_type: int) -> int:
+        """A free code in the maker's range. It comes from the name, so that editing other monitors seldom moves it."""
+        start = zlib.crc32(name.encode(errors="replace")) % 0x1000
         # Past 4096 codes of one failure type, the next type is used.
-        number, turn = (start + step) % 0x1000, step // 0x1000
-        code = _SYSTEMS.index(system) << 22 | (0x1000 + number) << 8 | (failure_type + turn) % 0x100
-        if code not in taken:
-            return code
-        step += 1
+        while 0 not in (taken := self._taken[group := _SYSTEMS.index(system) << 22 | 1 << 20 | failure_type % 0x100]):
+            failure_type += 1
+        number = taken.find(0, start) if 0 in taken[start:] else taken.find(0)
+        taken[number] = 1
+        return group | number << 8

@@ -1,9 +1,11 @@
 """Lowering physical limits to signals' counts, in exact arithmetic, so that host and board agree bit for bit."""
 
 import math
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 from limphome.spec.plan import PlannedSignal
 
@@ -13,6 +15,7 @@ _SLACK = Fraction(1, 10**9)
 NO_LIMIT = 3.0e38
 
 
+@lru_cache(maxsize=4096, typed=True)
 def exact(number: float) -> Fraction:
     """The fraction that was meant: 5/4095 for 0.001221001221001221."""
     written = Fraction(repr(number))
@@ -24,16 +27,22 @@ def _counts(signal: PlannedSignal, physical: float) -> Fraction:
     return (exact(physical) - exact(signal.offset)) / exact(signal.scale)
 
 
+def _float_limit(signal: PlannedSignal, physical: float) -> float:
+    """Rounded as a sample of the same value would be, so that one on the limit passes."""
+    raw = (physical - signal.offset) / signal.scale
+    if signal.layout and signal.layout.length == 32 and abs(raw) <= NO_LIMIT:
+        (raw,) = struct.unpack("f", struct.pack("f", raw))
+    return raw
+
+
 def least(signal: PlannedSignal, physical: float) -> float:
     """The lowest raw value that is not below `physical`."""
-    counts = _counts(signal, physical)
-    return float(counts) if signal.is_float else math.ceil(counts - _SLACK)
+    return _float_limit(signal, physical) if signal.is_float else math.ceil(_counts(signal, physical) - _SLACK)
 
 
 def greatest(signal: PlannedSignal, physical: float) -> float:
     """The highest raw value that is not above `physical`."""
-    counts = _counts(signal, physical)
-    return float(counts) if signal.is_float else math.floor(counts + _SLACK)
+    return _float_limit(signal, physical) if signal.is_float else math.floor(_counts(signal, physical) + _SLACK)
 
 
 @dataclass(frozen=True)

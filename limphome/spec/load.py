@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterable, Mapping
+from functools import cache
 from pathlib import Path
 
 from limphome.dbc import Database, load_database
@@ -50,6 +51,7 @@ def plan_from(
 
 def _buses(source: TomlFile, file: MonitorFile) -> list[PlannedBus]:
     buses: list[PlannedBus] = []
+    load_once = cache(load_database)
     for number, bus in enumerate(file.bus):
         if bus.channel is None and len(file.bus) > 1:
             raise source.error("needs a channel, since there is more than one bus", "bus", number)
@@ -59,6 +61,6 @@ def _buses(source: TomlFile, file: MonitorFile) -> list[PlannedBus]:
         for path in paths:
             if not os.path.exists(path):  # which, unlike Path.exists, takes any name without raising
                 raise source.error(f"no such file: {path}", "bus", number, "dbc")
-        messages = [message for path in paths for message in load_database(path).messages]
+        messages = [message for path in dict.fromkeys(paths) for message in load_once(path).messages]
         buses.append(PlannedBus(bus.channel, Database(paths[0], messages) if paths else None, paths))
     return buses

@@ -8,14 +8,15 @@ from typing import Any
 from limphome.files.tomlfile import TomlFile
 from limphome.monitor.engine import Engine
 from limphome.monitor.memory import FaultMemory
-from limphome.monitor.voters import Channel
+from limphome.monitor.voters import Channel, Reserve
 from limphome.monitor.wiring import Monitor
-from limphome.spec.codes import FAILURE_TYPES, REASONS, format_code, invent_code
+from limphome.spec.codes import FAILURE_TYPES, REASONS, Codes, format_code
 from limphome.spec.kinds.base import BadKey, Context, Lowered, blame
 from limphome.spec.kinds.message import MessageTable
 from limphome.spec.kinds.program import WatchdogTable
 from limphome.spec.kinds.redundancy import RedundantTable
-from limphome.spec.monitor_file import AnyMonitor, MonitorFile
+from limphome.spec.monitor_file import MAX_ORIGINS, AnyMonitor, MonitorFile
+from limphome.spec.order import Uses, running_order
 from limphome.spec.plan import Plan, PlannedEvent, PlannedMonitor, PlannedSignal
 from limphome.spec.recipe import New
 from limphome.spec.sources import Origins
@@ -24,7 +25,7 @@ from limphome.spec.surround import Surround
 
 @dataclass(eq=False)
 class _Entry:
-    """One `[[monitor]]` on its way. `recipes` are its own Monitor and then those of its channels."""
+    """One `[[monitor]]` on its way. `recipes` are its own Monitor, then those of its channels and its reserve."""
 
     number: int
     table: AnyMonitor
@@ -43,7 +44,7 @@ class Lowering:
         self._surround = Surround(context, file.settings.levels)
         self._events: list[PlannedEvent] = []
         self._priorities: list[int] = []
-        self._codes: set[int] = set()
+        self._codes = Codes()
 
     @contextmanager
     def _at(self, *location: str | int) -> Iterator[None]:
@@ -65,9 +66,8 @@ class Lowering:
                 self._make_recipes(entry)
         with self._at("settings"):
             stale_ticks = self._context.ticks(settings.stale_after, "stale_after", least=1)
-        startups = {e.lowered.message: e.lowered.check.arguments.get("startup_ticks", 0) for e in entries}
-        origins = Origins(self._context, stale_ticks, {m: t for m, t in startups.items() if m is not None})
-        ordered = self._running_order(entries)
+        origins = Origins(self._context, stale_ticks)
+        ordered = [entries[number] for number in running_order([self._uses(entry) for entry in entries])]
         clocked = self._connect(ordered, origins)
         recipes = tuple(recipe for entry in ordered for recipe in entry.recipes)
         indices = {id(recipe): index for index, recipe in enumerate(recipes)}
@@ -133,12 +133,17 @@ class Lowering:
                 if isinstance(table, MessageTable):
                     table.announce(context)
         entries = []
+        makers = {table.name for table in self._file.monitor if isinstance(table, RedundantTable)}
         # Those that make signals come first, so that the others may stand anywhere in the file.
         tables = sorted(
             enumerate(self._file.monitor), key=lambda t: not isinstance(t[1], RedundantTable | WatchdogTable)
         )
         for number, table in tables:
             with self._at("monitor", number):
+                if isinstance(table, RedundantTable):
+                    for name in table.signals:
+                        if name in makers and name not in context.names.signal_indices:
+                            raise BadKey(f'takes the output of "{name}", so it must stand after that', "signals")
                 entries.append(_Entry(number, table, table.lower(context)))
                 entries[-1].lowered.check.build()
         entries.sort(key=lambda entry: entry.number)
@@ -148,14 +153,16 @@ class Lowering:
         return entries
 
     def _reserve_codes(self) -> None:
+        seen = set()
         for number, table in enumerate(self._file.monitor):
             given = [("dtc", code) for code in table.dtc.values()]
             given += [("channel_dtcs", code) for code in getattr(table, "channel_dtcs", ())]
             for key, code in given:
-                if code in self._codes:
+                if code in seen:
                     problem = f"{format_code(code)} is used twice; tell the two apart by the byte after the dash"
                     raise self._source.error(problem, "monitor", number, key)
-                self._codes.add(code)
+                seen.add(code)
+                self._codes.reserve(code)
 
     def _make_recipes(self, entry: _Entry) -> None:
         table, lowered = entry.table, entry.lowered
@@ -190,6 +197,9 @@ class Lowering:
                 check = New(Channel, voter=lowered.check, index=index)
                 options = self._surround.of_channel(table)
                 entry.recipes.append(New(Monitor, check=check, events=(event,), extra_snapshot=snapshot, **options))
+            if reserve := self._surround.of_reserve(table, lowered):
+                check = New(Reserve, voter=lowered.check)
+                entry.recipes.append(New(Monitor, check=check, inputs=lowered.inputs, as_list=True, **reserve))
 
     def _event(
         self, entry: _Entry, detail: str, code: int | None, message: int | None, snapshot: tuple[int, ...]
@@ -198,8 +208,7 @@ class Lowering:
         if code is None:
             failure_type = FAILURE_TYPES.get(detail) or FAILURE_TYPES.get(table.kind, 0)
             seed = table.name if detail in REASONS else table.name + detail
-            code = invent_code(seed, "U" if table.kind == "message" else "P", failure_type, self._codes)
-            self._codes.add(code)
+            code = self._codes.invent(seed, "U" if table.kind == "message" else "P", failure_type)
         entry.events.append(len(self._events))
         self._events.append(PlannedEvent(table.name, code, detail, message, snapshot))
         self._priorities.append(table.priority)
@@ -210,24 +219,20 @@ class Lowering:
         messages = {self._context.names.signals[signal].message for signal in lowered.inputs}
         return messages.pop() if len(messages) == 1 else lowered.message
 
-    def _running_order(self, entries: list[_Entry]) -> list[_Entry]:
-        """Whatever makes or doubts a signal runs before whatever uses it."""
-        depths: dict[int, int] = {}
+    def _uses(self, entry: _Entry) -> Uses:
+        conditions = tuple(self._context.names.signal(condition.signal) for condition in entry.table.enable)
+        outputs = tuple(signal for signal, _ in entry.lowered.outputs)
+        return Uses(entry.table.rank, entry.lowered.inputs, conditions, outputs)
 
-        def depth(entry: _Entry) -> int:
-            return max((depths.get(signal, 0) for signal in entry.lowered.inputs), default=0)
-
-        for entry in entries:
-            depths |= dict.fromkeys((signal for signal, _ in entry.lowered.outputs), depth(entry) + 1)
-        return sorted(entries, key=lambda entry: (depth(entry), -entry.table.rank))
-
-    @staticmethod
-    def _connect(ordered: list[_Entry], origins: Origins) -> list[New]:
+    def _connect(self, ordered: list[_Entry], origins: Origins) -> list[New]:
         """Hand each monitor to what sets it off. Returns those that only the clock does."""
         clocked = []
         for entry in ordered:
             lowered = entry.lowered
             behind = origins.behind(lowered.inputs)
+            if len(behind) > MAX_ORIGINS:
+                problem = f"depends, through voters, on more than the limit of {MAX_ORIGINS} messages"
+                raise self._source.error(problem, "monitor", entry.number)
             for origin in behind:
                 origin.monitors += entry.recipes
             if lowered.message is not None:

@@ -9,7 +9,7 @@ from limphome.files.units import DurationUs
 from limphome.spec.kinds.base import MAX_LIST, Name, Number, listed
 from limphome.spec.kinds.message import MessageTable
 from limphome.spec.kinds.program import SequenceTable, WatchdogTable
-from limphome.spec.kinds.redundancy import StandbyTable, VoterTable
+from limphome.spec.kinds.redundancy import RedundantTable, StandbyTable, VoterTable
 from limphome.spec.kinds.signals import (
     CustomTable,
     OutputStageTable,
@@ -23,6 +23,8 @@ from limphome.spec.kinds.signals import (
 VERSION = 1
 MAX_MONITORS = 10_000
 MAX_BUSES = 32
+MAX_CHANNELS = 10_000  # of all voters and standbys
+MAX_ORIGINS = 64  # messages and pages behind one monitor
 
 AnyMonitor = (
     RangeTable
@@ -90,6 +92,14 @@ class MonitorFile(Table):
 
     version: Literal[1] = 1
     settings: Settings = Field(default_factory=lambda: Settings.model_validate({}))
-    bus: tuple[Bus, ...] = Field((), max_length=MAX_BUSES)
-    input: tuple[Input, ...] = Field((), max_length=MAX_MONITORS)
-    monitor: tuple[Annotated[AnyMonitor, Field(discriminator="kind")], ...] = Field((), max_length=MAX_MONITORS)
+    bus: tuple[Bus, ...] = Field((), max_length=MAX_BUSES, fail_fast=True)
+    input: tuple[Input, ...] = Field((), max_length=MAX_MONITORS, fail_fast=True)
+    monitor: tuple[Annotated[AnyMonitor, Field(discriminator="kind")], ...] = Field(
+        (), max_length=MAX_MONITORS, fail_fast=True
+    )
+
+    @model_validator(mode="after")
+    def _few_enough_channels(self) -> Self:
+        if sum(len(table.signals) for table in self.monitor if isinstance(table, RedundantTable)) > MAX_CHANNELS:
+            raise ValueError(f"its voters and standbys have more than the limit of {MAX_CHANNELS:,} channels")
+        return self

@@ -1,6 +1,7 @@
 """Looking up the signals and messages that a monitor file names. Every problem is a ValueError for the user."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 from limphome import dbc
@@ -110,16 +111,15 @@ class Names:
 
     def distinct_messages(self) -> list[PlannedMessage]:
         """The messages, each under its database's name unless another has that too."""
-        places: dict[str, list[PlannedMessage]] = {}
-        for message in self.messages:
-            places.setdefault(message.name, []).append(message)
+        anywhere = Counter(message.name for message in self.messages)
+        on_bus = Counter((message.name, message.bus) for message in self.messages)
         renamed = []
         for message in self.messages:
-            name, twins = message.name, places[message.name]
-            if sum(twin.bus == message.bus for twin in twins) > 1:
+            name, twins = message.name, on_bus[message.name, message.bus]
+            if twins > 1:
                 address = message.source_address
                 name += f"@{dbc.format_id(message.frame_id)}" if address is None else f"@0x{address:02X}"
-            if any(twin.bus != message.bus for twin in twins):
+            if anywhere[message.name] > twins:
                 name = f"{self.buses[message.bus].channel}:{name}"
             renamed.append(replace(message, name=name))
         return renamed

@@ -35,6 +35,8 @@ def parse_ranges(text: str, key: str, limit: int) -> Bits:
         if not match or not int(match[1]) <= int(match[2] or match[1]) < limit:
             raise ValueError(f'{key} should be rising ranges from 0 to {limit - 1}, like "0-3" or "0-1, 6-7"')
         numbers += range(int(match[1]), int(match[2] or match[1]) + 1)
+        if len(numbers) > limit:
+            raise ValueError(f"{key} names some numbers more than once")
     return tuple(numbers)
 
 

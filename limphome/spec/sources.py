@@ -41,13 +41,13 @@ class Origin:
 class Origins:
     """`of[signal]` are the origins whose arrival can change the signal."""
 
-    def __init__(self, context: Context, stale_ticks: int, startup_ticks: dict[int, int]) -> None:
+    def __init__(self, context: Context, stale_ticks: int) -> None:
         self.local = Origin(stale_ticks)
         self.messages = []
         for index, message in enumerate(context.names.messages):
             age_us = message.timeout_us or MISSED_CYCLES * (message.layout.cycle_time_us or 0)
             age_ticks = min(max(-(-age_us // context.tick_us), 2), 1 << 27) if age_us else stale_ticks
-            self.messages.append(Origin(age_ticks, startup_ticks.get(index, 0)))
+            self.messages.append(Origin(age_ticks, context.startup_ticks.get(index, 0)))
         self.of: list[list[Origin]] = []
         for index, signal in enumerate(context.names.signals):
             origin = self.local

@@ -27,6 +27,8 @@ class Surround:
     def of_monitor(self, table: MonitorTable, lowered: Lowered) -> dict[str, Any]:
         """Only what differs from the defaults, to keep a board's bundle small."""
         context = self._context
+        judges_loss = isinstance(table, RedundantTable)
+        repeats = judges_loss or lowered.message is not None
         options = {
             "debounce": self._debounce(table),
             "enable": self._enable(table, lowered),
@@ -36,17 +38,26 @@ class Surround:
             "rank": table.rank if lowered.inputs else 0,
             "extra_snapshot": tuple(context.signal(name, "snapshot")[0] for name in table.snapshot),
             "is_watchdog": lowered.is_watchdog and table.run != "on_demand",
-            "repeat_ticks": lowered.message is not None and self._repeat_ticks(table, lowered.grace_ticks),
+            "judges_loss": judges_loss,
+            "repeat_ticks": repeats and self._repeat_ticks(table, lowered.grace_ticks),
         }
         return {key: value for key, value in options.items() if value}
 
     def of_channel(self, table: RedundantTable) -> dict[str, Any]:
-        level = self._level(table.channel_reaction, "channel_reaction")
+        return {} if table.debounce is None else {"debounce": self._debounce(table)}
+
+    def of_reserve(self, table: RedundantTable, lowered: Lowered) -> dict[str, Any] | None:
+        """For the monitor that sets off `channel_reaction`, if there is one."""
+        if not (level := self._level(table.channel_reaction, "channel_reaction")):
+            return None
         options = {
-            "debounce": self._debounce(table),
-            "reaction": level and New(Reaction, level=level, latch=table.latch),
+            "debounce": self._debouncer(table.react_after, table.debounce) if table.react_after else None,
+            "enable": self._enable(table, lowered),
+            "reaction": New(Reaction, level=level, latch=table.latch),
+            "judges_loss": True,
+            "repeat_ticks": self._repeat_ticks(table, 0),
         }
-        return {key: value for key, value in options.items() if value}
+        return self.of_channel(table) | {key: value for key, value in options.items() if value}
 
     def _debounce(self, table: MonitorTable) -> New | None:
         if table.debounce is None:

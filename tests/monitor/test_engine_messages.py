@@ -235,3 +235,13 @@ def test_less_slack_counts_at_once():
     engine.expire(10)
     engine.expire(100)
     assert failures(engine) == [(0, TIMEOUT, 31)]
+
+
+def test_a_frames_page_is_read_before_its_monitors_run():
+    check = Scripted(PASSED)
+    monitor = Monitor(check, (0, 1), (0,))
+    page = Source(((1, Field(8, 8)),), (), 50, selectors=((Field(0, 8), (1, 2)),))
+    engine = wired(2, (monitor,), messages=(Source(FIRST_BYTE, (monitor,), 30, pages=(page,)),))
+    engine.receive(0, b"\1\5", 0)
+    engine.receive(0, b"\2\6", 1)
+    assert check.calls == [(0, [1, 5]), (1, [2, 6])]

@@ -51,6 +51,10 @@ VOTER = 'kind = "voter"; signals = ["a", "b"]'
         ('kind = "message"; message = "WHEELS@3"', "message", "no J1939"),
         (f'{VOTER}; vote = "2oo3"', "vote", "needs 3 signals"),
         (f'{VOTER}; vote = "1oo2"; trip_above = 1; tolerance = 1', "tolerance", "beside trip_above"),
+        (f'{VOTER}; vote = "1oo2"; every = "1 s"', "every", "must always follow"),
+        ('kind = "standby"; signals = ["a", "m0"]', "signals", "must stand after"),
+        (f"{WHEELS}; length = {[8] * 66}", "length", "at most 65"),
+        (f'{WHEELS}; checksum = {{ kind = "sum", byte = 0, ignore = "8-500,8-500" }}', "checksum", "more than once"),
         ('kind = "watchdog"; type = "window"; max = "1 s"', "name", "needs min"),
         ('kind = "watchdog"; timeout = "1 s"; period = "1 s"', "period", "no key of type"),
         ('kind = "custom"; check = "os.system"', "check", "runs no code"),
@@ -83,6 +87,34 @@ def test_a_bad_head_is_refused(plan_of, head, words):
     with pytest.raises(InputError) as caught:
         plan_of(head=head)
     assert words in str(caught.value)
+
+
+class Lenient:
+    def __init__(self, **parameters):
+        self.parameters = parameters
+
+    def check(self, now):
+        return 1
+
+
+@pytest.mark.parametrize("name", ["x=print(1), y", "class", ""])
+def test_a_parameters_name_never_becomes_code(plan_of, name):
+    with pytest.raises(InputError, match="no name of an argument"):
+        plan_of(f'kind = "custom"; check = "c"; parameters = {{ "{name}" = 1 }}', checks={"c": Lenient})
+
+
+def test_too_many_channels_are_refused(plan_of):
+    with pytest.raises(InputError, match="10,000 channels"):
+        plan_of(*[f'kind = "standby"; signals = {list(map(str, range(32)))}'] * 313)
+
+
+def test_too_many_messages_behind_one_monitor_are_refused(plan_of, tmp_path):
+    messages = (f'BO_ {n} M{n}: 8 X\n SG_ S : 0|8@1+ (1,0) [0|0] "" X\n' for n in range(66))
+    (tmp_path / "many.dbc").write_text('VERSION ""\nBU_:\n' + "".join(messages))
+    befores = ["M0.S", *(f"m{n}" for n in range(64))]
+    chain = (f'kind = "standby"; signals = ["M{n + 1}.S", "{before}"]' for n, before in enumerate(befores))
+    with pytest.raises(InputError, match=r'monitor "m63".*64 messages'):
+        plan_of(*chain, head='[[bus]]\ndbc = "many.dbc"')
 
 
 VALUES = st.one_of(

@@ -8,7 +8,7 @@ import pytest
 
 from limphome.dbc import EXTENDED
 from limphome.monitor.verdict import FAILED, PASSED
-from limphome.spec.codes import format_code, invent_code, parse_code, reason_name
+from limphome.spec.codes import Codes, format_code, parse_code, reason_name
 from limphome.spec.router import NOT_MONITORED, Router
 
 
@@ -199,10 +199,12 @@ def test_codes_are_the_bytes_of_uds(text, number):
 
 
 def test_invented_codes_never_collide():
-    taken = set()
-    for number in range(4200):
-        taken.add(invent_code(str(number), "P", 0x16, taken))
-    assert len(taken) == 4200
+    codes, given = Codes(), {parse_code(text) for text in ("P1234-16", "P0235-16", "U1236-16")}
+    for code in given:
+        codes.reserve(code)
+    invented = {codes.invent(str(number), "P", 0x16) for number in range(4200)}
+    assert len(invented - given) == 4200
+    assert sum(code & 0xFF == 0x16 for code in invented) == 4095
 
 
 def test_a_users_own_reason_is_worded_as_failed():

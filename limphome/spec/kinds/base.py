@@ -69,6 +69,7 @@ class Context:
     warnings: list[str] = field(default_factory=list)
     # By message, which of timeout, length and e2e some monitor has seen to.
     settled: dict[int, set[str]] = field(default_factory=dict)
+    startup_ticks: dict[int, int] = field(default_factory=dict)  # by message, the longest that a monitor gives
 
     def signal(self, name: str, *location: str | int) -> tuple[int, PlannedSignal]:
         with blame(*location):
@@ -164,7 +165,7 @@ class Band(Table):
             raise BadKey("needs either equals, or min, max or both")
         if self.equals is not None:
             with blame("equals"):
-                low = high = _named_value(self.equals, signal)
+                low, high = _named_band(self.equals, signal)
         raw_low = -counts.NO_LIMIT if low is None else counts.least(signal, low)
         raw_high = counts.NO_LIMIT if high is None else counts.greatest(signal, high)
         if raw_low > raw_high:
@@ -172,13 +173,18 @@ class Band(Table):
         return raw_low, raw_high
 
 
-def _named_value(value: float | str, signal: PlannedSignal) -> float:
+def _named_band(value: float | str, signal: PlannedSignal) -> tuple[float, float]:
     if not isinstance(value, str):
-        return float(value)
-    choices = {name: raw for raw, name in signal.layout.choices.items()} if signal.layout else {}
-    if value not in choices or signal.layout is None:
-        raise ValueError(unknown(f'named value of "{signal.name}"', value, choices))
-    return signal.layout.to_physical(choices[value])
+        return float(value), float(value)
+    choices = signal.layout.choices if signal.layout else {}
+    raws = sorted(raw for raw, name in choices.items() if name == value)
+    if not raws or signal.layout is None:
+        raise ValueError(unknown(f'named value of "{signal.name}"', value, choices.values()))
+    if raws[-1] - raws[0] >= len(raws):
+        numbers = ", ".join(f"{signal.layout.to_physical(raw):g}" for raw in raws[:MAX_LIST])
+        raise ValueError(f'"{value}" is the name of values that lie apart ({numbers}); give a number')
+    low, high = sorted(signal.layout.to_physical(raw) for raw in (raws[0], raws[-1]))
+    return low, high
 
 
 class Condition(Band):

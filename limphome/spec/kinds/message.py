@@ -41,6 +41,7 @@ class MessageTable(MonitorTable):
     startup: DurationUs = Field(0, description="Further time for the first frame")
     length: Annotated[
         tuple[Annotated[int, Field(strict=True, ge=0, le=FD_LENGTHS[-1])], ...] | None,
+        Field(max_length=FD_LENGTHS[-1] + 1),
         BeforeValidator(_lengths, json_schema_input_type=int | list[int] | Literal[False]),
     ] = Field(None, description="In bytes; by default, the database's")
     checksum: ChecksumTable | None = None
@@ -69,7 +70,7 @@ class MessageTable(MonitorTable):
             timeout_us = max(MISSED_CYCLES * layout.cycle_time_us, 2 * context.tick_us)
         if timeout_us is not None and timeout_us is not False:
             arguments["timeout_ticks"] = context.ticks(timeout_us, "timeout", least=1)
-            arguments["startup_ticks"] = context.ticks(self.startup, "startup")
+            arguments["startup_ticks"] = context.startup_ticks[index]
             planned = replace(planned, timeout_us=min(timeout_us, planned.timeout_us or timeout_us))
         elif "timeout" in defaults:
             context.warnings.append(f'monitor "{self.name}" has no timeout, and the database gives no cycle time')
@@ -101,9 +102,11 @@ class MessageTable(MonitorTable):
         return Lowered(New(Message, **arguments), message=index, grace_ticks=arguments.get("timeout_ticks", 0))
 
     def announce(self, context: Context) -> None:
-        """Before any message is lowered, say which of the database's defaults this table settles itself."""
+        """Before any message is lowered, give its startup time, and say which of the defaults this table settles."""
         with blame("message"):
-            settled = context.settled.setdefault(context.names.message(self.message), set())
+            index = context.names.message(self.message)
+        context.startup_ticks[index] = max(context.ticks(self.startup, "startup"), context.startup_ticks.get(index, 0))
+        settled = context.settled.setdefault(index, set())
         settled |= self.model_fields_set & _DEFAULTS
         if self.checksum or self.counter:
             settled.add("e2e")

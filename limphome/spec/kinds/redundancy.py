@@ -21,14 +21,17 @@ class RedundantTable(MonitorTable):
 
     signals: tuple[Name, ...] = Field(min_length=1, max_length=MAX_LIST)
     channel_dtcs: tuple[Code, ...] = Field((), description="A code for each signal")
-    channel_reaction: Name | None = Field(None, description="The level to go to when one channel is lost")
+    channel_reaction: Name | None = Field(None, description="The level to go to when a channel is faulty or lost")
 
     @model_validator(mode="after")
     def _a_code_for_each(self) -> Self:
         if self.channel_dtcs and len(self.channel_dtcs) != len(self.signals):
             raise key_error("channel_dtcs", f"needs {len(self.signals)} codes, one for each signal")
-        if self.run != "continuously":
-            raise key_error("run", "cannot be set here, since the output must always follow the channels")
+        if self.run != "continuously" or self.every is not None:
+            raise key_error(
+                "run" if self.every is None else "every",
+                "cannot be set here, since the output must always follow the channels",
+            )
         return self
 
 

@@ -1,5 +1,6 @@
 """Monitors on the values of signals."""
 
+import keyword
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -177,6 +178,10 @@ class CustomTable(MonitorTable):
             hint = "a program or a model must supply its class, since a monitor file runs no code"
             raise BadKey(f"{unknown('check', self.check, context.checks)} ({hint})", "check")
         inputs, signals = context.signals(self.signals, "signals")
+        for name in self.parameters:
+            # It is written into a board's source, where any other text would be code.
+            if not (name.isascii() and name.isidentifier()) or keyword.iskeyword(name):
+                raise BadKey(f'"{name}" is no name of an argument', "parameters")
         arguments: dict[str, Any] = self.parameters
         inner = New(context.checks[self.check], **arguments)
         with blame("parameters"):
