@@ -21,6 +21,7 @@ _TONES: dict[str, Tone] = {
     "measured": "good",
     "claimed": "warn",
     "not injected": "bad",
+    "not in the sheet": "bad",
     "contradicted": "bad",
     "not shown": "warn",
     "not measured": "warn",
@@ -163,13 +164,19 @@ def _measured_rows(fmeda: Fmeda) -> Listing:
                 number(each.row.rate_fit),
                 number(runs.runs if runs else None),
                 f"{each.dangerous_share * 100:.0f} %",
-                percent(each.row.coverage) if each.row.effect == "dangerous" else f"({each.row.effect})",
+                _claim(each),
                 percent(each.coverage if runs and runs.dangerous else None),
                 number(each.seen.undetected_fit if runs else None),
                 number(each.bounded.undetected_fit),
             ]
         )
     return Listing("Rows by residual rate, in FIT", headers, rows, headers[2:], _TERMINAL_ROWS)
+
+
+def _claim(each: AssessedRow) -> str:
+    if each.basis == "not in the sheet":
+        return percent(None)
+    return percent(each.row.coverage) if each.row.effect == "dangerous" else f"({each.row.effect})"
 
 
 def _draw_ranking(rows: list[AssessedRow], has_campaign: bool, drawn: "Figure") -> None:

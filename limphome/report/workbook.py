@@ -35,6 +35,7 @@ _SETTINGS = {
     "lifetime": "FMEDA!$B$3",
     "confidence": "FMEDA!$B$4",
 }
+_LINKS = {"claimed": None, "not injected": 0, "not in the sheet": -1}
 _RATES = [field.name.removesuffix("_fit") for field in fields(Rates)]
 _RATE_TITLES = dict(
     zip(_RATES, ("λS", "λDD", "λDU", "No effect", "Residual", "Latent", "Multi-point detected"), strict=True)
@@ -110,9 +111,13 @@ def _row_headings() -> list[Heading]:
         Heading("latent_coverage", "Latent coverage", style=PERCENT),
         Heading("fault", "Fault", width=24),
         Heading("support", "Claim, as exported", width=14),
-        Heading("link", "Number on the sheet Runs; 0 if never injected"),
+        Heading("link", "Number on the sheet Runs; 0 if never injected, -1 if not in the sheet"),
         Heading("rate", "The mode's λ (FIT)", "{part_rate_fit}*{quantity}*{share}", RATE),
-        Heading("basis", "Basis", 'IF({link}="","claimed",IF({runs}>0,"measured","not injected"))'),
+        Heading(
+            "basis",
+            "Basis",
+            'IF({link}="","claimed",IF({runs}>0,"measured",IF({link}<0,"not in the sheet","not injected")))',
+        ),
     ]
     for key, title in _COUNTS.items():
         headings.append(Heading(key, title, f"IF(N({{link}})>0,INDEX({{all_{key}}},{{link}}),0)"))
@@ -186,7 +191,7 @@ def _fill_rows(rows: Grid, runs: Grid, fmeda: Fmeda, modes: list[Measured]) -> N
         {
             **vars(each.row),
             "support": each.support,
-            "link": None if each.measured is None or each.basis == "claimed" else numbers.get(each.measured, 0),
+            "link": numbers[each.measured] if each.measured and each.basis == "measured" else _LINKS[each.basis],
         }
         for each in fmeda.ranked
     ]

@@ -39,6 +39,7 @@ def recomputed(tmp_path_factory):
         "boundary": Fmeda([FmedaRow(name, name, 1.1, "dangerous", coverage=0.99) for name in NAMES]),
         "blind": Fmeda([FmedaRow("a", "b", 7, "dangerous")], [Measured("b", 9, 9, 0)]),
         "good": Fmeda([FmedaRow("a", "b", 700, "dangerous")], [Measured("b", 400, 400, 400)]),
+        "forgotten": load_fmeda(mixed, [*MIXED_RUNS, Measured("welds", 50, 40, 10, rate_fit=20)]),
         "edited": load_fmeda(mixed, MIXED_RUNS),
     }
     for name, fmeda in fmedas.items():
@@ -62,7 +63,7 @@ def columns(path):
     return [list(column) for column in sheet.iter_cols(min_col=2, max_col=6, min_row=2, max_row=19, values_only=True)]
 
 
-@pytest.mark.parametrize("name", ["claimed", "mixed", "strict", "boundary", "blind", "good"])
+@pytest.mark.parametrize("name", ["claimed", "mixed", "strict", "boundary", "blind", "good", "forgotten"])
 def test_libreoffice_computes_the_same_totals(recomputed, name):
     fmeda, path = recomputed[name]
     views = [fmeda.claimed, fmeda.seen, fmeda.summed, fmeda.verdict, fmeda.verdict]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from limphome.analysis.fmeda.bounds import SumBound, sum_bound
 from limphome.analysis.fmeda.metrics import Metrics, Rates, add_rates
-from limphome.analysis.fmeda.rows import AssessedRow, Measured, assess_row
+from limphome.analysis.fmeda.rows import AssessedRow, Measured, assess_row, unlisted_row
 from limphome.analysis.fmeda.sheet import Element, FmedaRow, read_sheet
 from limphome.analysis.integrity import ElementType
 from limphome.analysis.quantities import require_confidence
@@ -37,7 +37,8 @@ class Fmeda:
 
     `measured` has a campaign's counts for each failure mode. A row is linked to the mode that its `fault` names, or
     else to one that has the row's own name. A row with no link keeps its claim, unless `measured_only` makes it
-    dangerous and undetected.
+    dangerous and undetected. A mode that is in no row and was missed adds its undetected rate, and nothing else,
+    unless `sheet_only` says that the rows are meant to be a part of the campaign's system.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class Fmeda:
         element: Element | None = None,
         confidence: float = 0.95,
         measured_only: bool = False,
+        sheet_only: bool = False,
     ) -> None:
         require_confidence(confidence)
         self.element = element or Element()
@@ -60,7 +62,21 @@ class Fmeda:
                 for row, link in zip(rows, links, strict=True)
             ]
         self.rows = tuple(assess_row(row, link, confidence) for row, link in zip(rows, links, strict=True))
-        self.warnings = _mismatches(self.rows, measured or ())
+        linked = _rates_by_mode(self.rows)
+        self.warnings = _other_rates(linked)
+        for mode in measured or ():
+            if mode not in linked:
+                self._note_unlisted(mode, counted=not sheet_only)
+
+    def _note_unlisted(self, mode: Measured, *, counted: bool) -> None:
+        runs = f"{mode.undetected} of its {mode.runs} runs were dangerous and undetected"
+        effect = "the verdict leaves it out"
+        if counted and mode.rate_fit and (mode.undetected or not mode.runs):
+            self.rows += (added := unlisted_row(mode, self.confidence),)
+            effect = f"the verdict adds the {added.row.rate_fit:.3g} FIT that it may leave undetected"
+        self.warnings.append(
+            f'The fault "{mode.name}" is in no row, so {effect}; {runs if mode.runs else "it has no runs"}.'
+        )
 
     @cached_property
     def claimed(self) -> Metrics:
@@ -145,6 +161,7 @@ class Fmeda:
         level = f"{self.confidence * 100:g} %"
         claimed_fit = math.fsum(row.claimed.total_fit for row in self.rows if row.basis == "claimed")
         total_fit = self.seen.rates.total_fit
+        unlisted = any(row.basis == "not in the sheet" for row in self.rows)
         return (
             f"The verdict takes one bound over all measured modes at once. With at least {level} confidence, λDU, DC "
             f"and SFF are all no worse than shown, and the same holds for SPFM, LFM and PMHF. Each row also has a "
@@ -157,6 +174,7 @@ class Fmeda:
                 if claimed_fit
                 else "."
             )
+            + " Each fault that is in no row is added at its own bound, outside that confidence." * unlisted
         )
 
     def row(self, name: str) -> AssessedRow:
@@ -203,6 +221,7 @@ def load_fmeda(
     lifetime_h: float | None = None,
     confidence: float = 0.95,
     measured_only: bool = False,
+    sheet_only: bool = False,
 ) -> Fmeda:
     """Read and assess a CSV or xlsx sheet. What is given of the element replaces the sheet's. Raises InputError."""
     read = read_sheet(Path(path), sheet=sheet, rate_unit=rate_unit)
@@ -213,7 +232,14 @@ def load_fmeda(
     )
     require_confidence(confidence)
     try:
-        fmeda = Fmeda(read.rows, measured, element=element, confidence=confidence, measured_only=measured_only)
+        fmeda = Fmeda(
+            read.rows,
+            measured,
+            element=element,
+            confidence=confidence,
+            measured_only=measured_only,
+            sheet_only=sheet_only,
+        )
     except InputError as error:
         raise InputError(error.problem, path, error.place) from error
     fmeda.warnings += read.warnings
@@ -255,16 +281,10 @@ def _rates_by_mode(rows: Sequence[AssessedRow]) -> dict[Measured, float]:
     return rates_fit
 
 
-def _mismatches(rows: Sequence[AssessedRow], measured: Sequence[Measured]) -> list[str]:
-    rates_fit = _rates_by_mode(rows)
-    warnings = []
-    for mode in measured:
-        if mode not in rates_fit:
-            missed = f"{mode.undetected} of its {mode.runs} runs were dangerous and undetected"
-            warnings.append(f'The fault "{mode.name}" is in no row, so the verdict leaves it out; {missed}.')
-        elif mode.rate_fit and not math.isclose(mode.rate_fit, rates_fit[mode], rel_tol=_RATE_TOLERANCE):
-            warnings.append(
-                f'The fault "{mode.name}" has {mode.rate_fit:.4g} FIT in the campaign and {rates_fit[mode]:.4g} FIT '
-                "in the sheet. The sheet's rate is used."
-            )
-    return warnings
+def _other_rates(rates_fit: dict[Measured, float]) -> list[str]:
+    return [
+        f'The fault "{mode.name}" has {mode.rate_fit:.4g} FIT in the campaign and {rate_fit:.4g} FIT in the sheet. '
+        "The sheet's rate is used."
+        for mode, rate_fit in rates_fit.items()
+        if mode.rate_fit and not math.isclose(mode.rate_fit, rate_fit, rel_tol=_RATE_TOLERANCE)
+    ]

@@ -8,7 +8,7 @@ from limphome.analysis.fmeda.metrics import Rates
 from limphome.analysis.fmeda.sheet import FmedaRow
 from limphome.errors import InputError
 
-Basis = Literal["measured", "claimed", "not injected"]
+Basis = Literal["measured", "claimed", "not injected", "not in the sheet"]
 Support = Literal["supported", "not shown", "contradicted", "not measured"]
 
 # Runs can never show that none is dangerous. This much takes 29 runs, as a coverage of 90 % does.
@@ -110,6 +110,16 @@ def assess_row(row: FmedaRow, measured: Measured | None, confidence: float) -> A
     seen = _seen_rates(row, measured)
     bounded = _bounded_rates(row, measured, seen, share * coverage, confidence)
     return AssessedRow(row, "measured", measured, share, coverage, claimed, seen, bounded, support, finding)
+
+
+def unlisted_row(mode: Measured, confidence: float) -> AssessedRow:
+    """What a mode that the sheet forgot may leave undetected. Its safe and detected failures get no credit."""
+    rate_fit = (mode.rate_fit or 0) * mode.share_bounds(mode.undetected, confidence)[1]
+    row = FmedaRow("Not in the sheet", mode.name, rate_fit, "unrelated")
+    worst = Rates(undetected_fit=rate_fit, residual_fit=rate_fit)
+    support: Support = "contradicted" if mode.runs else "not measured"
+    finding = "is a blind spot of the campaign, and needs a row, or --sheet-only"
+    return AssessedRow(row, "not in the sheet", None, 1.0, 0.0, Rates(), worst, worst, support, finding)
 
 
 def _claimed_rates(row: FmedaRow) -> Rates:

@@ -1,6 +1,7 @@
 """Reading the user's FMEDA sheet: what it claims, before anything is measured."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -23,14 +24,19 @@ Effect = Literal["dangerous", "safe", "no effect", "latent", "unrelated"]
 # Six shares of 16.7 % pass; a forgotten mode of half a percent does not.
 SHARE_TOLERANCE = 0.0025
 
+_LIFETIME = re.compile(
+    r"(?:(?:vehicle|operating|service)?life(?:time)?|(?:mission|operating)time)(?:in)?(?P<unit>h|hours|a|y|years|)"
+)
+_SHARE_NAMES = ("mode share", "distribution", "mode distribution", "mode ratio")
 _COLUMNS = (
     Column("id", ("row id", "ref", "no")),
     Column("part", ("component", "part name", "component name", "element", "item"), required=True),
     Column("rate", ("failure rate", "λ", "lambda", "base failure rate", "fit rate", "fit"), True, numeric=True),
     Column("quantity", ("qty", "count"), numeric=True),
     Column("mode", ("failure mode",), required=True),
-    Column("share", ("mode share", "distribution", "failure mode distribution", "fmd", "mode ratio"), numeric=True),
-    Column("effect", ("classification", "class", "failure effect"), required=True),
+    Column("share", (*_SHARE_NAMES, *(f"failure {name}" for name in _SHARE_NAMES), "fmd"), numeric=True),
+    # Beside a column that classifies, one called "Effect" describes.
+    Column("classification", ("safe/dangerous", "dangerous/safe", "effect", "s/d", "class", "failure effect"), True),
     Column("mechanism", ("safety mechanism", "diagnostic", "diagnostics", "monitor")),
     Column("coverage", ("claimed coverage", "dc", "claimed dc", "diagnostic coverage"), numeric=True),
     Column("latent coverage", ("latent dc", "dc latent"), numeric=True),
@@ -124,6 +130,8 @@ def read_sheet(path: Path, *, sheet: str | None = None, rate_unit: str = "") -> 
         raise InputError("has no failure mode with a rate above 0", path)
     if table.has("share"):
         rows = _with_whole_shares(rows, table.rows)
+    else:
+        _refuse_unread_shares(rows, table)
     warnings = []
     if table.ignored:
         warnings.append("These columns are not read: " + ", ".join(f'"{name}"' for name in table.ignored) + ".")
@@ -131,7 +139,7 @@ def read_sheet(path: Path, *, sheet: str | None = None, rate_unit: str = "") -> 
 
 
 def _is_heading_or_total(source: Row) -> bool:
-    if source.cells.get("mode") or source.cells.get("effect"):
+    if source.cells.get("mode") or source.cells.get("classification"):
         return False
     return source.is_labelled_total or not (source.cells.get("rate") or source.cells.get("share"))
 
@@ -144,7 +152,8 @@ def _read_row(source: Row, part: str, previous: FmedaRow | None, rate_unit: str)
     rate_fit = read_rate_fit(source, "rate", rate_unit)
     if rate_fit is None:
         if previous is None or not source.sheet.has("share"):
-            raise source.error("the rate is missing", "rate")
+            hint = '; to divide the rate above among the modes, add a column "Share"' * bool(previous)
+            raise source.error(f"the rate is missing{hint}", "rate")
         rate_fit = previous.part_rate_fit
     quantity = source.whole("quantity", 0, 10**9)
     if quantity is None:
@@ -158,7 +167,7 @@ def _read_row(source: Row, part: str, previous: FmedaRow | None, rate_unit: str)
         part_rate_fit=rate_fit,
         quantity=quantity,
         share=share,
-        effect=source.choice("effect", _EFFECTS),
+        effect=source.choice("classification", _EFFECTS),
         mechanism=source.text("mechanism"),
         coverage=source.fraction("coverage") or 0.0,
         latent_coverage=source.fraction("latent coverage"),
@@ -188,6 +197,15 @@ def _with_whole_shares(rows: Sequence[FmedaRow], sources: Sequence[Row]) -> list
     return whole
 
 
+def _refuse_unread_shares(rows: Sequence[FmedaRow], table: Sheet) -> None:
+    """If each of a part's modes took the whole part's rate, a rare safe mode would weigh as much as any other."""
+    repeats = len({(row.part, row.part_rate_fit) for row in rows}) == len({row.part for row in rows}) < len(rows)
+    for header in table.ignored:
+        if repeats and re.search(r"%|share|distrib|ratio\b|percent|fraction", header.casefold()):
+            problem = f'each part repeats one rate, but no column is called "Share"; if "{header}" is that, rename it'
+            raise InputError(f"{problem}, and if not, add one", table.path)
+
+
 def _read_element(table: Sheet) -> Element:
     """Rows above the header such as "Lifetime, 8000 h"."""
     element = Element()
@@ -208,9 +226,9 @@ def _setting(label: str, value: str, table: Sheet) -> dict[str, Any]:
     if label in ("faulttolerance", "hardwarefaulttolerance", "hft"):
         tolerance, unit = table.numerals.read(value)
         return {"fault_tolerance": int(tolerance) if tolerance.is_integer() and not unit else value}
-    if label in ("lifetime", "lifetimeh"):
+    if lifetime := _LIFETIME.fullmatch(label):
         time, unit = table.numerals.read(value)
-        if not (unit := unit or label.removeprefix("lifetime")):
+        if not (unit := unit or lifetime["unit"]):
             raise ValueError(f'the lifetime {value} has no unit; write it like "10000 h"')
         return {"lifetime_h": time * hours_per_unit(unit)}
     return {}

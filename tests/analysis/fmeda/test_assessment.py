@@ -157,6 +157,24 @@ def test_what_the_sheet_and_the_campaign_disagree_on_is_named(tmp_path):
     assert "3 of its 9 runs" in left_out
 
 
+def test_a_blind_spot_that_the_sheet_forgot_lowers_the_verdict_and_a_good_fault_does_not_raise_it():
+    rows, listed = [FmedaRow("a", "open", 100, "dangerous")], Measured("open", 900, 900, 900)
+    alone = Fmeda(rows, [listed])
+    blind, good = Measured("welds", 50, 50, 0, rate_fit=20), Measured("fine", 900, 900, 900, rate_fit=1000)
+    fmeda = Fmeda(rows, [listed, blind, good])
+    assert fmeda.verdict.rates.undetected_fit == pytest.approx(alone.verdict.rates.undetected_fit + 20)
+    assert fmeda.verdict.rates.detected_fit == alone.verdict.rates.detected_fit
+    assert (alone.verdict.sil, fmeda.verdict.sil) == (3, 1)
+    assert fmeda.claimed == alone.claimed
+    assert fmeda.unsupported[0].row.mode == "welds"
+    assert Fmeda(rows, [listed, blind], sheet_only=True).verdict == alone.verdict
+
+
+@pytest.mark.parametrize("line", ["Lifetime (years),20", "Mission time,20 y", "Operating time in hours,175200"])
+def test_a_lifetime_under_another_label_is_not_replaced_by_the_shorter_default(tmp_path, line):
+    assert load_fmeda(write(tmp_path, MIXED.replace("Lifetime,8000 h", line))).element.lifetime_h == 175_200
+
+
 def test_a_link_to_no_failure_mode_is_refused(tmp_path):
     with pytest.raises(InputError, match=r'sheet.csv: row 7: .*unknown fault "drift"'):
         load_fmeda(write(tmp_path, MIXED), [mode for mode in MIXED_RUNS if mode.name != "drift"])

@@ -23,6 +23,18 @@ def test_the_papers_table(tmp_path):
     assert fmeda.sff_if_half_safe == pytest.approx(1 - undetected / 2 / 0.148742, abs=1e-4)
 
 
+def test_a_column_that_classifies_goes_before_one_that_describes_the_effect(tmp_path):
+    text = "Part,FIT,Mode,Effect,Safe / dangerous\nRelay,5,welds,The motor runs on,D\n"
+    assert load_fmeda(write(tmp_path, text)).rows[0].row.effect == "dangerous"
+
+
+def test_shares_under_an_unknown_header_do_not_pass_as_equal(tmp_path):
+    text = "Part,FIT,Mode,Anteil (%),Effect\nRelay,50,welds,90,dangerous\nRelay,50,opens,10,safe\n"
+    with pytest.raises(InputError, match=r'if "Anteil \(%\)" is that, rename it'):
+        load_fmeda(write(tmp_path, text))
+    assert rates(tmp_path, text.replace("50,opens", "5,opens")) == [50, 5]
+
+
 def test_the_element_comes_from_above_the_header_unless_it_is_given(tmp_path):
     path = write(tmp_path, MIXED)
     assert load_fmeda(path).element == Element("A", 1, 8000)
@@ -76,7 +88,7 @@ def test_a_misspelt_column_is_not_passed_over_in_silence(tmp_path):
         (HEADER + "R1,nan,open,100,safe\n", "row 2.*no number"),
         (HEADER + "R1,10,open,100,dangerous,101\n", r'row 2, column "Coverage \(%\)": 101 is not between'),
         (HEADER + "R1,10,open,100,dangerus\n", 'row 2.*the nearest is "dangerous"'),
-        (HEADER + "R1,10,open,100,\n", "row 2.*write the effect"),
+        (HEADER + "R1,10,open,100,\n", "row 2.*write the classification"),
         (HEADER + "R1,10,open,,safe\n", "row 2.*the share is missing"),
         (HEADER + "R1,10,open,100,safe\nR2,5\n", "row 3.*the mode is missing"),
         (HEADER + ",10,open,100,safe\n", "row 2.*the part is missing"),
