@@ -36,15 +36,16 @@ def fault_free_on(bench: Bench, modelled: Baseline) -> Baseline:
 def experiment_on(bench: Bench, experiment: Experiment, modelled: Result, false_alarms: Collection[str]) -> Result:
     if modelled.outcome is Outcome.CRASHED:
         return modelled
+    unprotected = None
+    if modelled.unprotected_us is not None:
+        unprotected = Violation(modelled.goal, experiment.onset_us + modelled.unprotected_us)
+    end_us = max(experiment.end_us, unprotected.time_us + 1 if unprotected else 0)
     try:
-        seen, repeats = _valid_run(bench, experiment.setting, experiment.faults, experiment.end_us)
+        seen, repeats = _valid_run(bench, experiment.setting, experiment.faults, end_us)
     except NotInjectable as error:
         return unjudged(experiment, Outcome.NOT_INJECTED, str(error))
     except ModelError as error:
         return replace(unjudged(experiment, Outcome.CRASHED, str(error)), model_outcome=modelled.outcome)
-    unprotected = None
-    if modelled.unprotected_us is not None:
-        unprotected = Violation(modelled.goal, experiment.onset_us + modelled.unprotected_us)
     return replace(judge(experiment, unprotected, seen, false_alarms), model_outcome=modelled.outcome, repeats=repeats)
 
 
@@ -56,6 +57,8 @@ def _valid_run(bench: Bench, setting: Setting, faults: Sequence[Fault], end_us: 
             for fault in faults:
                 bench.inject(fault)
             bench.advance(end_us)
+            if (seen := bench.observe()).decided_us is not None and not seen.violations:
+                bench.advance(seen.decided_us)
             return bench.observe(), repeats
         except LateRun as error:
             last = error

@@ -63,7 +63,7 @@ class Comparison:
     @property
     def regressed(self) -> bool:
         worse = any(mode.change in (Change.OPENED, Change.WORSE) for mode in self.modes)
-        return worse or (self.after.false_alarms > 0 and self.before.false_alarms == 0)
+        return worse or not set(self.after.false_alarm_monitors) <= set(self.before.false_alarm_monitors)
 
     def _change(self, name: str) -> Change | None:
         before, after = self.before.modes.get(name), self.after.modes.get(name)

@@ -82,6 +82,28 @@ class Measurement:
         return sum(len(run.reports) for run in self.fault_free)
 
     @property
+    def false_alarm_monitors(self) -> list[str]:
+        return sorted({report.monitor for run in self.baselines for report in run.reports})
+
+    @property
+    def doubts(self) -> list[str]:
+        """Why the figures may be too good. No target is met while there is one."""
+        doubts = []
+        if self.overall.dc is None:
+            doubts.append("No run of the sample was dangerous, so there is no coverage to claim. Check the goals.")
+        if self.false_alarms:
+            doubts.append(
+                f"These monitors fail with no fault: {', '.join(self.false_alarm_monitors)}. Their reactions may be "
+                "what kept the goals, so the figures may be too good. Mend the false alarms first."
+            )
+        if not all(run.repeatable for run in self.baselines):
+            doubts.append(
+                "The model does not repeat itself, so an experiment's two runs may differ by more than their "
+                "reactions. Keep its state in its objects, and give it no randomness but its sensors' noise."
+            )
+        return doubts
+
+    @property
     def fault_free_hours(self) -> float:
         return sum(run.duration_us for run in self.fault_free) / _US_PER_HOUR
 
@@ -107,9 +129,9 @@ class Measurement:
         return hashed.hexdigest()
 
     def meets(self, coverage_target: float) -> bool:
-        """Only the lower bound of a finished campaign can meet a target."""
+        """Only the lower bound of a finished campaign without doubts can meet a target."""
         bound = self.overall.dc_lower
-        return self.finished and bound is not None and bound >= coverage_target
+        return self.finished and not self.doubts and bound is not None and bound >= coverage_target
 
     def to_json(self) -> dict[str, object]:
         bench = {"repeats": self.repeats, "differ": [result.id for result in self.unlike_model]}
@@ -119,6 +141,7 @@ class Measurement:
             "experiments": len(self.results),
             **self.overall.to_json(),
             "false_alarms": self.false_alarms,
+            "doubts": self.doubts,
             "fault_free_hours": self.fault_free_hours,
             "digest": self.digest,
             "blind_spots": [mode.name for mode in self.blind_spots],

@@ -1,5 +1,6 @@
 """One worker process, as the campaign sees it: started afresh when it dies, and ended when it hangs."""
 
+import os
 import pickle
 import shutil
 import subprocess
@@ -62,7 +63,9 @@ class WorkerProcess:
                 return
             self._scratch = tempfile.mkdtemp(prefix="limphome-")
             command = [sys.executable, "-P", "-c", _START, self._scratch, *sys.path]
-            self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+            # Each worker has one core. A thread for every core of the machine would only reserve memory.
+            environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
+            self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
             self._messages = SimpleQueue()
             threading.Thread(target=_read, args=(self._process.stdout, self._messages), daemon=True).start()
         self._send(self._source)

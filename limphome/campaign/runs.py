@@ -20,9 +20,18 @@ def cause_of(error: BaseException) -> str:
 
 
 def _looks(from_us: int, to_us: int) -> Iterator[int]:
-    stride_us = (to_us - from_us) // LOOKS_PER_RUN + 1
-    yield from range(from_us + stride_us, to_us, stride_us)
-    yield to_us
+    if from_us <= to_us:
+        stride_us = (to_us - from_us) // LOOKS_PER_RUN + 1
+        yield from range(from_us + stride_us, to_us, stride_us)
+        yield to_us
+
+
+def _looks_to_the_end(run: Target, from_us: int, end_us: int) -> Iterator[int]:
+    """A hazard that is under way at the end is followed until it is decided, for to cut it off would call it safe."""
+    yield from _looks(from_us, end_us)
+    seen = run.observe()
+    if seen.decided_us is not None and not seen.violations:
+        yield from _looks(end_us, seen.decided_us)
 
 
 class Runner:
@@ -35,6 +44,12 @@ class Runner:
 
     def advance(self, run: Target, from_us: int, to_us: int) -> None:
         for until_us in _looks(from_us, to_us):
+            run.advance(until_us)
+            self._progress()
+
+    def finish(self, run: Target, end_us: int) -> None:
+        """Make a whole run that has just been started."""
+        for until_us in _looks_to_the_end(run, 0, end_us):
             run.advance(until_us)
             self._progress()
 
@@ -100,7 +115,7 @@ class Runner:
         return self._watch(run, experiment, lambda seen: bool(seen.violations))
 
     def _watch(self, run: Target, experiment: Experiment, told_all: Callable[[Observation], bool]) -> Observation:
-        for until_us in _looks(experiment.onset_us, experiment.end_us):
+        for until_us in _looks_to_the_end(run, experiment.onset_us, experiment.end_us):
             run.advance(until_us)
             self._progress()
             if told_all(seen := run.observe()):

@@ -54,6 +54,8 @@ class Session:
             raise InputError(f"the number of runs must be from 1 to {MAX_RUNS:,}")
         if method.jobs is not None and not 1 <= method.jobs <= MAX_JOBS:
             raise InputError(f"the number of jobs must be from 1 to {MAX_JOBS}")
+        if not method.timeout_s > 0:
+            raise InputError("the timeout must be a number of seconds above 0")
         self._source = source
         self._runs = runs
         self._seed = seed

@@ -103,7 +103,7 @@ class RecordingSource:
         from limphome.spec import load_plan
 
         plan = load_plan(self.path, without=set(self.without))
-        traffic = Traffic(plan, Recording(self.recording, self.time_unit))
+        traffic = Traffic(plan, Recording(self.recording, self.time_unit, (bus.channel for bus in plan.buses)))
         scenario, modes = whole_recording(traffic, self.limits), default_modes(traffic, self.limits)
         space = FaultSpace((scenario,), modes, window_us=self.limits.window_us, has_noise=False)
         left_out = [f"These monitors were left out: {', '.join(self.without)}."] if self.without else []

@@ -21,7 +21,7 @@ from limphome.campaign.experiments import Experiment, FaultSpace, Setting
 from limphome.campaign.inputs import ReadFiles, hash_files
 from limphome.campaign.outcomes import Baseline, Result, first_violation
 from limphome.campaign.runs import Runner, cause_of
-from limphome.campaign.sources import ModelSource, Source
+from limphome.campaign.sources import ModelSource, Source, Tracing
 from limphome.campaign.system import System
 from limphome.errors import InputError, LimphomeError
 from limphome.sim.target import Forking, Observation
@@ -113,13 +113,17 @@ class _Session:
 
     def _fault_free(self, setting: Setting) -> Baseline:
         where = f'scenario "{setting.scenario}" with no fault'
-        protected, unprotected = self._subject.new_tracing_target(), self._subject.new_tracing_target()
-        try:
-            for run in (protected, unprotected):
-                run.start(setting.scenario, setting.noise_seed, run is protected)
-                self._runner.advance(run, 0, setting.duration_us)
-        except (Exception, SystemExit) as error:
-            raise InputError(cause_of(error), self._source.path, where) from error
+
+        def whole_run(*, reactions: bool) -> Tracing:
+            run = self._subject.new_tracing_target()
+            try:
+                run.start(setting.scenario, setting.noise_seed, reactions)
+                self._runner.finish(run, setting.duration_us)
+            except (Exception, SystemExit) as error:
+                raise InputError(cause_of(error), self._source.path, where) from error
+            return run
+
+        protected, unprotected = whole_run(reactions=True), whole_run(reactions=False)
         if violation := first_violation(unprotected.observe()):
             raise InputError(
                 f'the goal "{violation.goal}" is violated at {violation.time_us / 1e6:g} s with reactions off, so '
@@ -129,6 +133,7 @@ class _Session:
             )
         seen, fingerprint = protected.observe(), _fingerprint(protected.trace())
         parted = not isinstance(protected, Forking) or protected.parted_us is not None
+        twin = whole_run(reactions=True) if parted else unprotected
         return Baseline(
             setting.scenario,
             setting.noise_seed,
@@ -136,7 +141,7 @@ class _Session:
             seen.reports,
             fingerprint,
             violated_goal=seen.violations[0].goal if seen.violations else "",
-            repeatable=parted or fingerprint == _fingerprint(unprotected.trace()),
+            repeatable=fingerprint == _fingerprint(twin.trace()),
         )
 
     def _trace(self, experiment: Experiment) -> Traces:
@@ -147,7 +152,7 @@ class _Session:
                 run.start(experiment.setting.scenario, experiment.setting.noise_seed, reactions)
                 for fault in faults:
                     run.inject(fault)
-                self._runner.advance(run, 0, experiment.end_us)
+                self._runner.finish(run, experiment.end_us)
             except (Exception, SystemExit) as error:
                 causes.append(cause_of(error))
         protected, unprotected, fault_free = (run.trace() for run in runs)

@@ -134,7 +134,7 @@ def _tell(report: "CampaignReport", folder: Path, as_json: bool) -> None:
         for line in filter(None, [report.target_line(), *(appendix.lines if appendix else ())]):
             say(line)
         say(f"Report: {folder / REPORT}")
-    if met is False or (appendix and appendix.missed):
+    if met is False:
         raise click.exceptions.Exit(EXIT_FOUND)
 
 

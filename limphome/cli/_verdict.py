@@ -5,6 +5,7 @@ from pathlib import Path
 
 from limphome.analysis.fmeda import Measured, load_fmeda
 from limphome.campaign.measurement import Measurement
+from limphome.cli._campaigns import command_line
 from limphome.cli.analyze._campaign import counts_by_mode, origin
 from limphome.report.fmeda import fmeda_appendix
 from limphome.report.page import Appendix
@@ -19,5 +20,6 @@ def check_sheet(sheet: Path, mode_names: Sequence[str]) -> None:
 
 def verdict(sheet: Path, measurement: Measurement, folder: Path) -> Appendix:
     fmeda = load_fmeda(sheet, counts_by_mode(measurement))
-    command = f'limphome analyze fmeda "{sheet}" --campaign "{folder}" -o fmeda.xlsx'
+    fmeda.warnings += measurement.doubts
+    command = command_line("limphome", "analyze", "fmeda", str(sheet), "--campaign", str(folder), "-o", "fmeda.xlsx")
     return fmeda_appendix(fmeda, f"{origin(measurement)} {_WHY_WIDER} For a workbook, run: {command}")

@@ -12,6 +12,8 @@ from limphome.faults.fault import Fault
 from limphome.files.tomlfile import Table, key_error
 from limphome.files.units import RateFit
 
+MAX_WEIGHT = 1e12
+
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Persistence = Literal["permanent", "transient", "intermittent"]
 
@@ -32,7 +34,7 @@ class FailureMode(Table):
     either_sign: bool = Field(False, description="Half of the sizes are negative")
     duration: TimeSpread | None = Field(None, description="Makes the fault transient")
     period: TimeSpread | None = Field(None, description="With a duration, makes the fault intermittent")
-    persistence: dict[Persistence, Annotated[float, Field(gt=0)]] | None = Field(
+    persistence: dict[Persistence, Annotated[float, Field(gt=0, le=MAX_WEIGHT)]] | None = Field(
         None, description="The shares of a mode that is sometimes permanent, transient or intermittent"
     )
     options: dict[str, Spread] = Field(default_factory=dict, description="The kind's further parameters")

@@ -59,13 +59,7 @@ class CampaignReport:
         if not found.finished:
             done = f"{len(found.results):,} of {found.planned:,} experiments"
             warnings.append(f"The campaign stopped after {done}, and supports no claim. The same command finishes it.")
-        if found.overall.dc is None:
-            warnings.append("No run of the sample was dangerous, so there is no coverage to claim.")
-        if not all(run.repeatable for run in found.baselines):
-            warnings.append(
-                "The model does not repeat itself, so an experiment's two runs may differ by more than their "
-                "reactions. Keep its state in its objects, and give it no randomness but its sensors' noise."
-            )
+        warnings += found.doubts
         if unsafe:
             warnings.append(f"With no fault at all, a reaction violates a goal in: {', '.join(unsafe)}.")
         for outcome in (Outcome.CRASHED, Outcome.NOT_INJECTED, Outcome.REACTION):
@@ -84,7 +78,8 @@ class CampaignReport:
         if self.coverage_target is None:
             return ""
         verb = "met" if self.measurement.meets(self.coverage_target) else "missed"
-        return f"The coverage target of {self.coverage_target * 100:g} % is {verb}."
+        why = ", for the figures are in doubt" * bool(self.measurement.doubts)
+        return f"The coverage target of {self.coverage_target * 100:g} % is {verb}{why}."
 
     def write(self, path: Path, traces: Mapping[int, Traces]) -> None:
         found, spots = self.measurement, self.blind_spots

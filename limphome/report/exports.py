@@ -59,9 +59,10 @@ def write_results_junit(path: Path, measurement: Measurement, coverage_target: f
     if coverage_target is None:
         target = Case("coverage target", "campaign", skipped="none is stated", output=claim)
     else:
-        missed = None if measurement.meets(coverage_target) else f"{claim}; the target is {coverage_target * 100:g} %"
+        why = ". ".join([f"{claim}; the target is {coverage_target * 100:g} %", *measurement.doubts])
+        missed = None if measurement.meets(coverage_target) else why
         target = Case("coverage target", "campaign", failure=missed, output=claim)
-    alarms = sorted({report.monitor for run in measurement.fault_free for report in run.reports})
+    alarms = measurement.false_alarm_monitors
     cases = [
         Case("finished", "campaign", error=None if measurement.finished else "it stopped before its last experiment"),
         target,

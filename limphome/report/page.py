@@ -34,7 +34,6 @@ class Appendix:
     detail: str = ""
     lines: Sequence[str] = ()
     json: Mapping[str, object] = field(default_factory=dict)
-    missed: bool = False
 
 
 def percent(fraction: float | None, digits: int = 1) -> str:

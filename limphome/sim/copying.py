@@ -2,12 +2,13 @@
 
 import io
 import pickle
+from collections.abc import Iterator
 from functools import cache
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar
 
 _T = TypeVar("_T")
-_IMMUTABLE = (type(None), int, float, complex, str, bytes, range, frozenset, type, ModuleType, FunctionType)
+_IMMUTABLE = (type(None), int, float, complex, str, bytes, range, frozenset)
 _HEAP_TYPE = 1 << 9
 
 
@@ -46,27 +47,48 @@ class _Writer(pickle.Pickler):
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
         self.shared: list[object] = []
         self._shared_types = shared_types
+        self._entered: set[int] = set()
 
     def reducer_override(self, item: Any) -> Any:
         if isinstance(item, FunctionType):
             if item is _shared:
                 return NotImplemented
-            held = [cell.cell_contents for cell in item.__closure__ or ()]
-            if not all(map(self._is_constant, (*held, item.__defaults__))):
-                raise pickle.PicklingError(f"{item.__qualname__} holds state of its own")
         elif not isinstance(item, self._shared_types):
             cls: type = type(item)
             if _is_plain(cls):
                 # The attributes are set one by one. Through __dict__, as pickle would, every later use is slower.
                 return object.__new__, (cls,), (None, vars(item))
             return NotImplemented
+        if not self._is_constant(item):
+            raise pickle.PicklingError(f"{item.__qualname__} holds state of its own")
         self.shared.append(item)
         return _shared, (len(self.shared) - 1,)
 
     def _is_constant(self, item: object) -> bool:
+        """A function or a class that was made inside `system()` may hold that run's plant, at any depth."""
         if isinstance(item, tuple):
             return all(map(self._is_constant, item))
+        if isinstance(item, FunctionType) or (isinstance(item, type) and "<locals>" in item.__qualname__):
+            if id(item) in self._entered:
+                return True
+            self._entered.add(id(item))
+            return all(map(self._is_constant, _held_by(item)))
         return isinstance(item, (*_IMMUTABLE, *self._shared_types))
+
+
+def _held_by(item: FunctionType | type) -> Iterator[object]:
+    if isinstance(item, FunctionType):
+        yield from (cell.cell_contents for cell in item.__closure__ or ())
+        yield from (item.__defaults__, *(item.__kwdefaults__ or {}).values())
+        return
+    yield from item.__bases__
+    for name, member in vars(item).items():
+        if isinstance(member, property):
+            yield from (member.fget, member.fset)
+        elif isinstance(member, staticmethod | classmethod):
+            yield member.__func__
+        elif isinstance(member, FunctionType) or not name.startswith("__"):
+            yield member
 
 
 class _Reader(pickle.Unpickler):

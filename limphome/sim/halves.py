@@ -41,6 +41,10 @@ class PlantSide:
     def violations(self) -> tuple[Violation, ...]:
         return tuple(self._world.violations)
 
+    @property
+    def decided_us(self) -> int | None:
+        return self._world.decided_us
+
     def inject(self, fault: Fault) -> None:
         self._run.inject(fault)
 

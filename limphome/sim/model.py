@@ -132,6 +132,9 @@ class Model(Shared):
         settable = [spot.name for spot in self._spots.values() if spot.part == "plant"]
         driven = {actuator.drives: actuator.name for actuator in system.actuators}
         periods_us = [system.step_us, system.ecu.period_us, *(t.period_us for n in system.nodes for t in n.tasks)]
+        for goal in system.goals:
+            if goal.tolerated_us > MAX_STEPS_PER_RUN * min(periods_us):
+                raise InputError(f'the goal "{goal.name}" tolerates more than {MAX_STEPS_PER_RUN:,} steps', self._path)
         for index, scenario in enumerate(self.campaign.table.scenarios):
             if scenario.duration_us > MAX_STEPS_PER_RUN * min(periods_us):
                 problem = f"takes more than {MAX_STEPS_PER_RUN:,} steps of the model"

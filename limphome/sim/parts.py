@@ -68,6 +68,12 @@ def _listed(what: str, items: Iterable[_T], cls: type[_T]) -> tuple[_T, ...]:
     return listed
 
 
+def _text(what: str, text: str) -> str:
+    if not isinstance(text, str):
+        raise ValueError(f"{what} must be text, not {text!r}")
+    return text
+
+
 class _Ranged(Shared):
     def __init__(self, name: str, low: float, high: float, resolution: float | None, unit: str) -> None:
         if not low < high:
@@ -78,7 +84,7 @@ class _Ranged(Shared):
         self.low = float(low)
         self.high = float(high)
         self.resolution = resolution
-        self.unit = unit
+        self.unit = _text(f'"{name}": unit', unit)
 
 
 class Sensor(_Ranged):
@@ -106,7 +112,9 @@ class Sensor(_Ranged):
         self.measures = name if measures is None else measures
         self.noise = noise
         self.zero = self.low if math.isfinite(low) else 0.0
-        self.scale = Scale(self.low, self.high, resolution, self.zero, open_value)
+        self.scale = Scale(
+            self.low, self.high, resolution, self.zero, None if open_value is None else float(open_value)
+        )
 
 
 class Actuator(_Ranged):
@@ -130,9 +138,9 @@ class Actuator(_Ranged):
         super().__init__(name, low, high, None, unit)
         if not low <= rest <= high:
             raise ValueError(f'"{name}": rest must be from low to high')
-        self.drives = drives or name
+        self.drives = _text(f'"{name}": drives', drives or name)
         self.rest = float(rest)
-        self.off_at = off_at
+        self.off_at = None if off_at is None else _text(f'"{name}": off_at', off_at)
         self.scale = Scale(self.low, self.high, open_value=self.rest)
 
 
@@ -166,8 +174,8 @@ class Send(Shared):
     def __init__(
         self, message: str, signals: Mapping[str, str], *, period: str | None = None, offset: str = "0 s"
     ) -> None:
-        self.message = message
-        self.signals = dict(signals)
+        self.message = _text("a message's name", message)
+        self.signals = {_text("a signal", name): _text("its source", each) for name, each in dict(signals).items()}
         self.period_us = None if period is None else _period_us(f'the period of "{message}"', period)
         self.offset_us = parse_duration_us(offset)
 
@@ -178,7 +186,7 @@ class Bus(Shared):
     def __init__(self, dbc: str, *, bitrate: int = 500_000, data_bitrate: int | None = None, name: str = "can") -> None:
         if not (bitrate > 0 and (data_bitrate is None or data_bitrate > 0)):
             raise ValueError(f'"{name}": a bit rate must be above 0')
-        self.dbc = dbc
+        self.dbc = _text(f'"{name}": dbc', dbc)
         self.bitrate = bitrate
         self.data_bitrate = data_bitrate or bitrate
         self.name = name
@@ -259,7 +267,9 @@ class System:
         self.actuators = _listed("actuators", actuators, Actuator)
         self.nodes = (*_listed("nodes", nodes, Node), ecu)
         self.buses = _listed("buses", buses, Bus)
-        self.plots = {title: _listed("a plot", names, str) for title, names in (plots or {}).items()}
+        self.plots = {
+            _text("a plot's title", title): _listed("a plot", names, str) for title, names in (plots or {}).items()
+        }
         self.checks = dict(checks or {})
         self._check()
 

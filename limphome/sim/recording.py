@@ -107,7 +107,10 @@ class RecordingTarget:
     def observe(self) -> Observation:
         reports = tuple(sorted(self._reports.values(), key=lambda report: report.time_us))
         level = self._traffic.plan.levels[self._engine.level] if self._reactions else NORMAL
-        return Observation(self._now_us, reports, tuple(self._violations.values()), level)
+        begun_us = [since_us for link in self._links.values() for _, since_us in link.hazards()]
+        latest_us = max((since_us for since_us in begun_us if since_us < self._now_us < self._safe_us), default=None)
+        decided_us = None if latest_us is None else latest_us + self._limits.tolerated_us + 2
+        return Observation(self._now_us, reports, tuple(self._violations.values()), level, decided_us)
 
     def fork(self) -> Self:
         return copy(self, (Plan, Limits))

@@ -62,7 +62,7 @@ class Simulation:
     def observe(self) -> Observation:
         run = self._run
         reports, violations = tuple(run.ecu.reports.values()), tuple(run.world.violations)
-        return Observation(run.site.agenda.now_us, reports, violations, run.ecu.level_in_force)
+        return Observation(run.site.agenda.now_us, reports, violations, run.ecu.level_in_force, run.world.decided_us)
 
     def trace(self) -> Trace:
         if self._run.recorder is None:

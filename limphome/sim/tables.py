@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, StrictBool, StrictFloat, WithJsonSchema, model_validator
 
 from limphome.faults.distribution import TimeSpread
-from limphome.faults.modes import FailureMode, Name, Pair
+from limphome.faults.modes import MAX_WEIGHT, FailureMode, Name, Pair
 from limphome.files.tomlfile import Table, key_error
 from limphome.files.units import DurationUs, Share, parse_duration_us
 from limphome.sim.bench_table import BenchTable
@@ -69,7 +69,9 @@ class Scenario(Table):
     description: str = ""
     duration_us: DurationUs = Field(alias="duration", gt=0)
     onset: TimeSpread | None = Field(None, description="When faults begin; by default, in the first half")
-    weight: float = Field(1.0, gt=0, description="Its share of the experiments, relative to the other scenarios")
+    weight: float = Field(
+        1.0, gt=0, le=MAX_WEIGHT, description="Its share of the experiments, relative to the other scenarios"
+    )
     initial: dict[str, StrictBool | StrictFloat] = Field(
         default_factory=dict, description="Attributes of the plant at 0"
     )

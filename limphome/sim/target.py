@@ -32,12 +32,16 @@ class Violation:
 
 @dataclass(frozen=True)
 class Observation:
-    """All that has happened up to `time_us`, each list in the order of time. `level` is the reaction in force."""
+    """All that has happened up to `time_us`, each list in the order of time. `level` is the reaction in force.
+
+    A run that goes on until `decided_us` shows whether the hazards that are under way now violate their goals.
+    """
 
     time_us: int
     reports: tuple[Report, ...] = ()
     violations: tuple[Violation, ...] = ()
     level: str = NORMAL
+    decided_us: int | None = None
 
 
 @runtime_checkable

@@ -126,6 +126,12 @@ class World:
             for judge in self._judges
         }
 
+    @property
+    def decided_us(self) -> int | None:
+        """By when each hazard that is under way has either ended or violated its goal."""
+        ends_us = (each.since_us + each.goal.tolerated_us + 1 for each in self._judges if each.since_us is not None)
+        return max(ends_us, default=None)
+
     def disturb_actuator(self, name: str, effect: SignalEffect) -> None:
         self._drives[name].effects.append(effect)
         self._faulty_from_us = min(self._faulty_from_us, effect.fault.onset_us)

@@ -85,3 +85,20 @@ def test_a_model_that_fails_with_no_fault_is_refused(tmp_path, step, problem):
     with pytest.raises(InputError, match=f'(?s)scenario "steady" with no fault.*{problem}'):
         measure(write_system(tmp_path, step=step), 5, timeout_s=3)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "words"),
+    [
+        ("model.py", 'off_at="switch_off"', "off_at=3", "off_at must be text"),
+        ("model.py", 'unit="mm"', "unit=5", "unit must be text"),
+        ("model.py", 'tolerated="30 ms"', 'tolerated="1000 h"', "tolerates more than"),
+        ("campaign.toml", 'name = "steady"', 'name = "steady"\nweight = 1.7e308', "weight"),
+    ],
+)
+def test_a_value_that_would_fail_later_is_refused_at_once(tmp_path, limphome, file, old, new, words):
+    path = write_system(tmp_path)
+    (tmp_path / file).write_text((tmp_path / file).read_text().replace(old, new))
+    result = limphome("campaign", path, "-o", tmp_path / "out", "-j", 1)
+    assert result.exit_code == 2
+    assert words in result.stderr

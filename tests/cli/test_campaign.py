@@ -107,6 +107,7 @@ def test_a_users_file_is_never_replaced(limphome, tmp_path, name):
         ("campaign campaign.toml --runs 0", "from 1 to"),
         ("campaign campaign.toml --runs 1000000000000", "from 1 to"),
         ("campaign campaign.toml --jobs 100000", "from 1 to"),
+        ("campaign campaign.toml --timeout nan", "above 0"),
         ("campaign campaign.toml --without too_hi -j 1", 'the nearest is "too_high"'),
         ("campaign campaign.toml -o model.py", "a folder is needed"),
         ("sim campaign.toml --fault ofset", 'the nearest is "offset"'),

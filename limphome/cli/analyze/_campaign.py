@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from limphome.cli._common import note
+
 if TYPE_CHECKING:
     from limphome.analysis.fmeda import Measured
     from limphome.campaign.measurement import Measurement
@@ -15,7 +17,10 @@ def read_measurement(folder: Path) -> "Measurement":
 
 
 def read_measured(folder: Path) -> "list[Measured]":
-    return counts_by_mode(read_measurement(folder))
+    measurement = read_measurement(folder)
+    for doubt in measurement.doubts:
+        note(doubt)
+    return counts_by_mode(measurement)
 
 
 def counts_by_mode(measurement: "Measurement") -> "list[Measured]":
@@ -41,8 +46,7 @@ def counts_by_mode(measurement: "Measurement") -> "list[Measured]":
 
 def origin(measurement: "Measurement") -> str:
     """Which campaign the figures come from, so that an assessor can repeat it."""
-    alarms = f" Its fault-free runs raised {measurement.false_alarms} false alarms." * bool(measurement.false_alarms)
     return (
         f'Measured by the campaign "{measurement.system.name}": {len(measurement.results):,} experiments, '
-        f"seed {measurement.seed}, digest {measurement.digest[:16]}.{alarms}"
+        f"seed {measurement.seed}, digest {measurement.digest[:16]}."
     )

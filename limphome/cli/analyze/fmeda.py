@@ -16,6 +16,7 @@ from limphome.errors import InputError
 @click.argument("file", type=PATH)
 @click.option("--campaign", type=PATH, metavar="DIR", help="A finished campaign, whose runs replace the claims.")
 @click.option("--measured-only", is_flag=True, help="Count a row with no runs as dangerous and undetected.")
+@click.option("--sheet-only", is_flag=True, help="Leave out the campaign's faults that are in no row.")
 @click.option(
     "--type",
     "element_type",
@@ -41,13 +42,15 @@ def command(
     from limphome.analysis.fmeda import load_fmeda
     from limphome.report import fmeda as view
 
-    if options["measured_only"] and campaign is None:
-        raise InputError("--measured-only needs --campaign")
+    if (options["measured_only"] or options["sheet_only"]) and campaign is None:
+        raise InputError("--measured-only and --sheet-only need --campaign")
     measurement = None if campaign is None else read_measurement(campaign)
     fmeda = load_fmeda(file, None if measurement is None else counts_by_mode(measurement), **options)
     source = "" if measurement is None else origin(measurement)
-    missed = [f"SIL {sil}"] * bool(sil and fmeda.verdict.sil < sil)
-    missed += [f"ASIL {asil}"] * bool(asil and fmeda.verdict.shortfalls(asil))
+    doubts = [] if measurement is None else measurement.doubts
+    fmeda.warnings += doubts
+    missed = [f"SIL {sil}"] * bool(sil and (doubts or fmeda.verdict.sil < sil))
+    missed += [f"ASIL {asil}"] * bool(asil and (doubts or fmeda.verdict.shortfalls(asil)))
 
     def write_xlsx(path: Path) -> None:
         from limphome.report.workbook import write_workbook
