@@ -11,7 +11,7 @@ from limphome.cli._common import note
 from limphome.errors import InputError
 
 if TYPE_CHECKING:
-    from limphome.dbc import Recording
+    from limphome.dbc import Database, Recording
 
 time_unit_option = click.option(
     "--time-unit",
@@ -23,6 +23,10 @@ time_unit_option = click.option(
 def warn_of(recording: "Recording") -> None:
     for warning in recording.warnings:
         note(f"{recording.path}: {warning}")
+
+
+def doubts_of(database: "Database") -> str:
+    return f"{database.path.name}: has repairs or doubts ({len(database.warnings):,}), which `limphome dbc` lists"
 
 
 def require_distinct(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:

@@ -10,7 +10,7 @@ import click
 
 from limphome.cli._common import EXIT_FOUND, PATH, force_option, json_option, note, print_json
 from limphome.cli._findings import junit_cases, print_findings, require_messages, require_traffic
-from limphome.cli._recordings import require_distinct, time_unit_option
+from limphome.cli._recordings import doubts_of, require_distinct, time_unit_option
 
 if TYPE_CHECKING:
     from limphome.dbc import Recording
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 @click.option(
     "--save-memory", "memory_file", type=PATH, metavar="FILE", help="Write the fault memory, for `limphome dtc`."
 )
-@click.option("--strict", is_flag=True, help="Exit with 1 also if a monitor was not fully tested or a line skipped.")
+@click.option("--strict", is_flag=True, help="Exit with 1 also if a monitor, a sender or a line went unchecked.")
 @click.option("--port", help="Run the monitors on the board at this serial port, which must hold their build.")
 @click.option("--baud", "baudrate", type=click.IntRange(min=1), default=115200, show_default=True, help="Of --port.")
 @time_unit_option
@@ -93,7 +93,8 @@ def command(
         print_json(result)
     else:
         print_findings(plan, findings)
-    if findings.dtcs or (strict and (findings.not_tested or findings.partly_tested or findings.skipped)):
+    unchecked = (findings.not_tested, findings.partly_tested, findings.skipped, plan.warnings, replay.router.warnings)
+    if findings.dtcs or (strict and any(unchecked)):
         raise click.exceptions.Exit(EXIT_FOUND)
 
 
@@ -131,6 +132,5 @@ def _findings(replay: "Replay", recording: "Recording") -> "Findings":
         if findings.monitored_frames and bus.channel not in (None, *replay.router.channels):
             warnings.append(f'{name}: no frame is on the channel "{bus.channel}"')
         if bus.database and bus.database.warnings:
-            count = len(bus.database.warnings)
-            warnings.append(f"{bus.database.path.name}: repairs and doubts, which `limphome dbc` lists: {count:,}")
+            warnings.append(doubts_of(bus.database))
     return replace(findings, warnings=tuple(dict.fromkeys(warnings)))

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from limphome.cli._common import PATH, force_option, json_option, note, print_json, say
-from limphome.cli._recordings import require_distinct, time_unit_option, warn_of
+from limphome.cli._recordings import doubts_of, require_distinct, time_unit_option, warn_of
 
 
 @click.command("learn")
@@ -45,7 +45,7 @@ def command(
     loaded = [(channel, load_database(path)) for channel, path in sources]
     for _, database in loaded:
         if database.warnings:
-            note(f"{database.path}: has defects or doubts ({len(database.warnings)}), which `limphome dbc` lists")
+            note(doubts_of(database))
     recording = Recording(log, time_unit, (channel for channel, _ in sources))
     learned = learn(recording, output, loaded)
     warn_of(recording)

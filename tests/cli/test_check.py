@@ -158,6 +158,19 @@ def test_a_timeout_has_not_passed_in_a_recording_that_is_shorter(check):
     assert "alive is only partly tested: the recording is shorter than its timeout" in result.stderr
 
 
+@pytest.mark.parametrize(
+    ("edit", "more", "warning"),
+    [
+        ('timeout = "50 ms"\n', "", "has no timeout"),
+        ('channel = "can0"\n', "(102.0) can1 100#000000\n", 'is also on "can1"'),
+    ],
+    ids=["no timeout", "second sender"],
+)
+def test_strict_fails_on_a_warning_of_something_unchecked(check, edit, more, warning):
+    results = [check(traffic() + more, *strict, monitors=MONITORS.replace(edit, "")) for strict in ([], ["--strict"])]
+    assert [(result.exit_code, warning in result.stderr) for result in results] == [(0, True), (1, True)]
+
+
 def test_a_log_that_tests_no_monitor_is_an_error(check):
     result = check(drive(lambda step: "00", lambda step: "0278"), monitors=UNGUARDED)
     assert (result.exit_code, result.stdout) == (2, "")

@@ -93,7 +93,8 @@ def _entries(evidence: Evidence, survey: Survey, buses: Buses) -> tuple[list[Ent
     ]
     entries = [entry for entry in (*messages, *stated_ranges(references), *pairs, *observed) if entry]
     summaries = [
-        first + (f" (the like goes for {counted(len(others), 'more message')}: see the comments)" if others else "")
+        first
+        + (f" (much the same goes for {counted(len(others), 'more message')}: see the comments)" if others else "")
         for first, *others in warnings.values()
     ]
     return sorted(entries, key=lambda entry: entry.suggestion), summaries
