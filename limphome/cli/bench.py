@@ -82,7 +82,7 @@ def plant(
         note(f"Fault: {fault}")
     end_us = table.duration_us if duration is None else round(duration * 1e6)
     with Link(address, "the plant's frames, with its faults", note) as link, _running(None) as (goes_on, failures):
-        wired.run(link, pacer := Pacer(), lambda now_us: now_us < end_us and goes_on())
+        wired.run(link, pacer := Pacer(), end_us, goes_on)
 
     invalid = None
     if failures:

@@ -76,6 +76,15 @@ def test_in_lock_step_a_run_is_the_simulations(tmp_path, fault):
     assert seen == simulated
 
 
+def test_a_hazard_that_is_under_way_at_the_end_is_not_called_safe(tmp_path):
+    campaign, address = write_tank(tmp_path), virtual_address()
+    with ecu_thread(campaign, address), CanBench(campaign, address, announce=quiet) as bench:
+        seen = run(bench, Fault("short_to_supply", "valve", 130_000), until_us=420_000)
+        assert seen.violations == ()
+        bench.advance(seen.decided_us)
+        assert [violation.goal for violation in bench.observe().violations] == ["no overflow"]
+
+
 def outcomes(limphome, campaign, folder, *options):
     result = limphome("campaign", campaign, "-o", folder, "--runs", 4, "--jobs", 1, "--json", *options)
     assert result.exit_code == 0, result.stderr
@@ -242,7 +251,7 @@ def test_the_plant_command_is_driven_by_the_ecu(tmp_path, limphome):
     assert "nothing drove the plant" in alone.stderr
 
     def driven():
-        result = limphome(*plant, "--fault", "short_to_supply valve onset=0s", "--duration", 0.6, "--json")
+        result = limphome(*plant, "--fault", "short_to_supply valve onset=0s", "--duration", 0.3, "--json")
         return result.exit_code == 1 and json.loads(result.stdout)
 
     with ecu_thread(campaign, address):

@@ -42,6 +42,10 @@ class WiredPlant:
     def violations(self) -> tuple[Violation, ...]:
         return self._side.violations
 
+    @property
+    def decided_us(self) -> int | None:
+        return self._side.decided_us
+
     def frames(self, now_us: int) -> list[Payload]:
         """Advance to this time, and give what the other nodes have sent and, in a new period, the sensors."""
         self._side.advance(now_us)
@@ -63,13 +67,20 @@ class WiredPlant:
         elif frame_id in wiring.bus_of:
             self._side.receive((0, wiring.bus_of[frame_id], frame_id, data))
 
-    def run(self, link: Link, pacer: Pacer, goes_on: Callable[[int], bool]) -> None:
-        """Be the plant in real time, for as long as `goes_on` says so at each time. It asks the ECU nothing."""
+    def run(self, link: Link, pacer: Pacer, end_us: int, goes_on: Callable[[], bool]) -> None:
+        """Be the plant in real time, until the end and the outcome of any hazard then. It asks the ECU nothing."""
         link.fd_ids |= self._wiring.fd_ids
-        for now_us in itertools.count(0, self.step_us):
-            if not goes_on(now_us):
-                return
-            pacer.wait(now_us)
-            link.send(self.frames(now_us))
-            for _, _, frame_id, data in link.receive(0).frames:
-                self.take(frame_id, data)
+        times_us = itertools.count(0, self.step_us)
+
+        def run_until(until_us: int) -> None:
+            while goes_on():
+                pacer.wait(now_us := next(times_us))
+                link.send(self.frames(now_us))
+                for _, _, frame_id, data in link.receive(0).frames:
+                    self.take(frame_id, data)
+                if now_us >= until_us:
+                    return
+
+        run_until(end_us)
+        if self.decided_us is not None:
+            run_until(self.decided_us)

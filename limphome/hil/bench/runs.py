@@ -45,7 +45,8 @@ class _Run:
             self.now_us = until_us
 
     def observe(self) -> Observation:
-        return Observation(self.now_us, tuple(self._reports.values()), self.plant.violations, self.plant.level)
+        plant = self.plant
+        return Observation(self.now_us, tuple(self._reports.values()), plant.violations, plant.level, plant.decided_us)
 
     def _step(self, now_us: int) -> int:
         """Do what is due at this time, and tell how much later the next step is."""
