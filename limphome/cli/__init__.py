@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from limphome import __version__
+from limphome.cli._common import note
 from limphome.errors import LimphomeError
 
 _COMMANDS = (
@@ -50,7 +51,7 @@ class _Commands(click.Group):
         except (click.ClickException, click.exceptions.Exit):
             raise
         except (KeyboardInterrupt, click.Abort):
-            click.echo("limphome: interrupted", err=True)
+            note("limphome: interrupted")
             ctx.exit(_EXIT_INTERRUPTED)
         except BrokenPipeError:
             # The reader has gone, as after `| head`. Python would complain again when it flushes at exit.
@@ -59,7 +60,7 @@ class _Commands(click.Group):
         except Exception as error:
             if os.environ.get("LIMPHOME_TRACEBACK"):
                 raise
-            click.echo(f"limphome: {_describe(error)}", err=True)
+            note(f"limphome: {_describe(error)}")
             ctx.exit(_EXIT_BAD_INPUT)
 
 
@@ -81,6 +82,8 @@ def cli() -> None:
 
 
 def main() -> None:
+    # OpenBLAS reserves tens of megabytes for each core, and no matrix here is large enough to gain by it.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A Windows pipe cannot carry every name; an escape is better than a crash.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
