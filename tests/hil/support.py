@@ -115,7 +115,9 @@ class Process:
         def look():
             running = any(reader.is_alive() for reader in self._readers)
             found = next((line for line in self.stderr + self.stdout if text in line), None)
-            assert found or running, f"status {self.process.wait()} without {text!r}:\n{''.join(self.stderr + self.stdout)}"
+            assert found or running, (
+                f"status {self.process.wait()} without {text!r}:\n{''.join(self.stderr + self.stdout)}"
+            )
             return found
 
         return wait_until(look, repr(text))
