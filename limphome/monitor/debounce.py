@@ -86,10 +86,15 @@ class CounterDebounce:
 class TimeDebounce:
     """The first verdict of a kind starts a timer, repeats do not restart it, and the opposite verdict does."""
 
+    _pass_ticks = 0
+    _freeze = True
+
     def __init__(self, fail_ticks: int = 0, pass_ticks: int = 0, *, freeze: bool = True) -> None:
         self._fail_ticks = duration("fail_ticks", fail_ticks)
-        self._pass_ticks = duration("pass_ticks", pass_ticks)
-        self._freeze = freeze
+        if duration("pass_ticks", pass_ticks):
+            self._pass_ticks = pass_ticks
+        if not freeze:
+            self._freeze = False
         self.reset()
 
     def reset(self) -> None:

@@ -108,12 +108,12 @@ class Logbook:
             settled = settled and (reaction.debounce is None or reaction.debounce.settled)
             if reacting:
                 self.level = max(self.level, reaction.level)
-            elif before and reaction.level == self.level:
+            elif before:
                 self._lower_level()
         if monitor.rank and monitor.doubting != (verdict >= FAILED or state == FAILED or reacting):
             monitor.doubting = not monitor.doubting
             for signal in monitor.inputs:
-                self._spread_doubt(signal)
+                self._spread_doubt(signal, monitor)
         if monitor.run and settled and verdict != NOT_TESTED:
             monitor.armed = False
         monitor.settled = verdict if settled else UNSETTLED
@@ -133,19 +133,25 @@ class Logbook:
         if self.listener is not None:
             self.listener(event, reason, now, snapshot)
 
+    # Both searches go against the running order, so that they end at once when many monitors heal in one step.
+
     def _lower_level(self) -> None:
-        level = 0
-        for reaction in self._reactions:
-            if reaction.active and reaction.level > level:
-                level = reaction.level
+        level, index = 0, len(self._reactions)
+        while index and level < self.level:
+            index -= 1
+            if self._reactions[index].active:
+                level = max(level, self._reactions[index].level)
         self.level = level
 
-    def _spread_doubt(self, signal: int) -> None:
-        rank = 0
-        for monitor in self._readers[signal]:
-            if monitor.doubting and monitor.rank > rank:
-                rank = monitor.rank
-        if rank != self._doubts[signal]:
+    def _spread_doubt(self, signal: int, changed: "Monitor") -> None:
+        readers, before = self._readers[signal], self._doubts[signal]
+        rank = max(changed.rank, before) if changed.doubting else 0
+        index = len(readers)
+        while index and rank < before:
+            index -= 1
+            if readers[index].doubting:
+                rank = max(rank, readers[index].rank)
+        if rank != before:
             self._doubts[signal] = rank
-            for monitor in self._readers[signal]:
+            for monitor in readers:
                 monitor.look_at(self.values, self._doubts)

@@ -48,7 +48,9 @@ class Monitor:
     outputs: "tuple[tuple[int, str], ...]" = ()
     extra_snapshot: "tuple[int, ...]" = ()
     reaction: "Reaction | None" = None
+    enable: "Enable | None" = None
     every: "Every | None" = None
+    missed_tick: "int | None" = None  # when a missing message was last reported
     run = CONTINUOUSLY
     rank = 0
     as_list = False
@@ -73,20 +75,23 @@ class Monitor:
         self.check = check
         self.events = events
         self.debounce = debounce or CounterDebounce()
-        self.enable = enable
-        self.missed_tick: int | None = None  # when a missing message was last reported
+        if enable is not None:
+            self.enable = enable
         # The verdict that would change nothing, if there is one. Only another has to be reported.
         self.settled: object = UNSETTLED
         if inputs:
             self.inputs = inputs
             self.seen = list(inputs)
         elif hasattr(check, "receive"):
+            self.enable = enable
+            self.missed_tick = None
             return  # a message's monitor is run by its frames, and needs no row
         # How the engine runs it: a function, its object, one signal, a second or None, and this monitor. Unpacking a
         # list is much quicker than reading attributes. A check with one or two inputs and no frills is called directly.
         self.row = [type(check).check, check, UNKNOWN, None, self]
         if not inputs or self.gains or self.outputs or self.enable or self.every or self.run or self.as_list:
             self.row = [Monitor.evaluate, self, UNKNOWN, None, self]
+            self.enable = enable  # quicker to read here than on the class
             if inputs:
                 self.arguments = [None] * len(inputs)
 
@@ -95,7 +100,8 @@ class Monitor:
             if part is not None:
                 part.reset()
         self.settled = UNSETTLED
-        self.missed_tick = None
+        if not self.row:
+            self.missed_tick = None
         if self.run:
             self.armed = self.run == AT_POWER_ON
         if self.rank:

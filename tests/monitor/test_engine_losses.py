@@ -98,3 +98,12 @@ def test_a_level_stays_while_any_reaction_asks_for_it():
         engine.step(now, samples)
         levels.append(engine.level)
     assert levels == [2, 2, 1, 2, 0]
+
+
+def test_a_signal_stays_in_doubt_while_any_monitor_doubts_it():
+    engine = local(1, *[Monitor(Range(high=high), (0,), (n,), rank=1) for n, high in enumerate((7, 5))])
+    read = []
+    for now, value in enumerate((9, 6, 5)):
+        engine.step(now, [value])
+        read.append(engine.read(0))
+    assert read == [None, None, 5]
