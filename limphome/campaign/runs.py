@@ -47,9 +47,8 @@ class Runner:
             run.advance(until_us)
             self._progress()
 
-    def finish(self, run: Target, end_us: int) -> None:
-        """Make a whole run that has just been started."""
-        for until_us in _looks_to_the_end(run, 0, end_us):
+    def finish(self, run: Target, from_us: int, end_us: int) -> None:
+        for until_us in _looks_to_the_end(run, from_us, end_us):
             run.advance(until_us)
             self._progress()
 

@@ -12,6 +12,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from queue import SimpleQueue
@@ -23,7 +24,7 @@ from limphome.campaign.outcomes import Baseline, Result, first_violation
 from limphome.campaign.runs import Runner, cause_of
 from limphome.campaign.sources import ModelSource, Source, Tracing
 from limphome.campaign.system import System
-from limphome.errors import InputError, LimphomeError
+from limphome.errors import InputError, LimphomeError, SetupError
 from limphome.sim.target import Forking, Observation
 from limphome.sim.trace import Trace
 
@@ -113,17 +114,11 @@ class _Session:
 
     def _fault_free(self, setting: Setting) -> Baseline:
         where = f'scenario "{setting.scenario}" with no fault'
-
-        def whole_run(*, reactions: bool) -> Tracing:
-            run = self._subject.new_tracing_target()
-            try:
-                run.start(setting.scenario, setting.noise_seed, reactions)
-                self._runner.finish(run, setting.duration_us)
-            except (Exception, SystemExit) as error:
-                raise InputError(cause_of(error), self._source.path, where) from error
-            return run
-
-        protected, unprotected = whole_run(reactions=True), whole_run(reactions=False)
+        try:
+            protected, twin = self._whole_run_twice(setting)
+            unprotected = self._whole_run(setting, reactions=False)
+        except (Exception, SystemExit) as error:
+            raise InputError(cause_of(error), self._source.path, where) from error
         if violation := first_violation(unprotected.observe()):
             raise InputError(
                 f'the goal "{violation.goal}" is violated at {violation.time_us / 1e6:g} s with reactions off, so '
@@ -133,7 +128,7 @@ class _Session:
             )
         seen, fingerprint = protected.observe(), _fingerprint(protected.trace())
         parted = not isinstance(protected, Forking) or protected.parted_us is not None
-        twin = whole_run(reactions=True) if parted else unprotected
+        alike = [twin] if parted else [twin, unprotected]
         return Baseline(
             setting.scenario,
             setting.noise_seed,
@@ -141,8 +136,27 @@ class _Session:
             seen.reports,
             fingerprint,
             violated_goal=seen.violations[0].goal if seen.violations else "",
-            repeatable=fingerprint == _fingerprint(twin.trace()),
+            repeatable=all(fingerprint == _fingerprint(run.trace()) for run in alike),
         )
+
+    def _whole_run(self, setting: Setting, *, reactions: bool) -> Tracing:
+        run = self._subject.new_tracing_target()
+        run.start(setting.scenario, setting.noise_seed, reactions)
+        self._runner.finish(run, 0, setting.duration_us)
+        return run
+
+    def _whole_run_twice(self, setting: Setting) -> tuple[Tracing, Tracing]:
+        """The second is a copy from halfway, if it can be. State outside the model's objects then sets them apart."""
+        run, half_us = self._subject.new_tracing_target(), setting.duration_us // 2
+        run.start(setting.scenario, setting.noise_seed)
+        self._runner.advance(run, 0, half_us)
+        twin = None
+        if isinstance(run, Forking) and run.can_fork:
+            with suppress(SetupError):
+                twin = run.fork()
+        for each in filter(None, (run, twin)):
+            self._runner.finish(each, half_us, setting.duration_us)
+        return run, twin or self._whole_run(setting, reactions=True)
 
     def _trace(self, experiment: Experiment) -> Traces:
         runs, causes = [], []
@@ -152,7 +166,7 @@ class _Session:
                 run.start(experiment.setting.scenario, experiment.setting.noise_seed, reactions)
                 for fault in faults:
                     run.inject(fault)
-                self._runner.finish(run, experiment.end_us)
+                self._runner.finish(run, 0, experiment.end_us)
             except (Exception, SystemExit) as error:
                 causes.append(cause_of(error))
         protected, unprotected, fault_free = (run.trace() for run in runs)

@@ -90,3 +90,11 @@ def test_a_model_with_randomness_of_its_own_is_noticed_also_where_reactions_alwa
     edit(tmp_path / "model.py", ('ecu.read("level") or 0', 'ecu.protected(ecu.read("level") or 0, unprotected=0)'))
     found = run_campaign(path, tmp_path / "out", runs=1, jobs=1)
     assert not any(run.repeatable for run in found.baselines)
+
+
+def test_state_in_a_global_is_noticed_although_each_run_resets_it(tmp_path):
+    """Whole runs of it are all alike, but a copy would go on from where another run has left the global."""
+    path = write_system(tmp_path, step="STEPS.append(1); self.level = 50 + len(STEPS) / 10")
+    edit(tmp_path / "model.py", ("def system():\n", "STEPS = []\ndef system():\n    STEPS.clear()\n"))
+    found = run_campaign(path, tmp_path / "out", runs=1, jobs=1)
+    assert any("does not repeat itself" in doubt for doubt in found.doubts)
