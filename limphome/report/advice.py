@@ -64,7 +64,9 @@ def advise(measurement: Measurement, mode: ModeInfo) -> Advice:
         return _advise_on_late(alike)
     monitor = _commonest(result.reports[0][0] for result in results if result.reports)
     if monitor is None:
-        return Advice("No monitor reported it in any run.", f"Add {usual_check(mode.kind)} for {where}.", example)
+        no_credit = " Monitors with false alarms get no credit." * bool(measurement.false_alarms)
+        remedy = f"Add or tighten {usual_check(mode.kind)} for {where}."
+        return Advice(f"No monitor reported it in any run.{no_credit}", remedy, example)
     scenarios = list(dict.fromkeys(result.scenario for result in alike))
     missed = " and ".join(span(side.missed, mode.size_unit) for side in measurement.sizes[mode.name] if side.missed)
     if missed and any(side.caught_from is not None for side in measurement.sizes[mode.name]):

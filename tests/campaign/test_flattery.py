@@ -5,6 +5,7 @@ import json
 import pytest
 
 from limphome.campaign import Outcome, run_campaign
+from limphome.report.advice import advise
 from tests.campaign.support import RANGE, offset, write_system
 
 LAST_MOMENT = '[[scenario]]\nname = "steady"\nduration = "150 ms"\nonset = ["121 ms", "129 ms"]\n'
@@ -53,6 +54,12 @@ def test_no_target_is_met_while_a_false_alarm_keeps_the_system_switched_off(tmp_
     result = limphome("analyze", "fmeda", tmp_path / "sheet.csv", "--campaign", tmp_path / "out", "--sil", 1)
     assert result.exit_code == 1
     assert "jumpy" in result.stdout
+
+
+def test_a_blind_spot_says_that_a_monitor_with_false_alarms_gets_no_credit(tmp_path):
+    jumpy = RANGE.replace("80", "10").replace('reaction = "switch_off"\nlatch = true\n', "")
+    found = run_campaign(write_system(tmp_path, monitors=jumpy), tmp_path / "out", runs=4, jobs=1)
+    assert "get no credit" in advise(found, found.blind_spots[0]).finding
 
 
 def test_a_goal_that_nothing_can_violate_supports_no_sil(tmp_path, limphome):
