@@ -52,6 +52,7 @@ def advise(measurement: Measurement, mode: ModeInfo) -> Advice:
     alike = sorted((each for each in residual if each.outcome is outcome), key=lambda each: abs(each.size or 0))
     example = alike[len(alike) // 2]
     where = " and ".join(mode.targets)
+    no_credit = " Monitors with false alarms get no credit." * bool(measurement.false_alarms)
     if outcome is Outcome.CRASHED:
         return Advice(f"The run crashed: {example.cause}", "Mend the model.", example)
     if outcome is Outcome.NOT_INJECTED:
@@ -59,12 +60,12 @@ def advise(measurement: Measurement, mode: ModeInfo) -> Advice:
     if outcome is Outcome.REACTION:
         return Advice("It is harmless until the system reacts to it.", "Choose a safer reaction.", example)
     if outcome is Outcome.MASKED:
-        return Advice("It is masked and not reported, so it lies latent.", "Add a monitor that reports it.", example)
+        finding = f"It is masked and not reported, so it lies latent.{no_credit}"
+        return Advice(finding, "Add a monitor that reports it.", example)
     if outcome is Outcome.LATE:
         return _advise_on_late(alike)
     monitor = _commonest(result.reports[0][0] for result in results if result.reports)
     if monitor is None:
-        no_credit = " Monitors with false alarms get no credit." * bool(measurement.false_alarms)
         remedy = f"Add or tighten {usual_check(mode.kind)} for {where}."
         return Advice(f"No monitor reported it in any run.{no_credit}", remedy, example)
     scenarios = list(dict.fromkeys(result.scenario for result in alike))
