@@ -11,9 +11,16 @@ from limphome.errors import InputError, SetupError
 
 def refuse_existing(path: Path, *, overwrite: bool) -> None:
     """Stop before any work is done if `path` may not be written."""
-    if path.is_dir():
+    try:
+        is_folder, exists = path.is_dir(), path.exists()
+        blocking = next((parent for parent in path.parents if parent.is_file()), None)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}", path) from error
+    if blocking is not None:
+        raise InputError(f"cannot be written: {blocking} is a file, not a folder", path)
+    if is_folder:
         raise InputError("is a folder, but a file name is needed", path)
-    if path.exists() and not overwrite:
+    if exists and not overwrite:
         raise InputError("exists already; give another name, or --force to replace it", path)
 
 

@@ -132,6 +132,10 @@ class TomlFile:
             location.append(context["key"])
         elif kind == "missing":
             problem = f'the key "{location.pop()}" is missing'
+        elif kind == "too_long":
+            problem = f"has more than the limit of {context['max_length']:,} entries"
+        elif kind == "too_short":
+            problem = f"needs at least {context['min_length']}, but has {context['actual_length']}"
         elif kind == "union_tag_not_found":
             problem = f"""the key "{context["discriminator"].strip("'")}" is missing"""
         elif kind == "union_tag_invalid":

@@ -16,6 +16,8 @@ def _split(value: object, what: str, example: str) -> tuple[Fraction, str]:
     if not match:
         raise ValueError(f'"{value}" is no {what}; write it like "{example}"')
     digits, exponent, unit = match.groups()
+    if exponent and unit[:1].isdigit() and match.end(2) == match.start(3):
+        raise ValueError(f'the exponent in "{value}" is out of range')
     if not unit:
         raise ValueError(f'the {what} {value} has no unit; write it like "{example}"')
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", digits):

@@ -59,6 +59,7 @@ class PlannedMessage:
     source_address: int | None = None
     timeout_us: int | None = None
     protection: tuple[New, ...] = ()
+    sporadic: bool = False  # a monitor says `timeout = false`
 
     def protectors(self) -> list[Any]:
         """Fresh objects for a sender, whose `protect(data)` are called in this order."""

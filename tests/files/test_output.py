@@ -1,7 +1,7 @@
 import pytest
 
 from limphome.errors import InputError, SetupError
-from limphome.files.output import replacing, write_file
+from limphome.files.output import refuse_existing, replacing, write_file
 
 
 def test_a_file_is_replaced_only_when_asked(tmp_path):
@@ -12,6 +12,17 @@ def test_a_file_is_replaced_only_when_asked(tmp_path):
     assert path.read_text() == "mine"
     write_file(path, b"theirs", overwrite=True)
     assert path.read_text() == "theirs"
+
+
+def test_a_path_through_a_file_is_refused_before_any_work(tmp_path):
+    (tmp_path / "drive.log").touch()
+    with pytest.raises(InputError, match="is a file, not a folder"):
+        refuse_existing(tmp_path / "drive.log" / "x", overwrite=True)
+
+
+def test_a_name_that_is_too_long_gets_a_message(tmp_path):
+    with pytest.raises((InputError, SetupError), match="cannot be written"):
+        write_file(tmp_path / ("x" * 300), "text", overwrite=False)
 
 
 @pytest.mark.parametrize(("trouble", "raised"), [(KeyboardInterrupt, KeyboardInterrupt), (OSError, SetupError)])

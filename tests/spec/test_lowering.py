@@ -126,6 +126,11 @@ def test_the_default_timeout_is_three_cycle_times(plan_of):
     assert plan_of('kind = "message"; message = "WHEELS"').messages[0].timeout_us == 30_000
 
 
+def test_only_a_message_whose_timeout_is_switched_off_is_sporadic(plan_of):
+    plan = plan_of('kind = "message"; message = "WHEELS"; timeout = false', 'kind = "message"; message = "STEERING"')
+    assert [message.sporadic for message in plan.messages] == [True, False]
+
+
 def test_what_cannot_fail_gets_a_warning(plan_of):
     plan = plan_of('kind = "range"; signal = "WHEELS.GEAR"', 'kind = "message"; message = "STEERING"')
     assert ["every value" in plan.warnings[0], "no timeout" in plan.warnings[1]] == [True, True]

@@ -98,7 +98,8 @@ class MessageTable(MonitorTable):
             protection = [*planned.protection, *protection]
         else:
             protection += planned.protection
-        context.names.messages[index] = replace(planned, protection=tuple(protection))
+        sporadic = planned.sporadic or self.timeout is False
+        context.names.messages[index] = replace(planned, protection=tuple(protection), sporadic=sporadic)
         return Lowered(New(Message, **arguments), message=index, grace_ticks=arguments.get("timeout_ticks", 0))
 
     def announce(self, context: Context) -> None:
