@@ -85,7 +85,6 @@ class Lapses:
 
 def _unguarded_inputs(plan: Plan) -> dict[int, list[_Input]]:
     """By message, the signals that can go missing without a message monitor's noticing."""
-    guarded = {monitor.message for monitor in plan.monitors if monitor.kind == "message"}
     found: dict[int, list[_Input]] = {}
     for index in sorted({index for monitor in plan.monitors for index in monitor.signals}):
         signal = plan.signals[index]
@@ -94,8 +93,8 @@ def _unguarded_inputs(plan: Plan) -> dict[int, list[_Input]]:
         message = plan.messages[signal.message]
         valid_maximum = message.layout.valid_raw_maximum(signal.layout)
         in_every_frame = valid_maximum is None and signal.layout.multiplexer_signal is None
-        # A message monitor without a timeout says that the message comes only now and then.
-        if signal.message in guarded and (in_every_frame or message.timeout_us is None):
+        guarded = in_every_frame if message.timeout_us else message.sporadic
+        if guarded:
             continue
         allowed_us = message.timeout_us or MISSED_CYCLES * (message.layout.cycle_time_us or 0)
         each = _Input(index, message.layout, signal.layout, valid_maximum, max(allowed_us, _LONGEST_PAUSE_US))

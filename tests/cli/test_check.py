@@ -143,6 +143,8 @@ def test_a_short_pause_and_a_message_that_is_declared_sporadic_are_no_lapse(chec
     assert check(drive(lambda step: step % 200 == 0 and "000000"), "--strict", monitors=UNGUARDED).exit_code == 0
     sporadic = UNGUARDED + ALIVE.replace('"50 ms"', "false")
     assert check(drive(lambda step: step == 0 and "000000"), "--strict", monitors=sporadic).exit_code == 0
+    undeclared = sporadic.replace("timeout = false", "")
+    assert "Only partly tested: speed" in check(drive(lambda step: step == 0 and "000000"), monitors=undeclared).stdout
 
 
 def test_a_j1939_value_that_stops_being_available_is_a_lapse(check):
