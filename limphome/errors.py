@@ -6,8 +6,10 @@ LimphomeError
 """
 
 import difflib
+import heapq
 import importlib
 from collections.abc import Iterable
+from itertools import pairwise
 from os import PathLike
 from types import ModuleType
 
@@ -37,8 +39,12 @@ class SetupError(LimphomeError):
 
 def unknown(what: str, name: str, valid: Iterable[str]) -> str:
     """Word the problem of an unknown name, with the nearest valid one."""
+    wanted = name[:200].casefold()
     by_folded = {choice.casefold(): choice for choice in valid}
-    nearest = difflib.get_close_matches(name[:200].casefold(), by_folded, n=1, cutoff=0)
+    # difflib is slow on many long names, so it sees only those that share the most pairs of letters.
+    pairs = set(pairwise(wanted))
+    shortlist = heapq.nsmallest(50, by_folded, key=lambda choice: len(pairs ^ set(pairwise(choice[:200]))))
+    nearest = difflib.get_close_matches(wanted, shortlist, n=1, cutoff=0)
     hint = f'the nearest is "{by_folded[nearest[0]]}"' if nearest else "there are none"
     return f'unknown {what} "{name[:200]}"; {hint}'
 
