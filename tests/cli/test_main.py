@@ -16,7 +16,8 @@ HEAVY = {"numpy", "scipy", "matplotlib", "can", "cantools"}
 
 @pytest.mark.parametrize("arguments", [["--help"], ["analyze", "--help"], ["campaign", "--help"]], ids=" ".join)
 def test_help_imports_nothing_heavy(arguments):
-    code = "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr)); import limphome.__main__"
+    code = "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))\n"
+    code += "from limphome.cli import main; main()"
     result = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True, check=True)
 
     assert "Usage: limphome" in result.stdout

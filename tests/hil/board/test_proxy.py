@@ -97,7 +97,8 @@ def test_no_kind_of_monitor_allocates(every_kind, port):
 
 
 def test_the_proxy_has_all_the_methods_of_the_engine():
-    assert {name for name in dir(Engine) if not name.startswith("_")} <= set(dir(BoardEngine))
+    only_for_a_live_bus = {"set_slack"}
+    assert {name for name in dir(Engine) if not name.startswith("_")} - set(dir(BoardEngine)) == only_for_a_live_bus
 
 
 def test_a_queued_frame_is_not_called_good(small, small_bundle):

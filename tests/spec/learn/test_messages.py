@@ -163,7 +163,8 @@ def test_memory_does_not_grow_with_the_length(tmp_path, monkeypatch):
         return peak
 
     document.learn(Generated(3000), tmp_path / "m.toml")  # fills the caches
-    assert peak_bytes(30_000) < 1.3 * peak_bytes(3000)
+    # Keeping even one pointer for each frame would take eight bytes.
+    assert peak_bytes(43_000) - peak_bytes(3000) < 6 * 40_000
 
 
 def test_batches_do_not_change_the_result(tmp_path, monkeypatch):
