@@ -75,14 +75,16 @@ def plant(
     model = Model(file := load_campaign(campaign))
     table = file.scenario(scenario or file.table.scenarios[0].name)
     wired = WiredPlant(model, Wiring(model), table.name, seed)
+    end_us = table.duration_us if duration is None else round(duration * 1e6)
     for fault in faults_in_scenario(file, table.name, faults, seed):
         if model.is_inside_ecu(fault):
             raise InputError(f"the plant cannot make a fault inside the ECU: {fault}")
+        if fault.onset_us >= end_us:
+            raise InputError(f"the run ends at {end_us / 1e6:g} s, before this fault begins: {fault}")
         wired.inject(fault)
         note(f"Fault: {fault}")
-    end_us = table.duration_us if duration is None else round(duration * 1e6)
     with Link(address, "the plant's frames, with its faults", note) as link, _running(None) as (goes_on, failures):
-        wired.run(link, pacer := Pacer(), end_us, goes_on)
+        ended = wired.run(link, pacer := Pacer(), end_us, goes_on)
 
     invalid = None
     if failures:
@@ -91,8 +93,12 @@ def plant(
         invalid = "the ECU's frames did not come, so nothing drove the plant"
     elif pacer.worst_us > file.table.bench.late_us:
         invalid = f"the plant was {pacer.worst_us / 1e3:.1f} ms late, which is more than [bench] late allows"
+    elif wired.heartbeat.worst_us > file.table.bench.late_us:
+        invalid = f"the ECU was {wired.heartbeat.worst_us / 1e3:.1f} ms late, which is more than [bench] late allows"
     elif link.losses.dropped or link.losses.damaged:
         invalid = "frames were lost"
+    elif not (ended or wired.violations):
+        invalid = "it was stopped before its end"
     violations = [{"goal": each.goal, "time_s": each.time_us / 1e6} for each in wired.violations]
     if as_json:
         result = {"valid": not invalid, "late_s": pacer.worst_us / 1e6, "level": wired.level, "violations": violations}
@@ -141,6 +147,7 @@ def rest(
     """Send the recording LOG again and again, as the rest of the bus, until Ctrl-C.
 
     Counters and checksums stay right. With --dbc they are learned from LOG, as `limphome learn` does.
+    Exit status 2 if the run is invalid.
     """
     from limphome.dbc import Recording
     from limphome.hil.bus.link import Link
@@ -191,7 +198,7 @@ def gateway(
     late: float,
     as_json: bool,
 ) -> None:
-    """Pass the frames between two buses, both ways, until Ctrl-C."""
+    """Pass the frames between two buses, both ways, until Ctrl-C. Exit status 2 if the run is invalid."""
     from limphome.hil.bus.link import Link
     from limphome.hil.traffic.gateway import Gateway
     from limphome.hil.traffic.messages import Messages
@@ -228,7 +235,7 @@ def _plan(dbc: Path | None, monitors: Path | None, learn_from: "tuple[Recording,
         return load_plan(monitors)
     place, text = Path("monitors.toml"), ""
     if dbc:
-        place, database = dbc.with_name(place.name), load_database(dbc)
+        database, place = load_database(dbc), dbc.with_name(place.name)
         if learn_from:
             note(f"Learning the counters and checksums of {learn_from[0].path.name}.")
             text = learn(learn_from[0], place, [(learn_from[1], database)]).text
@@ -280,8 +287,6 @@ def _summarise(
     problems = [f"the fault met no frame: {fault}" for fault, frames in struck if not frames]
     problems += [f"frames were lost {lost:,} times"] * bool(lost)
     problems += [f"a frame was later than the limit of {limit_s * 1e3:g} ms"] * (late_us > limit_s * 1e6)
-    for problem in problems:
-        note(f"The run is invalid: {problem}.")
     if as_json:
         faults = [{"fault": fault, "frames": frames} for fault, frames in struck]
         print_json({"sent": sent, "late_s": late_us / 1e6, "valid": not (problems or failures), "faults": faults})
@@ -291,3 +296,5 @@ def _summarise(
             say(f"{fault}: {frames:,} frames")
     if failures:
         raise failures[0]
+    if problems:
+        raise SetupError(f"the run is invalid: {'; '.join(problems)}")

@@ -10,7 +10,11 @@ from limphome.campaign import load_measurement
 from limphome.errors import InputError, SetupError
 from limphome.faults import Fault
 from limphome.hil import BoardBench, CanBench, LateRun, NotInjectable
+from limphome.hil.bench.plant import Heartbeat
+from limphome.hil.bench.wiring import Wiring
 from limphome.sim import ModelError, Simulation
+from limphome.sim.campaign_file import load_campaign
+from limphome.sim.model import Model
 from tests.hil.support import Process, Wire, needs_pty, quiet, virtual_address, wait_until
 from tests.hil.tank import BUS_MONITORS, ECU_MONITORS, OWN_WIRING, PATIENT, ecu_thread, write_tank
 
@@ -151,6 +155,36 @@ def test_a_real_ecu_is_reset_cleared_and_read_and_no_routine_is_started_in_it(tm
     assert {data[1] for data in requests if data[0] < 8} == {0x22, 0x11, 0x14, 0x19}
 
 
+@pytest.mark.parametrize(
+    ("looks_ms", "late_ms"),
+    [
+        ([(5, True), (20, False), (25, True)], 0),
+        ([(5, True), (100, False), (105, True), (110, False)], 75),
+        ([(5, True), (900, True)], 0),  # the plant's own delay
+        ([(90, False), (95, True)], 70),
+        ([(900, False)], 0),
+    ],
+)
+def test_the_ecus_lateness_is_its_silence_beyond_a_period(tmp_path, looks_ms, late_ms):
+    model = Model(load_campaign(write_tank(tmp_path)))
+    heartbeat = Heartbeat(model, wiring := Wiring(model))
+    for ms, heard in looks_ms:
+        heartbeat.note([(wiring.heartbeat_id if heard else 0x200, b"")], ms * 1000, ms * 1000)
+    assert heartbeat.worst_us == late_ms * 1000
+
+
+def test_a_run_in_which_the_ecu_stalls_is_not_scored(tmp_path, monkeypatch):
+    bench_table, address = 'late = "300 ms"\npoll = "1 h"\ntimeout = "60 s"', virtual_address()
+    campaign = write_tank(tmp_path, bench=bench_table, monitors=NO_TIMEOUT)
+    with ecu_thread(campaign, address, as_real=True) as server, CanBench(campaign, address, announce=quiet) as bench:
+        run_period = server.device.run_period
+        with pytest.raises(LateRun, match="ms late"):  # on a busy computer, the plant may be so first
+            run(bench, GROUNDED, until_us=1)
+            run_until(bench, lambda seen: seen.level == "switch_off")
+            monkeypatch.setattr(server.device, "run_period", lambda: run_period()[:0])
+            bench.advance(bench.observe().time_us + 2_000_000)
+
+
 def test_a_real_ecu_that_does_not_drive_the_plant_gives_no_result(tmp_path):
     campaign, address = write_tank(tmp_path / "plant", bench=PATIENT + OWN_WIRING), virtual_address()
     with (
@@ -250,6 +284,9 @@ def test_the_plant_command_is_driven_by_the_ecu(tmp_path, limphome):
     assert (alone.exit_code, alone.stdout) == (2, "")
     assert "nothing drove the plant" in alone.stderr
 
+    too_late = limphome(*plant, "--duration", 0.3, "--fault", "loss FLOW onset=1s")
+    assert (too_late.exit_code, "before this fault begins" in too_late.stderr) == (2, True)
+
     def driven():
         result = limphome(*plant, "--fault", "short_to_supply valve onset=0s", "--duration", 0.3, "--json")
         return result.exit_code == 1 and json.loads(result.stdout)
@@ -257,3 +294,15 @@ def test_the_plant_command_is_driven_by_the_ecu(tmp_path, limphome):
     with ecu_thread(campaign, address):
         result = wait_until(driven)
     assert (result["valid"], result["violations"][0]["goal"]) == (True, "no overflow")
+
+
+@needs_pty
+def test_a_plant_that_is_stopped_early_gives_no_verdict(tmp_path):
+    campaign = write_tank(tmp_path, monitors=NO_TIMEOUT)
+    with Wire() as wire, ecu_thread(campaign, wire.address(1)):
+        options = ("-i", "slcan", "-c", wire.ports[0], "--duration", 3600)
+        with Process("bench", "plant", campaign, *options) as plant:
+            plant.expect("Running")
+            wait_until(lambda: wire.written[1].count(b"t") > 30)
+            assert plant.stop() != 0
+    assert "No goal was violated" not in "".join(plant.stdout)

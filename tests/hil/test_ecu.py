@@ -4,6 +4,7 @@ import json
 import math
 import struct
 from pathlib import Path
+from types import SimpleNamespace
 
 import can
 import isotp
@@ -18,11 +19,11 @@ from udsoncan.exceptions import NegativeResponseException
 from limphome.faults import Fault
 from limphome.hil.bench import steps
 from limphome.hil.bench.wiring import Wiring
-from limphome.hil.bus.link import Link
+from limphome.hil.bus.link import Batch, Link
 from limphome.hil.diag.tester import Tester
 from limphome.hil.diag.uds import Refusal
 from limphome.hil.ecu.device import SimulatedEcu
-from limphome.hil.ecu.server import OwnPlant, dm1_sender
+from limphome.hil.ecu.server import EcuServer, OwnPlant, dm1_sender
 from limphome.sim.campaign_file import load_campaign
 from limphome.sim.model import Model
 from tests.hil.support import PATIENCE_S, Process, Wire, needs_pty, quiet, virtual_address, wait_until
@@ -89,6 +90,21 @@ def test_without_a_plant_it_answers_misses_its_messages_and_sends_nothing_else(c
         tester = Tester(link, 0x7E0, 0x7E8, PATIENCE_S)
         assert list(wait_until(lambda: tester.statuses(0x01))) == [0xC10087]
         assert {message.arbitration_id for message in iter(lambda: spy.recv(0), None)} == {0x7E0, 0x7E8}
+
+
+def test_its_first_period_waits_for_every_sensor(model, monkeypatch):
+    """A serial line's frames have estimated times, which may spread the plant's first ones over several periods."""
+    monkeypatch.setattr("limphome.hil.ecu.server.now_us", lambda: 0)
+    server = EcuServer(model, as_real=True)
+    ((level_id, level),) = server.wiring.samples.encode({"level": 50})
+
+    def serve(until_us, *frames):
+        batch = Batch([(time_us, "", *frame) for time_us, frame in frames], 0, until_us, False)
+        server.serve(SimpleNamespace(fd_ids=set(), receive=lambda timeout_s: batch, send=lambda frames: None), quiet)
+        return server.device.next_us
+
+    assert serve(45_000, (0, (0x100, bytes(5))), (40_000, (level_id, level))) == 0
+    assert serve(50_000) == 20_000
 
 
 def test_obd_and_dm1_tell_of_the_same_fault(campaign, model):

@@ -1,6 +1,7 @@
 """The rest of the bus and the gateway."""
 
 import json
+import time
 from itertools import islice, pairwise
 
 import can
@@ -9,6 +10,7 @@ import pytest
 from limphome.dbc import Recording, load_database
 from limphome.faults.kinds import Kinds
 from limphome.hil.faults import parse_fault
+from limphome.hil.pacing import Pacer
 from limphome.hil.traffic.injector import Injector
 from limphome.hil.traffic.messages import Messages
 from limphome.hil.traffic.rest import RestOfBus, survey
@@ -115,8 +117,8 @@ def test_the_devices_own_messages_are_left_out(plan, tmp_path, limphome, name):
 @pytest.mark.parametrize("options", [("--fault", "loss STATE"), ("--late", 0)])
 def test_a_run_is_invalid_if_it_is_late_or_its_fault_meets_no_frame(plan, tmp_path, limphome, options):
     result, _ = rest(limphome, plan, write_log(tmp_path / "drive.log", flow_frames(plan, 3)), *options, "--json")
-    assert json.loads(result.stdout)["valid"] is False
-    assert "The run is invalid" in result.stderr
+    assert (result.exit_code, json.loads(result.stdout)["valid"]) == (2, False)
+    assert "the run is invalid" in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -168,6 +170,18 @@ def test_the_gateway_passes_both_ways_injects_and_ends_when_a_side_is_unplugged(
     summary = json.loads("".join(gateway.stdout))
     assert (summary["sent"], summary["valid"], summary["faults"][0]["frames"]) == (4, False, 3)
     assert "unplugged" in gateway.stderr[-1]
+
+
+def test_a_folder_is_no_database(limphome):
+    result = limphome("bench", "gateway", "--dbc", ".", "-i", "virtual", "-c", "a", "--to", "b")
+    assert (result.exit_code, "is a folder" in result.stderr) == (2, True)
+
+
+def test_time_is_kept_without_the_clock_that_is_coarse_on_windows(monkeypatch):
+    with monkeypatch.context() as patched:
+        patched.setattr(time, "monotonic", lambda: 0.0)
+        (pacer := Pacer(speed=2)).wait(3_000)
+        assert pacer.now_us >= 3_000
 
 
 def test_a_gateway_onto_its_own_bus_is_refused(limphome):

@@ -1,7 +1,7 @@
 """The plant's half of a model, as frames in and frames out."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from limphome.faults.fault import Fault
 from limphome.hil.bench.wiring import LEVEL, Wiring
@@ -27,11 +27,34 @@ def is_outside_ecu(model: Model, fault: Fault) -> bool:
     return any(spot.node != model.ecu.name for spot, _ in model.resolve(fault))
 
 
+class Heartbeat:
+    """How late the ECU's frames have been. Meanwhile the plant ran on old commands, for which monitors blame it."""
+
+    def __init__(self, model: Model, wiring: Wiring) -> None:
+        self._frame_id = wiring.heartbeat_id
+        self._period_us = model.ecu.period_us
+        self._heard_us: int | None = None
+        self._worst_us = 0
+
+    @property
+    def worst_us(self) -> int:
+        """0 while none has come at all, which has another cause."""
+        return 0 if self._heard_us is None else self._worst_us
+
+    def note(self, frames: Sequence[Payload], before_us: int, after_us: int) -> None:
+        """What a look at the bus between these times gave. Only certain silence counts, and so never our own delay."""
+        if any(frame_id == self._frame_id for frame_id, _ in frames):
+            self._heard_us = after_us
+        else:
+            self._worst_us = max(self._worst_us, before_us - (self._heard_us or 0) - self._period_us)
+
+
 class WiredPlant:
     def __init__(self, model: Model, wiring: Wiring, scenario: str, seed: int) -> None:
         self.level = NORMAL
         self.step_us = _real_time_step_us(model)
         self.unheard = set(wiring.expected_ids)  # the ECU's outputs that have not come yet
+        self.heartbeat = Heartbeat(model, wiring)
         self._side = PlantSide(model, scenario, seed)
         self._wiring = wiring
         self._period_us = model.ecu.period_us
@@ -67,20 +90,22 @@ class WiredPlant:
         elif frame_id in wiring.bus_of:
             self._side.receive((0, wiring.bus_of[frame_id], frame_id, data))
 
-    def run(self, link: Link, pacer: Pacer, end_us: int, goes_on: Callable[[], bool]) -> None:
-        """Be the plant in real time, until the end and the outcome of any hazard then. It asks the ECU nothing."""
+    def run(self, link: Link, pacer: Pacer, end_us: int, goes_on: Callable[[], bool]) -> bool:
+        """Be the plant in real time, until the end and the outcome of any hazard then. False if it was stopped."""
         link.fd_ids |= self._wiring.fd_ids
         times_us = itertools.count(0, self.step_us)
 
-        def run_until(until_us: int) -> None:
+        def run_until(until_us: int) -> bool:
             while goes_on():
                 pacer.wait(now_us := next(times_us))
                 link.send(self.frames(now_us))
-                for _, _, frame_id, data in link.receive(0).frames:
-                    self.take(frame_id, data)
+                before_us = pacer.now_us
+                frames = [(frame_id, data) for _, _, frame_id, data in link.receive(0).frames]
+                self.heartbeat.note(frames, before_us, pacer.now_us)
+                for frame in frames:
+                    self.take(*frame)
                 if now_us >= until_us:
-                    return
+                    return True
+            return False
 
-        run_until(end_us)
-        if self.decided_us is not None:
-            run_until(self.decided_us)
+        return run_until(end_us) and (self.decided_us is None or run_until(self.decided_us))

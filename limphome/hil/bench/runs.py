@@ -124,15 +124,20 @@ class RealTimeRun(_Run):
         self._hook.advance(now_us)
         number, rest_us = divmod(now_us, self._period_us)
         port.send(self.plant.frames(now_us), tick=number if port.simulated and not rest_us else None)
+        before_us = self.pacer.now_us
         port.pump(0)
-        for frame_id, data in port.take_frames():
-            self.plant.take(frame_id, data)
+        frames = port.take_frames()
+        self.plant.heartbeat.note(frames, before_us, self.pacer.now_us)
+        for frame in frames:
+            self.plant.take(*frame)
         self._diagnose(now_us)
         self._require_in_time("the plant", self.pacer.lateness_us(now_us), now_us)
         if port.simulated:
             unanswered_us = (port.status.number + 1 if port.status else 0) * self._period_us
             if unanswered_us < now_us:
                 self._require_in_time("the simulated ECU", self.pacer.lateness_us(unanswered_us), now_us)
+        elif not self._hook.has_struck:
+            self._require_in_time("the ECU", self.plant.heartbeat.worst_us, now_us)
         return self.plant.step_us
 
     def _require_in_time(self, who: str, late_us: int, now_us: int) -> None:

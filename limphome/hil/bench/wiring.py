@@ -79,6 +79,8 @@ class Wiring:
         self.samples, self.outputs = Bundle(sensors), Bundle(outputs)
         # An ECU with the default wiring sends only the actuators that it drives.
         self.expected_ids = frozenset(self.outputs.by_id if stated else [outputs[LEVEL][0].frame_id])
+        # Only there is it known that a frame is due in every period.
+        self.heartbeat_id = None if stated else outputs[LEVEL][0].frame_id
         self.carried = frozenset({*self.bus_of, *self.samples.by_id, *self.outputs.by_id})
         messages = [outlet.message for outlet in model.layout.outlets.values()]
         messages += [message for message, _ in (*sensors.values(), *outputs.values())]

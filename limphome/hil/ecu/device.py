@@ -48,6 +48,10 @@ class SimulatedEcu:
     def memory(self) -> FaultMemory:
         return self._engine.memory
 
+    @property
+    def has_all_samples(self) -> bool:
+        return len(self._sampled_us) == len(self._wiring.samples.by_id)
+
     def snapshot(self, event: int) -> list[tuple[int, float]]:
         plan, entry = self._model.plan, self.memory.entry(event)
         assert entry is not None

@@ -45,7 +45,7 @@ def dm1_sender(model: Model, source_address: int) -> Dm1Sender:
 class EcuServer:
     """Call `serve` again and again.
 
-    The ECU's clock starts with the plant's first frame, or else a second after power-on. Like a real one that is
+    The ECU's clock starts once each sensor has a value, or else a second after power-on. Like a real one that is
     alone on its bus, it sends cyclic frames only while there is a plant.
     """
 
@@ -88,12 +88,12 @@ class EcuServer:
             elif device.stepped:
                 answers += device.take(frame_id, data)
             elif not self._plant and frame_id in self.wiring.carried:
-                if self._origin_us is None:
-                    # Half a period on, all the frames of the plant's first period are in.
-                    self._origin_us = time_us + device.period_us // 2
                 self._heard_us = time_us
                 cyclic += self._run_until(time_us)
                 device.take(frame_id, data)
+                # Not from the first frame: an application that starts without a sensor may draw a lasting conclusion.
+                if self._origin_us is None and device.has_all_samples:
+                    self._origin_us = time_us + device.period_us // 2  # midway between the plant's samples
         if not device.stepped:
             cyclic += self._run_until(batch.until_us)
         if self._dm1:
