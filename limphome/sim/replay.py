@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Protocol
 
 from limphome.dbc import Frame
-from limphome.monitor.memory import UNTESTED_SINCE_CLEAR, FaultMemory
+from limphome.monitor.memory import UNTESTED_THIS_CYCLE, FaultMemory
 from limphome.monitor.ticks import TICK_MASK
 from limphome.monitor.verdict import PASSED
 from limphome.sim.findings import Change, Dtc, Findings, MessageCounts
@@ -167,7 +167,7 @@ class Replay:
             not_tested=tuple(
                 monitor.name
                 for monitor in plan.monitors
-                if all(status[e] & UNTESTED_SINCE_CLEAR and e not in self._first_failures for e in monitor.events)
+                if all(status[e] & UNTESTED_THIS_CYCLE and e not in self._first_failures for e in monitor.events)
             ),
             warnings=(*plan.warnings, *self.router.warnings),
         )

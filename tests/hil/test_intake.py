@@ -96,6 +96,20 @@ def test_after_a_loss_a_timeout_is_as_prompt_as_before(plan):
     assert found == {"timeout": 3.201}
 
 
+def test_a_timeout_that_our_stalls_keep_restarting_is_not_taken_for_passed(plan):
+    def run(sent_ms):
+        engine = plan.engine()
+        intake = Intake(replay := Replay(plan, engine), engine, 0, 0, lambda frames: None)
+        sent = [(ms * MS, "can0", *frame) for ms, frame in zip(sent_ms, flow_frames(plan, len(sent_ms)), strict=True)]
+        for since_us in range(0, 3000 * MS, 5 * MS):
+            frames = [frame for frame in sent if since_us <= frame[0] < since_us + 5 * MS]
+            intake.take([Batch(frames, since_us, since_us + 5 * MS, True, dropped=since_us % (150 * MS) == 0)])
+        return replay.findings().dtcs, intake.unjudged
+
+    assert run(range(0, 1000, 20)) == ((), ["FLOW"])
+    assert run(range(0, 3000, 190)) == ((), [])
+
+
 def test_the_clock_waits_for_the_first_frame_but_not_for_ever(plan):
     reads_ms = range(0, 3000, 5)
     assert watch(plan, range(2000, 3000, 20), reads_ms, wait_ms=2500)[0] == {}

@@ -7,14 +7,17 @@ import select
 import subprocess
 import sys
 import time
+from itertools import count, islice
 
 import can
 import pytest
 
 from limphome.hil.bus.codecs import SlcanCodec
+from limphome.hil.bus.link import Link
+from limphome.hil.watch.session import Watch
 from limphome.spec import load_plan
 from tests.hil import subaru
-from tests.hil.support import Process, Wire, needs_pty, virtual_address, wait_until
+from tests.hil.support import PATIENCE_S, Process, Wire, needs_pty, quiet, virtual_address, wait_until
 from tests.hil.tank import BUS_MONITORS, flow_frames, write_tank
 
 pytestmark = needs_pty
@@ -43,11 +46,14 @@ def test_subaru_traffic_is_quiet_until_a_message_stops_and_noise_ends_nothing(sh
         can.LogReader(log) as reader,
     ):
         watch.expect("Watching")
-        replay, sent = iter(can.MessageSync(reader)), 0
+        # Round and round, since each stall of a busy computer starts the timeout afresh.
+        recorded, sent, deadline_s = list(islice(reader, 5000)), 0, time.monotonic() + 5 * PATIENCE_S
+        replay = (message for _ in count() for message in can.MessageSync(recorded))
 
         def send_until(done, without=None):
             nonlocal sent
             while not done():
+                assert time.monotonic() < deadline_s, watch.stdout
                 if (message := next(replay)).arbitration_id != without:
                     bus.send(message)
                     sent += 1
@@ -169,6 +175,34 @@ def test_a_silent_bus_is_never_healthy(tmp_path, limphome):
     result = watch_silence(limphome, monitor_file(tmp_path, NO_TIMEOUT))
     assert (result.exit_code, result.stdout) == (2, "Incomplete: no verdict after 0 frames.\n")
     assert "no frame came" in result.stderr
+
+
+def watch_frames(monitors, frames, **options):
+    plan, address = load_plan(monitors), virtual_address()
+    with Watch(plan, {"can0": address}, wait_us=10**9, **options) as watch, Link(address, "a test", quiet) as link:
+        link.send(frames)
+        return watch.finish()
+
+
+def test_traffic_that_tests_no_monitor_is_never_healthy_even_if_an_earlier_run_did(tmp_path):
+    text = 'bus = [{ dbc = "tank.dbc" }]\n[[monitor]]\nname = "a"\nkind = "range"\nsignal = "FLOW.RATE"\nmax = 100\n'
+    frames = flow_frames(load_plan(monitor_file(tmp_path, NO_TIMEOUT)), 2, last_rate=50)
+    monitors = monitor_file(tmp_path, text + 'enable = { signal = "FLOW.RATE", min = 40 }')
+    assert watch_frames(monitors, frames, memory=tmp_path / "faults.bin").findings.not_tested == ()
+    outcome = watch_frames(monitors, frames[:1], memory=tmp_path / "faults.bin")
+    assert outcome.findings.not_tested == ("a",)
+    assert "no monitor was tested" in outcome.error
+
+
+def test_a_monitor_whose_input_stops_has_not_passed(tmp_path):
+    text = 'bus = [{ dbc = "tank.dbc" }]\n[[monitor]]\nname = "a"\nkind = "range"\nsignal = "FLOW.RATE"\nmax = 100\n'
+    frames = flow_frames(load_plan(monitor_file(tmp_path, NO_TIMEOUT)), 2)
+    plan, address = load_plan(monitor_file(tmp_path, text)), virtual_address()
+    with Watch(plan, {"can0": address}, wait_us=10**9) as watch, Link(address, "a test", quiet) as link:
+        link.send(frames)
+        wait_until(lambda: watch.poll() and watch.replay.frames == 2)
+        watch.replay.advance(watch.replay.origin_us + watch.replay.time_us + 3_000_000)
+        assert watch.finish().findings.partly_tested == ("a",)
 
 
 def test_the_memory_lasts_from_run_to_run_but_is_no_other_file(tmp_path, limphome):

@@ -15,6 +15,7 @@ from limphome.dbc import Frame
 from limphome.hil.bus.link import Batch
 from limphome.hil.bus.stamps import LATENCY_US
 from limphome.monitor.engine import Engine
+from limphome.sim.lapses import Lapses
 from limphome.sim.replay import Replay
 
 _PROMPT_US = 10_000  # a read within this time of the last is covered by LATENCY_US
@@ -32,8 +33,11 @@ class Intake:
     ) -> None:
         self.blind_us = 0  # for counters
         self.stalled_us = 0  # the part of that in which timeouts were blind too
-        self._doubtful_until_us = 0
         self.widest_slack_us = 0
+        self.unjudged: list[str] = []  # messages that stayed away for longer than their timeouts, which restarts hid
+        self.lapses = Lapses(replay)
+        self._doubtful_until_us = 0
+        self._silences: dict[int, tuple[int, int]] = {}  # by message, its count of frames and since when
         self._replay = replay
         self._engine = engine
         self._began_us = began_us
@@ -104,17 +108,31 @@ class Intake:
             time_us, timers = heappop(self._resyncs)
             self._feed_frames(time_us)
             if replay.origin_us is not None:
+                if timers:
+                    self._note_silences(time_us - self.stalled_us)
                 replay.resync(time_us, timers)
         self._feed_frames(before_us)
         replay.advance(before_us)
         self._fed_us = before_us
+
+    def _note_silences(self, watched_us: int) -> None:
+        """A timeout that starts afresh again and again never fires. `watched_us` stands still while we are blind."""
+        for index, message in enumerate(self._replay.plan.messages):
+            frames = self._engine.counts(index)[0]
+            before, since_us = self._silences.get(index, (None, 0))
+            if frames != before:
+                self._silences[index] = frames, watched_us
+            elif (
+                message.timeout_us and watched_us - since_us > message.timeout_us and message.name not in self.unjudged
+            ):
+                self.unjudged.append(message.name)
 
     def _feed_frames(self, before_us: int) -> None:
         if count := bisect_left(self._held, before_us, key=_TIME):
             frames = self._held[:count]
             del self._held[:count]
             self._on_fed(frames)
-            self._replay.feed(frames)
+            self._replay.feed(self.lapses.tap(frames))
 
 
 def _repeats(frames: Sequence[Frame]) -> Iterator[int]:

@@ -138,7 +138,7 @@ class Watch:
         self._intake.finish()
         reception = self.reception()
         # The status bytes are read before the cycle ends, as they are for a recording.
-        findings = self.replay.findings(skipped=reception.damaged)
+        findings = self._intake.lapses.added_to(self.replay.findings(skipped=reception.damaged))
         for kept in (self._memory, self._capture):
             try:
                 if kept:
@@ -163,6 +163,12 @@ class Watch:
             return f"{buses}: no frame came, so nothing was checked; check the bit rate and the wiring"
         if not findings.monitored_frames:
             return f"{buses}: none of the {findings.frames:,} frames is monitored; is this the right bus?"
+        if len(findings.not_tested) == len(self.replay.plan.monitors):
+            return f"{buses}: no monitor was tested: an input never had a value, or an enable condition never held"
+        if self._intake.unjudged:
+            return (
+                f"{buses}: {self._intake.unjudged[0]} stayed away, but this computer fell behind too often to time it"
+            )
         if self._intake.stalled_us > (now_us() - self.began_us) / 2:
             return f"{buses}: this computer fell behind for most of the time, so little was checked"
         return None
