@@ -29,8 +29,13 @@ _CALLED = repr([*dir(Engine), *dir(FaultMemory)])
 
 _MAIN = """{mark} It serves the plan's engine on the serial link.
 import micropython
+import os
+import sys
 
 micropython.opt_level({level})  # at 3, code keeps no line numbers and no assertions
+if sys.path[0].startswith("/"):  # off a board: each module would keep this folder's whole path in RAM
+    os.chdir(sys.path[0])
+    sys.path[0] = ""
 
 from limphome.link.server import serve
 from limphome.plan import DIGEST, engine
