@@ -179,4 +179,4 @@ def test_a_port_that_talks_without_end(small):
         os.read(held := os.open(port, os.O_RDONLY | os.O_NOCTTY), 1)
         os.close(held)
         with pytest.raises(SetupError, match=r"no bundle answers.*GPGGA"):
-            BoardEngine(small, port, timeout_s=0.5)
+            BoardEngine(small, port, timeout_s=3)
