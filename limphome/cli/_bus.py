@@ -14,7 +14,7 @@ _Command = TypeVar("_Command", bound=Callable[..., Any])
 _MAX_SECONDS = 1e9
 
 
-class _Seconds(click.ParamType):
+class _Seconds(click.ParamType):  # type: ignore[type-arg]  # older releases of click cannot subscript it
     """A number of seconds, or a duration with its unit."""
 
     name = "seconds"
