@@ -3,13 +3,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 WASM := tests/micropython/node_modules
+UNIX_PORT := .venv-micropython
 
 .PHONY: demo test lint core-coverage fuzz mutation benchmarks vcan picture
 
 demo: .venv-demo/installed
 	.venv-demo/bin/limphome demo
 
-test: $(VENV)/installed $(WASM)
+test: $(VENV)/installed $(WASM) $(UNIX_PORT)
 	$(BIN)/python -m pytest -n auto
 
 lint: $(VENV)/installed
@@ -28,7 +29,7 @@ fuzz: $(VENV)/installed
 mutation: $(VENV)/installed
 	$(BIN)/python tools/mutate.py
 
-benchmarks: $(VENV)/installed
+benchmarks: $(VENV)/installed $(UNIX_PORT)
 	$(BIN)/python -m pip install --quiet -e ".[bench]"
 	for name in engine board check campaign watch bench trees; do $(BIN)/python benchmarks/$$name.py || failed=1; done; test -z "$$failed"
 
@@ -48,6 +49,11 @@ $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet -e ".[test,lint]"
 	touch $@
+
+# Without micromamba, the tests take the `micropython` on the PATH, or are skipped. Heap sizes depend on the version.
+$(UNIX_PORT):
+	if command -v micromamba >/dev/null; then \
+		micromamba create --quiet --yes --prefix "$(CURDIR)/$@" --override-channels -c conda-forge micropython=1.29.0; fi
 
 # Without npm, the tests on MicroPython's WebAssembly build are skipped.
 $(WASM): tests/micropython/package.json

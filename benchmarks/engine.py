@@ -6,21 +6,22 @@ Run from the root: python benchmarks/engine.py [--steps N]. RTAMT and Reelay com
 import argparse
 import json
 import random
-import shutil
 import subprocess
 import sys
-import sysconfig
 import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
 
-from limphome.monitor.checks import Range
-from limphome.monitor.debounce import CounterDebounce
-from limphome.monitor.verdict import FAILED
-from limphome.spec import load_plan
-
 ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT))
+
+from limphome.monitor.checks import Range  # noqa: E402
+from limphome.monitor.debounce import CounterDebounce  # noqa: E402
+from limphome.monitor.verdict import FAILED  # noqa: E402
+from limphome.spec import load_plan  # noqa: E402
+from tests.micropython.ports import unix_port  # noqa: E402
+
 TARGET_RATIO = 3
 INPUTS = 10
 FAIL_AT, PASS_AT = 3, 5
@@ -185,7 +186,7 @@ def main() -> int:
     rng = random.Random(1)
     samples = [[2000 + 3 * turn + rng.randrange(20) for _ in range(INPUTS)] for turn in range(100)]
     code = f"{engine_source(MONITORS)}\n{by_hand_source()}\nSAMPLES = {samples}\n{RACE}\nrace({steps})"
-    micropython = [shutil.which("micropython", path=sysconfig.get_path("scripts")) or "micropython"]
+    micropython = [unix_port()]
 
     missed = False
     for name, command in (("CPython", [sys.executable]), ("MicroPython", micropython)):

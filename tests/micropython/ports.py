@@ -24,8 +24,17 @@ def tool(name):
     return shutil.which(name, path=sysconfig.get_path("scripts")) or shutil.which(name) or absent(f"{name} is absent")
 
 
+def unix_port():
+    """The path of the unix port: conda-forge's, which `make test` installs, or else the system's."""
+    return (
+        shutil.which("micropython", path=ROOT / ".venv-micropython" / "bin")
+        or shutil.which("micropython")
+        or absent("MicroPython's unix port is absent: put it on the PATH, or install micromamba for `make test`")
+    )
+
+
 def unix_command():
-    return [tool("micropython"), "-X", "heapsize=16M", "-c"]
+    return [unix_port(), "-X", "heapsize=16M", "-c"]
 
 
 def wasm_command():

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from tests.micropython.ports import tool
+from tests.micropython.ports import unix_port
 
 tty = pytest.importorskip("tty", reason="the rig needs a pty")
 
@@ -27,7 +27,7 @@ def pty():
 
 @contextmanager
 def micropython(arguments, end, cwd=None):
-    process = subprocess.Popen([tool("micropython"), *arguments], stdin=end, stdout=end, stderr=end, cwd=cwd)
+    process = subprocess.Popen([unix_port(), *arguments], stdin=end, stdout=end, stderr=end, cwd=cwd)
     try:
         yield process
     finally:

@@ -13,7 +13,7 @@ from limphome.hil.board.bundle import read_bundle
 from limphome.spec import load_plan
 from tests.hil.board.support import unix_board
 from tests.hil.board.traffic import EVERY_KIND
-from tests.micropython.ports import ROOT, tool
+from tests.micropython.ports import ROOT, unix_port
 
 NAMES = ["<script>", "=1+1", "$x^$", "[red]", '\'"""\\', "a\nimport os", "Öl 油 🛢", "_0", "{x}"]
 
@@ -80,7 +80,7 @@ def test_a_users_own_main_with_further_modules(limphome, small, tmp_path, encodi
     assert limphome("build", small.path, "-o", tmp_path, "--main", tmp_path / "mine.py").exit_code == 0
     store = "limphome/monitor/store.py"
     assert (tmp_path / store).read_text("utf-8") == (ROOT / store).read_text("utf-8")
-    done = subprocess.run([tool("micropython"), "main.py"], cwd=tmp_path, capture_output=True)
+    done = subprocess.run([unix_port(), "main.py"], cwd=tmp_path, capture_output=True)
     assert done.stdout.decode() == "1 51 °C\n"
 
 
@@ -159,7 +159,7 @@ from limphome.plan import engine, names
 rows = names.SIGNALS, names.MONITORS, names.FUNCTIONS
 print(len(engine().monitors), [[name.encode() for name in row] for row in rows])
 """
-    done = subprocess.run([tool("micropython"), "-c", code], cwd=tmp_path / "bundle", capture_output=True, text=True)
+    done = subprocess.run([unix_port(), "-c", code], cwd=tmp_path / "bundle", capture_output=True, text=True)
     count, names = done.stdout.split(" ", 1)
     assert (int(count), ast.literal_eval(names)) == (len(NAMES), [[name.encode() for name in NAMES]] * 3)
 

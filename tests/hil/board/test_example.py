@@ -5,7 +5,7 @@ import subprocess
 
 from limphome.monitor.store import read_saved
 from limphome.monitor.verdict import LOW, MISMATCH
-from tests.micropython.ports import ROOT, tool
+from tests.micropython.ports import ROOT, unix_port
 
 PICO = """
 import json, sys
@@ -48,7 +48,7 @@ exec(open({root!r} + "/limphome/examples/board/main.py").read(), {{}})
 def run(folder, tracks="30000, 15000", sleep="ms"):
     """By millisecond: the enable pin, the duty cycle, and when the watchdog was last fed. Ticks wrap at 500 ms."""
     code = PICO.format(root=str(ROOT), tracks=tracks, sleep=sleep)
-    done = subprocess.run([tool("micropython"), "-X", "heapsize=128k", "-c", code], cwd=folder, capture_output=True)
+    done = subprocess.run([unix_port(), "-X", "heapsize=128k", "-c", code], cwd=folder, capture_output=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return {row[0]: tuple(row[1:]) for row in json.loads(done.stdout)}
 
