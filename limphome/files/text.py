@@ -1,6 +1,7 @@
 """Decoding text as people save it: UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark."""
 
 import codecs
+import io
 import re
 from pathlib import Path
 
@@ -35,14 +36,20 @@ def marked_encoding(head: bytes) -> str | None:
 
 def read_bytes(path: Path, *, limit_bytes: int) -> bytes:
     """Read a whole file, but refuse one past the limit without reading the rest."""
+    too_large = InputError(f"is larger than the limit of {limit_bytes / MIB:g} MiB", path)
+    data = io.BytesIO()
     try:
         with path.open("rb") as file:
-            data = file.read(limit_bytes + 1)
+            if path.stat().st_size > limit_bytes:
+                raise too_large
+            # A pipe states no size, and one read up to the limit would reserve all of it, however small the file.
+            while block := file.read(MIB):
+                data.write(block)
+                if data.tell() > limit_bytes:
+                    raise too_large
     except OSError as error:
         raise unreadable(path, error) from error
-    if len(data) > limit_bytes:
-        raise InputError(f"is larger than the limit of {limit_bytes / MIB:g} MiB", path)
-    return data
+    return data.getvalue()
 
 
 def unreadable(path: Path, error: OSError) -> InputError:

@@ -1,9 +1,10 @@
+import tracemalloc
 from pathlib import Path
 
 import pytest
 
 from limphome.errors import InputError
-from limphome.files.text import read_text
+from limphome.files.text import MIB, read_bytes, read_text
 from limphome.files.tomlfile import TomlFile
 from limphome.files.units import format_duration, parse_duration_us, parse_rate_fit, parse_share
 
@@ -28,6 +29,33 @@ def test_what_is_no_text_or_too_large_is_refused(tmp_path, content, words):
     (tmp_path / "a").write_bytes(content)
     with pytest.raises(InputError, match=words):
         read_text(tmp_path / "a", limit_bytes=100)
+
+
+def test_a_high_limit_costs_no_memory(tmp_path):
+    (tmp_path / "small").write_bytes(b"abc")
+    with (tmp_path / "large").open("wb") as file:
+        file.truncate(64 * MIB + 1)
+    tracemalloc.start()
+    try:
+        assert read_bytes(tmp_path / "small", limit_bytes=64 * MIB) == b"abc"
+        with pytest.raises(InputError, match="limit of 64 MiB"):
+            read_bytes(tmp_path / "large", limit_bytes=64 * MIB)
+        _, peak_bytes = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak_bytes < 4 * MIB
+
+
+def test_a_file_of_just_the_limit_is_read_whole(tmp_path):
+    content = bytes(range(251)) * 10_000
+    (tmp_path / "a").write_bytes(content)
+    assert read_bytes(tmp_path / "a", limit_bytes=len(content)) == content
+
+
+@pytest.mark.skipif(not Path("/dev/zero").exists(), reason="needs /dev/zero")
+def test_an_endless_file_that_states_no_size_is_refused():
+    with pytest.raises(InputError, match="limit of 2 MiB"):
+        read_bytes(Path("/dev/zero"), limit_bytes=2 * MIB)
 
 
 def test_a_missing_file_and_a_folder_are_named(tmp_path):
