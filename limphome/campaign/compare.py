@@ -1,6 +1,6 @@
 """What changed between two campaigns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -8,7 +8,12 @@ from functools import cached_property
 from limphome.campaign.bounds import CONFIDENCE
 from limphome.campaign.coverage import Coverage
 from limphome.campaign.inputs import changed
-from limphome.campaign.measurement import Measurement
+from limphome.campaign.measurement import OLDER_METHOD, Measurement
+
+_COVERAGE_LEVELS = (0.6, 0.9, 0.99)  # low, medium and high
+# A margin has nearly gone if it is this narrow, has halved, and has lost this much, which chance alone seldom does.
+_NARROW_MARGIN, _LEAST_MARGIN_LOSS = 0.25, 0.1
+_ROUNDING = 1e-9
 
 
 class Change(StrEnum):
@@ -61,9 +66,67 @@ class Comparison:
         return sorted(changes, key=lambda mode: (list(Change).index(mode.change), -abs(mode.residual_change_fit)))
 
     @property
+    def warnings(self) -> list[str]:
+        sides = {"Before": self.before, "After": self.after}
+        return [f"{name}: {OLDER_METHOD}" for name, side in sides.items() if side.older_method]
+
+    @property
     def regressed(self) -> bool:
-        worse = any(mode.change in (Change.OPENED, Change.WORSE) for mode in self.modes)
-        return worse or not set(self.after.false_alarm_monitors) <= set(self.before.false_alarm_monitors)
+        return bool(self.regressions)
+
+    @cached_property
+    def regressions(self) -> list[str]:
+        """Each thing for which a reviewer would reject the change."""
+        alarms = [name for name in self.after.false_alarm_monitors if name not in self.before.false_alarm_monitors]
+        found = [*self._higher_rates(), *self._lost_claims(), *self._lost_margins()]
+        return found + [f"New false alarms: {', '.join(alarms)}."] * bool(alarms)
+
+    def _higher_rates(self) -> Iterator[str]:
+        before, after = self.before.overall, self.after.overall
+        opened = [each for each in self.modes if each.change in (Change.OPENED, Change.ADDED)]
+        if names := [each.name for each in opened if each.residual_change_fit > 0]:
+            yield f"New blind spots: {', '.join(names)}."
+        if names := [each.name for each in self.modes if each.change is Change.WORSE]:
+            yield f"These modes are missed more often: {', '.join(names)}."
+        # What the new rates alone would add, at the shares that were seen, is no matter of chance.
+        by_rates_fit = sum(
+            (each.after.rate_fit - each.before.rate_fit) * each.after.residual_share
+            for each in self.modes
+            if each.before and each.after
+        )
+        rose = after.residual_fit > before.residual_fit * (1 + _ROUNDING)
+        if rose and (by_rates_fit > 0 or self._many_small_rises()):
+            yield f"The residual rate rose from {before.residual_fit:.3g} to {after.residual_fit:.3g} FIT."
+
+    def _many_small_rises(self) -> bool:
+        """Whether the modes together got worse by more than chance, though none did by itself."""
+        from scipy.stats import fisher_exact
+
+        counts = [(each.undetected, each.runs - each.undetected) for each in (self.before.overall, self.after.overall)]
+        return bool(fisher_exact(counts, alternative="less").pvalue < (1 - CONFIDENCE) / 2)
+
+    def _lost_claims(self) -> Iterator[str]:
+        before, after = self.before, self.after
+        if after.older_method and not before.older_method:
+            yield "The claim is lost: the later results were measured by an older method."
+        if after.doubts and not before.doubts:
+            yield f"The claim is lost: the result is unreliable. {after.doubts[0]}"
+        levels = [level for level in _COVERAGE_LEVELS if before.meets(level) and not after.meets(level)]
+        if levels and not after.doubts:
+            yield f"The coverage has fallen short of a claim of {levels[-1] * 100:g} %."
+        goals = [goal.name for goal in after.system.goals]
+        yield from (f'The goal "{goal.name}" is gone.' for goal in before.system.goals if goal.name not in goals)
+        for claim, rank in before.claims.items():
+            if after.claims.get(claim, rank) < rank:
+                yield f"This claim is lost, or lower than before: {claim}."
+
+    def _lost_margins(self) -> Iterator[str]:
+        earlier = {(each.mode, each.goal.name): each.share for each in self.before.margins}
+        for each in self.after.margins:
+            before = earlier.get((each.mode, each.goal.name), 0)
+            if each.share <= min(_NARROW_MARGIN, before / 2, before - _LEAST_MARGIN_LOSS):
+                shares = f"from {before * 100:.0f} % to {each.share * 100:.0f} %"
+                yield f'The margin of {each.mode} to the FTTI of "{each.goal.name}" has fallen {shares}.'
 
     def _change(self, name: str) -> Change | None:
         before, after = self.before.modes.get(name), self.after.modes.get(name)
@@ -101,6 +164,8 @@ class Comparison:
             "before": overall(self.before),
             "after": overall(self.after),
             "regressed": self.regressed,
+            "regressions": self.regressions,
+            "warnings": self.warnings,
             "inputs": self.inputs,
             "monitors_added": self.monitors_added,
             "monitors_removed": self.monitors_removed,

@@ -16,7 +16,8 @@ from limphome.sim.tables import Scenario
 
 # With no miss, 29 dangerous runs support a claim of 90 % and 299 one of 99 %.
 FEWEST_PER_MODE, MOST_PER_MODE = 30, 300
-RUNS_PER_NOISE_SEED, MOST_NOISE_SEEDS = 250, 8
+# A model with noise gets further golden runs, for false alarms: up to so many for each experiment, and so many steps.
+GOLDEN_RUNS_PER_RUN, GOLDEN_STEPS, MOST_GOLDEN_RUNS = 10, 50_000, 500
 
 
 class Group(StrEnum):
@@ -29,7 +30,7 @@ class Group(StrEnum):
 
 @dataclass(frozen=True, slots=True, order=True)
 class Setting:
-    """A scenario with one course of its noise. All experiments in it share one fault-free run."""
+    """A scenario with one noise seed. Without noise, all of its experiments share one golden run."""
 
     scenario: str
     noise_seed: int
@@ -38,7 +39,7 @@ class Setting:
 
 @dataclass(frozen=True, slots=True)
 class Experiment:
-    """One fault, or a pair, in one setting, watched until `end_us`. `mode` names a failure mode or a pair."""
+    """One fault, or a pair, in one setting, watched at least until `end_us`. `mode` names a failure mode or a pair."""
 
     id: int
     group: Group
@@ -46,6 +47,7 @@ class Experiment:
     setting: Setting
     faults: tuple[Fault, ...]
     end_us: int
+    has_noise: bool = False
 
     @property
     def onset_us(self) -> int:
@@ -53,20 +55,25 @@ class Experiment:
 
     @property
     def likeness(self) -> str:
-        """The same for experiments that differ in their seeds alone, which a model without noise runs alike."""
-        drawn = self.setting.scenario, [replace(fault, seed=0) for fault in self.faults]
+        """The same for experiments that repeat one deterministic run."""
+        noise_seed = self.setting.noise_seed if self.has_noise else 0
+        drawn = self.setting.scenario, noise_seed, [replace(fault, seed=0) for fault in self.faults]
         return hashlib.blake2b(repr(drawn).encode(), digest_size=8).hexdigest()
 
 
 @dataclass(frozen=True)
 class FaultSpace:
-    """What experiments are drawn from. With `window_us`, a run ends so long after its onset."""
+    """What experiments are drawn from. With `window_us`, a run ends so long after its onset.
+
+    `step_us` is the shortest period in the model, and so a measure of what a run costs.
+    """
 
     scenarios: tuple[Scenario, ...]
     modes: tuple[FailureMode, ...]
     pairs: tuple[Pair, ...] = ()
     window_us: int | None = None
     has_noise: bool = True
+    step_us: int = 1
 
     @property
     def rows(self) -> dict[str, FailureMode | Pair]:
@@ -87,15 +94,20 @@ class Draw:
     seed: int
 
     @cached_property
-    def settings(self) -> dict[str, list[Setting]]:
-        count = min(max(self.runs // RUNS_PER_NOISE_SEED, 1), MOST_NOISE_SEEDS) if self.space.has_noise else 1
-        return {
-            scenario.name: [
-                Setting(scenario.name, self._rng("noise", scenario.name, n).getrandbits(31), scenario.duration_us)
-                for n in range(count)
-            ]
-            for scenario in self.space.scenarios
-        }
+    def settings(self) -> dict[str, Setting]:
+        """Each scenario's first golden run."""
+        return {scenario.name: self._golden(scenario, 0) for scenario in self.space.scenarios}
+
+    def further_golden_runs(self) -> Iterator[Setting]:
+        """In proportion to the scenarios' weights, so that their false alarms give a rate."""
+        scenarios, steps = self.space.scenarios, 0
+        weights = list(accumulate(each.weight for each in scenarios))
+        for number in range(1, min(GOLDEN_RUNS_PER_RUN * self.runs, MOST_GOLDEN_RUNS) * self.space.has_noise + 1):
+            (scenario,) = self._rng("golden", number).choices(scenarios, cum_weights=weights)
+            steps += scenario.duration_us // self.space.step_us
+            if steps > GOLDEN_STEPS:
+                return
+            yield self._golden(scenario, number)
 
     def experiments(self) -> Iterator[Experiment]:
         modes = self.space.modes
@@ -121,8 +133,9 @@ class Draw:
         """A mode's nth experiment. It does not depend on the other modes, so two campaigns compare like with like."""
         rng = self._rng("fault", row.name, nth)
         (scenario,) = rng.choices(self.space.scenarios, [each.weight for each in self.space.scenarios])
-        settings = self.settings[scenario.name]
-        setting = settings[int(rng.random() * len(settings))]
+        setting, noise_seed = self.settings[scenario.name], int(rng.random() * 2**31)
+        if self.space.has_noise:
+            setting = replace(setting, noise_seed=noise_seed)
         onset_us = scenario.draw_onset_us(rng)
         faults: tuple[Fault, ...]
         if isinstance(row, Pair):
@@ -130,7 +143,11 @@ class Draw:
             faults = modes[row.first].draw(rng, onset_us), modes[row.second].draw(rng, onset_us + row.gap.draw_us(rng))
         else:
             faults = (row.draw(rng, onset_us),)
-        return Experiment(number, group, row.name, setting, faults, self.space.end_us(setting, onset_us))
+        end_us = self.space.end_us(setting, onset_us)
+        return Experiment(number, group, row.name, setting, faults, end_us, self.space.has_noise)
+
+    def _golden(self, scenario: Scenario, number: int) -> Setting:
+        return Setting(scenario.name, self._rng("noise", scenario.name, number).getrandbits(31), scenario.duration_us)
 
     def _rng(self, *purpose: object) -> Random:
         return Random(repr((self.seed, *purpose)))

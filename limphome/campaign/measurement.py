@@ -3,21 +3,39 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 
 from limphome.campaign.answers import MonitorShare, PairCoverage, SizeRange, monitor_shares, size_ranges
 from limphome.campaign.coverage import Coverage
 from limphome.campaign.experiments import Group
+from limphome.campaign.margins import Margin, margins
 from limphome.campaign.outcomes import Baseline, Result
 from limphome.campaign.system import ModeInfo, System
 
 _US_PER_HOUR = 3600e6
+OLDER_METHOD = (
+    "These results were measured by an older method, which did not follow a fault past the end of its run and gave "
+    "many runs the same noise. They may be too good, and support no verdict. Run the campaign again."
+)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where the inputs lay. `path` is relative to the results, and `files`, by their names as inputs, to its folder."""
+
+    path: str
+    is_campaign_file: bool
+    without: tuple[str, ...]
+    files: Mapping[str, str]
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """`results` are in the order of their ids. `inputs` has a hash of each thing on which they depend."""
+    """`results` are in the order of their ids. `inputs` has a hash of each thing on which they depend.
+
+    `claims` are what its report claimed, each with a rank that is 0 for none.
+    """
 
     system: System
     seed: int
@@ -26,6 +44,9 @@ class Measurement:
     inputs: Mapping[str, str]
     baselines: Sequence[Baseline]
     results: Sequence[Result]
+    origin: Origin | None = None
+    older_method: bool = False
+    claims: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def finished(self) -> bool:
@@ -45,14 +66,26 @@ class Measurement:
 
     @cached_property
     def overall(self) -> Coverage:
-        """From the rate-proportional sample alone."""
-        untried_fit = sum(mode.untried_fit for mode in self.modes.values())
-        return Coverage.of(self.sample, sum(mode.rate_fit for mode in self.system.modes), untried_fit)
+        """Its counts are those of the rate-proportional sample, and its estimates the sums of the modes' rows."""
+        whole = Coverage.of_all(self.sample, self.modes.values())
+        return replace(whole, rows_fit=None) if self.older_method else whole
 
     @cached_property
     def modes(self) -> Mapping[str, Coverage]:
         """From the sample and the top-ups."""
         return {mode.name: Coverage.of(self.by_mode[mode.name], mode.rate_fit) for mode in self.system.modes}
+
+    def modes_of_goal(self, goal: str) -> Mapping[str, Coverage]:
+        """As if the system had this goal alone."""
+        return {
+            mode.name: Coverage.of([result.for_goal(goal) for result in self.by_mode[mode.name]], mode.rate_fit)
+            for mode in self.system.modes
+        }
+
+    @cached_property
+    def margins(self) -> Sequence[Margin]:
+        """For each mode and goal, the detected run that came nearest to the FTTI. The narrowest come first."""
+        return margins(self.system, self.by_mode)
 
     @cached_property
     def blind_spots(self) -> Sequence[ModeInfo]:
@@ -79,33 +112,46 @@ class Measurement:
 
     @property
     def false_alarms(self) -> int:
-        return sum(len(run.reports) for run in self.fault_free)
+        return len(self.false_alarm_runs)
+
+    @cached_property
+    def false_alarm_runs(self) -> Sequence[tuple[str, str, int]]:
+        """The scenario, the monitor and the time of each false alarm, in a golden run or before a fault had acted."""
+        found = [(run.scenario, each.monitor, each.time_us) for run in self.fault_free for each in run.reports]
+        return found + [(result.scenario, *each) for result in self.results for each in result.false_alarms]
 
     @property
     def false_alarm_monitors(self) -> list[str]:
-        return sorted({report.monitor for run in self.baselines for report in run.reports})
+        return sorted({monitor for _, monitor, _ in self.false_alarm_runs})
 
     @property
     def doubts(self) -> list[str]:
         """Why the figures may be too good. No target is met while there is one."""
         doubts = []
         if self.overall.dc is None:
-            doubts.append("No run of the sample was dangerous, so there is no coverage to claim. Check the goals.")
+            doubts.append("No run was dangerous, so there is no coverage to claim. Check the goals.")
         if self.false_alarms:
             doubts.append(
                 f"These monitors fail with no fault: {', '.join(self.false_alarm_monitors)}. Their reactions may be "
-                "what kept the goals, so the figures may be too good. Mend the false alarms first."
+                "what kept the goals, so the figures may be too good. Fix the false alarms first."
             )
+        if unsafe := sorted({run.scenario for run in self.baselines if run.violated_goal}):
+            doubts.append(f"With no fault at all, a goal is violated in: {', '.join(unsafe)}.")
         if not all(run.repeatable for run in self.baselines):
             doubts.append(
                 "The model does not repeat itself, so an experiment's two runs may differ by more than their "
-                "reactions. Keep its state in its objects, and give it no randomness but its sensors' noise."
+                "reactions. Give it no clock, and no randomness but its sensors' noise and generators of its own."
             )
         return doubts
 
     @property
     def fault_free_hours(self) -> float:
-        return sum(run.duration_us for run in self.fault_free) / _US_PER_HOUR
+        golden_us = sum(run.duration_us for run in self.fault_free)
+        return (golden_us + sum(result.fault_free_us for result in self.results)) / _US_PER_HOUR
+
+    @property
+    def false_alarms_per_h(self) -> float:
+        return self.false_alarms / self.fault_free_hours if self.false_alarms else 0.0
 
     @property
     def on_bench(self) -> bool:
@@ -141,7 +187,11 @@ class Measurement:
             "experiments": len(self.results),
             **self.overall.to_json(),
             "false_alarms": self.false_alarms,
+            "false_alarms_per_h": self.false_alarms_per_h,
             "doubts": self.doubts,
+            "older_method": self.older_method,
+            "safety_functions": list(self.system.functions),
+            "margins": [each.to_json() for each in self.margins],
             "fault_free_hours": self.fault_free_hours,
             "digest": self.digest,
             "blind_spots": [mode.name for mode in self.blind_spots],

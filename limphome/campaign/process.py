@@ -15,20 +15,21 @@ from typing import IO
 
 from limphome.campaign.inputs import changed
 from limphome.campaign.outcomes import Outcome, unjudged
-from limphome.campaign.sources import Source
-from limphome.campaign.worker import Answer, Job, Opened, Provisional, RunExperiment, RunFaultFree
+from limphome.campaign.sources import ModelSource, Source
+from limphome.campaign.worker import Answer, GoldenJob, Job, Modelled, NeedsIsolation, Opened, RunExperiment
 from limphome.errors import InputError, SetupError
 
 DEFAULT_TIMEOUT_S = 20.0
 # A worker may be killed from outside, so only so many deaths in one job are the model's doing.
 TRIES = 3
-_LOAD_TIMEOUT_FACTOR = 15
-_LEAST_LOAD_TIMEOUT_S = 60.0
+# Python and limphome must load, and a long recording be read, also on a busy machine.
+_START_TIMEOUT_S = 300.0
+_LEAST_LOAD_TIMEOUT_S = 10.0
 _TICK_S = 0.25
 # A new interpreter on every system, which needs no guard in the caller's script. Ctrl-C is the campaign's to handle.
 _START = (
-    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[2:]; "
-    "from limphome.campaign.worker import serve; serve(sys.argv[1])"
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[3:]; "
+    "from limphome.campaign.worker import serve; serve(sys.argv[1], sys.argv[2] == 'True')"
 )
 
 
@@ -51,7 +52,7 @@ class WorkerProcess:
         self._messages: SimpleQueue[object] = SimpleQueue()
         self._opened: Opened | None = None
         self._scratch = ""
-        self._closed = False
+        self._closed = self._isolated = False
         self._lock = threading.Lock()
 
     def start(self) -> None:
@@ -62,7 +63,7 @@ class WorkerProcess:
             if self._process is not None:
                 return
             self._scratch = tempfile.mkdtemp(prefix="limphome-")
-            command = [sys.executable, "-P", "-c", _START, self._scratch, *sys.path]
+            command = [sys.executable, "-P", "-c", _START, self._scratch, str(self._isolated), *sys.path]
             # Each worker has one core. A thread for every core of the machine would only reserve memory.
             environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
             self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
@@ -75,7 +76,9 @@ class WorkerProcess:
         while self._opened is None:
             self.start()
             try:
-                opened = self._receive(max(_LOAD_TIMEOUT_FACTOR * self._timeout_s, _LEAST_LOAD_TIMEOUT_S))
+                self._receive(_START_TIMEOUT_S)
+                least_s = _LEAST_LOAD_TIMEOUT_S if isinstance(self._source, ModelSource) else _START_TIMEOUT_S
+                opened = self._receive(max(self._timeout_s, least_s))
             except _Lost as lost:
                 tries += 1
                 if tries == TRIES or isinstance(lost, _Hung):
@@ -94,26 +97,25 @@ class WorkerProcess:
         while left:
             self.open()
             self._send(list(left))
-            provisional = None
             try:
                 while left:
                     message = self._receive(self._timeout_s)
-                    if isinstance(message, Provisional):
-                        provisional = message.result
-                        continue
                     assert isinstance(message, Answer)
                     left.popleft()
-                    provisional, deaths = None, 0
+                    deaths = 0
                     yield message
+            except NeedsIsolation:
+                self._isolated = True
             except _Lost as lost:
                 deaths += 1
-                if provisional or deaths == TRIES or isinstance(lost, _Hung):
+                if deaths == TRIES or isinstance(lost, _Hung):
                     job, deaths = left.popleft(), 0
-                    if isinstance(job, RunFaultFree):
+                    if isinstance(job, GoldenJob):
                         where = f'scenario "{job.setting.scenario}" with no fault'
                         raise InputError(str(lost), self._source.path, where) from lost
                     if isinstance(job, RunExperiment):
-                        yield provisional or unjudged(job.experiment, Outcome.CRASHED, str(lost))
+                        crashed = unjudged(job.experiment, Outcome.CRASHED, str(lost))
+                        yield Modelled(crashed, ()) if job.for_bench else crashed
 
     def close(self) -> None:
         """May be called from any thread."""
@@ -144,7 +146,7 @@ class WorkerProcess:
                 if self._closed:
                     raise SetupError("the campaign has been stopped")
                 raise _Lost(f"the model's process ended with status {status}")
-            elif isinstance(message, Exception):
+            elif isinstance(message, Exception | NeedsIsolation):
                 self._end()
                 raise message
             else:

@@ -3,24 +3,37 @@
 import time
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from itertools import groupby
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, TypeVar
 
 from limphome import __version__
 from limphome.campaign import store
-from limphome.campaign.experiments import Draw, Experiment, Setting
-from limphome.campaign.inputs import changed
+from limphome.campaign.evidence import origin_of
+from limphome.campaign.experiments import Draw, Experiment
+from limphome.campaign.inputs import changed, hash_files
 from limphome.campaign.measurement import Measurement
 from limphome.campaign.outcomes import Baseline, Result
 from limphome.campaign.pool import LocalPool, Pool, usable_cores
 from limphome.campaign.process import DEFAULT_TIMEOUT_S
+from limphome.campaign.rules import Rules
 from limphome.campaign.sources import ModelSource, Source
-from limphome.campaign.worker import Job, RunExperiment, RunFaultFree, TraceExperiment, Traces
-from limphome.errors import InputError
+from limphome.campaign.survey import Survey, with_surveys
+from limphome.campaign.worker import (
+    Answer,
+    FindTrips,
+    GoldenJob,
+    Job,
+    Modelled,
+    RunExperiment,
+    SurveyScenario,
+    TraceExperiment,
+    Traces,
+    hashed_files,
+)
+from limphome.errors import InputError, SetupError
 from limphome.sim.campaign_file import load_campaign
 from limphome.sim.tables import MAX_RUNS
 
@@ -34,6 +47,7 @@ _SAVE_EVERY_S = 0.2
 _BATCHES_PER_WORKER, _SMALLEST_BATCH, _LARGEST_BATCH = 16, 8, 100
 
 Progress = Callable[[int, int], None]
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -59,23 +73,53 @@ class Session:
         self._source = source
         self._runs = runs
         self._seed = seed
+        self._locked: set[Path] = set()
         self._method = method
         self._local = LocalPool(source, method.jobs or min(usable_cores(), MAX_JOBS), method.timeout_s)
 
     def __enter__(self) -> Self:
-        try:
+        with ExitStack() as stack:
+            stack.callback(self._local.close)
             self.opened = self._local.open()
-        except BaseException:
-            self._local.close()
-            raise
-        space = self.opened.space
-        # As many runs as modes leave enough top-ups for every mode to have a run.
-        runs = self._runs or max(RECORDING_RUNS, len(space.modes))
-        self.draw = Draw(space, runs, self._seed)
+            self._exits = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._local.close()
+        self._exits.close()
+
+    @cached_property
+    def first_draw(self) -> Draw:
+        """Before any run has shown whether the model has hidden state, which may be noise."""
+        space = self.opened.space
+        # As many runs as modes leave enough top-ups for every mode to have a run.
+        return Draw(space, self._runs or max(RECORDING_RUNS, len(space.modes)), self._seed)
+
+    @cached_property
+    def draw(self) -> Draw:
+        return replace(self.first_draw, space=replace(self.opened.space, has_noise=self.rules.has_noise))
+
+    @cached_property
+    def _first_rules(self) -> Rules:
+        rules = self.opened.rules
+        if not self.opened.may_trip:
+            return rules
+        tripped = self._ask([FindTrips(setting, rules) for setting in self.first_draw.settings.values()], frozenset)
+        return replace(rules, functions=tuple(sorted(frozenset().union(*tripped))))
+
+    @cached_property
+    def surveys(self) -> Sequence[Survey]:
+        settings = self.first_draw.settings
+        found = self._ask([SurveyScenario(setting, self._first_rules) for setting in settings.values()], Survey)
+        order = {name: place for place, name in enumerate(settings)}
+        return sorted(found, key=lambda each: order[each.baseline.scenario])
+
+    @cached_property
+    def rules(self) -> Rules:
+        return with_surveys(self._first_rules, self.surveys)
+
+    @cached_property
+    def files(self) -> Sequence[Path]:
+        return sorted({*self.opened.files, *(path for each in self.surveys for path in each.files)})
 
     @cached_property
     def experiments(self) -> Sequence[Experiment]:
@@ -83,19 +127,28 @@ class Session:
             raise InputError("has no [[fault]], so there is nothing to measure", self._source.path)
         return list(self.draw.experiments())
 
+    def lock(self, folder: Path) -> None:
+        """Keep other campaigns out of the folder until this session ends."""
+        if self.experiments and folder not in self._locked:
+            self._exits.enter_context(store.locked(folder))
+            self._locked.add(folder)
+
     def measure(
         self, folder: Path, *, restart: bool = False, bench: "Bench | None" = None, progress: Progress | None = None
     ) -> Measurement:
         """Run what the folder's results lack. With `restart`, results of other inputs are thrown away."""
         path = folder / store.FILE_NAME
-        begun = self._begin(path, restart, bench)
+        planned = len(self.experiments)
+        self.lock(folder)
+        begun = self._begin(path, planned, restart, bench)
         done = {result.id: result for result in begun.results}
         tell = progress or (lambda done, planned: None)
-        tell(len(done), begun.planned)
+        tell(len(done), planned)
         left = [experiment for experiment in self.experiments if experiment.id not in done]
         unsaved: list[Result] = []
         save_due_s = 0.0
-        with closing(store.Writer(path)) as writer, closing(self._run(left, begun.baselines, bench)) as coming:
+        coming = self._run_on(bench, left, begun.baselines) if bench else self._run(left)
+        with closing(store.Writer(path)) as writer, closing(coming):
             try:
                 for results in coming:
                     unsaved += results
@@ -104,86 +157,103 @@ class Session:
                         writer.add(unsaved)
                         unsaved.clear()
                         save_due_s = time.monotonic() + _SAVE_EVERY_S
-                        tell(len(done), begun.planned)
+                        tell(len(done), planned)
             finally:
                 writer.add(unsaved)
-        tell(len(done), begun.planned)
+        tell(len(done), planned)
         return replace(begun, results=[done[number] for number in sorted(done)])
 
-    def fault_free(self, settings: Iterable[Setting]) -> list[Baseline]:
-        came = self._local.run([[RunFaultFree(setting)] for setting in settings])
-        baselines = [answer for answers in came for answer in answers if isinstance(answer, Baseline)]
-        order = list(self.draw.settings)
-        return sorted(baselines, key=lambda run: (order.index(run.scenario), run.noise_seed))
-
     def run_one(self, experiment: Experiment) -> Result:
-        (baseline,) = self.fault_free([experiment.setting])
-        (result,) = (result for results in self._run([experiment], [baseline], None) for result in results)
+        (result,) = (result for results in self._run([experiment]) for result in results)
         return result
 
     def trace(self, experiments: Iterable[Experiment]) -> dict[int, Traces]:
-        came = self._local.run([[TraceExperiment(experiment)] for experiment in experiments])
-        return {answer.experiment.id: answer for answers in came for answer in answers if isinstance(answer, Traces)}
+        # A run without a fault is plotted also where the golden runs would refuse the model.
+        jobs = [TraceExperiment(each, self.rules if each.faults else self.opened.rules) for each in experiments]
+        return {traces.experiment.id: traces for traces in self._ask(jobs, Traces)}
 
-    def _begin(self, path: Path, restart: bool, bench: "Bench | None") -> Measurement:
-        system, draw, planned = self.opened.system, self.draw, len(self.experiments)
+    def _ask(self, jobs: Sequence[Job], kind: type[_T], batch_size: int = 1) -> list[_T]:
+        came = self._local.run([jobs[start : start + batch_size] for start in range(0, len(jobs), batch_size)])
+        return [answer for answers in came for answer in answers if isinstance(answer, kind)]
+
+    def _begin(self, path: Path, planned: int, restart: bool, bench: "Bench | None") -> Measurement:
+        draw, rules, files = self.draw, self.rules, hashed_files(self._source, self.files)
+        scenarios = [replace(s, horizon_us=rules.scenarios[s.name].horizon_us) for s in self.opened.system.scenarios]
+        assumptions = (*(each.warning for each in self.surveys if each.warning), *self.opened.system.assumptions)
         inputs = {
             "the seed": str(draw.seed),
             "the number of runs": str(draw.runs),
             "limphome's version": __version__,
-            **self.opened.inputs,
+            "limphome's method": str(store.VERSION),
+            **self.opened.settings,
+            **hash_files(files, self._source.path.resolve().parent),
         }
+        # Otherwise an edit while the model loaded would be on record as measured.
+        if not set(self.opened.inputs.values()) <= set(inputs.values()):
+            raise SetupError(f"{self._source.path}: a file of the campaign changed while it was starting")
         if bench:
             from limphome.campaign.bench import ASSUMPTION
 
             inputs["bench"] = bench.identity
-            system = replace(system, assumptions=(ASSUMPTION, *bench.assumptions, *system.assumptions))
+            assumptions = (ASSUMPTION, *bench.assumptions, *assumptions)
+        system = replace(
+            self.opened.system, scenarios=tuple(scenarios), assumptions=assumptions, functions=rules.functions
+        )
+        origin = origin_of(self._source, files, path.parent)
         if path.exists():
             try:
-                return replace(_resumable(path, inputs), system=system)
+                found = _resumable(path, inputs)
             except InputError:
                 if not restart:
                     raise
-        baselines = self.fault_free(setting for settings in draw.settings.values() for setting in settings)
-        if bench:
-            from limphome.campaign.bench import fault_free_on
-
-            baselines = [fault_free_on(bench, baseline) for baseline in baselines]
-        begun = Measurement(system, draw.seed, draw.runs, planned, inputs, baselines, [])
+            else:
+                store.note(path, "origin", asdict(origin))
+                return replace(found, system=system, origin=origin)
+        begun = Measurement(system, draw.seed, draw.runs, planned, inputs, self._baselines(bench), [], origin)
         store.create(path, begun)
         return begun
 
-    def _run(
-        self, experiments: Sequence[Experiment], baselines: Sequence[Baseline], bench: "Bench | None"
+    def _baselines(self, bench: "Bench | None") -> list[Baseline]:
+        baselines = [each.baseline for each in self.surveys]
+        if bench:
+            from limphome.campaign.bench import fault_free_on
+
+            return [fault_free_on(bench, baseline, self.rules) for baseline in baselines]
+        jobs = [GoldenJob(setting, self.rules) for setting in self.draw.further_golden_runs()]
+        further = self._ask(jobs, Baseline, len(jobs) // _BATCHES_PER_WORKER + 1)
+        return baselines + sorted(further, key=lambda run: (run.scenario, run.noise_seed))
+
+    def _run(self, experiments: Sequence[Experiment]) -> Generator[Sequence[Result], None, None]:
+        with closing(self._answers(experiments, for_bench=False)) as came:
+            yield from ([each for each in answers if isinstance(each, Result)] for answers in came)
+
+    def _run_on(
+        self, bench: "Bench", experiments: Sequence[Experiment], baselines: Sequence[Baseline]
     ) -> Generator[Sequence[Result], None, None]:
+        from limphome.campaign.bench import experiment_on
+
+        # The model finishes first, so that it never makes the bench late.
+        came = self._answers(experiments, for_bench=True)
+        modelled = {each.result.id: each for answers in came for each in answers if isinstance(each, Modelled)}
+        facts = self.rules.scenarios
+        scenarios = {run.scenario: replace(facts[run.scenario], false_alarms=run.false_alarms) for run in baselines}
+        rules = replace(self.rules, scenarios=scenarios)
+        for each in experiments:
+            yield [experiment_on(bench, modelled[each.id], rules)]
+
+    def _answers(self, experiments: Sequence[Experiment], for_bench: bool) -> Generator[Sequence[Answer], None, None]:
         if not experiments:
             return
-        alarms = {(run.scenario, run.noise_seed): run.false_alarms for run in baselines}
-
-        def false_alarms(experiment: Experiment) -> frozenset[str]:
-            return alarms[experiment.setting.scenario, experiment.setting.noise_seed]
-
-        jobs = [RunExperiment(each, false_alarms(each), self._method.plain) for each in experiments]
+        jobs = [RunExperiment(each, self.rules, self._method.plain, for_bench) for each in experiments]
         with ExitStack() as stack:
             pool: Pool = self._local
             if self._method.cluster:
                 from limphome.campaign.cluster import ClusterPool, Parcel
 
-                parcel = Parcel.pack(self._source, self.opened, self._method.timeout_s)
+                opened = replace(self.opened, files=self.files)
+                parcel = Parcel.pack(self._source, opened, self._method.timeout_s)
                 pool = stack.enter_context(closing(ClusterPool(self._method.cluster, parcel)))
-            came = (
-                [each for each in answers if isinstance(each, Result)]
-                for answers in pool.run(_batches(jobs, pool.size))
-            )
-            if not bench:
-                yield from came
-                return
-            # The model finishes first, so that it never makes the bench late.
-            modelled = {result.id: result for results in came for result in results}
-        from limphome.campaign.bench import experiment_on
-
-        for each in experiments:
-            yield [experiment_on(bench, each, modelled[each.id], false_alarms(each))]
+            yield from pool.run(_batches(jobs, pool.size))
 
 
 def _resumable(path: Path, inputs: dict[str, str]) -> Measurement:
@@ -191,6 +261,9 @@ def _resumable(path: Path, inputs: dict[str, str]) -> Measurement:
         found = store.read(path)
     except InputError as error:
         raise InputError(f"{error.problem}; give another folder, or --force to start afresh", path) from error
+    if found.older_method:
+        problem = "holds results that were measured by an older method; give another folder, or --force to start afresh"
+        raise InputError(problem, path.parent)
     if names := changed(found.inputs, inputs):
         raise InputError(
             f"holds a campaign with other inputs ({', '.join(names)}); give another folder, or --force to start afresh",
@@ -200,11 +273,10 @@ def _resumable(path: Path, inputs: dict[str, str]) -> Measurement:
 
 
 def _batches(jobs: Sequence[RunExperiment], workers: int) -> list[Sequence[Job]]:
-    """Runs of one setting in the order of their onsets, so that a worker gets through its fault-free run once."""
+    """Runs of one setting in the order of their onsets, so that a worker gets through its golden run once."""
     size = min(max(len(jobs) // (workers * _BATCHES_PER_WORKER), _SMALLEST_BATCH), _LARGEST_BATCH)
     ordered = sorted(jobs, key=lambda job: (job.experiment.setting, job.experiment.onset_us))
-    groups = (list(group) for _, group in groupby(ordered, lambda job: job.experiment.setting))
-    return [group[start : start + size] for group in groups for start in range(0, len(group), size)]
+    return [ordered[start : start + size] for start in range(0, len(ordered), size)]
 
 
 def run_campaign(
@@ -218,6 +290,7 @@ def run_campaign(
     cluster: str | None = None,
     without: Iterable[str] = (),
     bench: "Bench | None" = None,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
 ) -> Measurement:
     """Run a campaign file's experiments, or those that `folder` still lacks, as `limphome campaign` does.
 
@@ -226,5 +299,5 @@ def run_campaign(
     table = load_campaign(campaign).table
     source = ModelSource(Path(campaign), tuple(without))
     runs, seed = table.runs if runs is None else runs, table.seed if seed is None else seed
-    with Session(source, runs, seed, Method(jobs, plain, cluster)) as session:
+    with Session(source, runs, seed, Method(jobs, plain, cluster, timeout_s)) as session:
         return session.measure(Path(folder), bench=bench)

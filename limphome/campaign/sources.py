@@ -4,17 +4,26 @@ import hashlib
 import json
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
-from typing import Protocol, Self
+from types import ModuleType
+from typing import TYPE_CHECKING, Protocol, Self
 
 from limphome.campaign.experiments import FaultSpace
+from limphome.campaign.rules import PlantFacts, Rules, ScenarioFacts
 from limphome.campaign.system import GoalInfo, ModeInfo, PairInfo, ScenarioInfo, System
 from limphome.faults.modes import FailureMode
-from limphome.sim.campaign_file import load_campaign
+from limphome.sim.campaign_file import CampaignFile, load_campaign
 from limphome.sim.recording_faults import Limits
 from limphome.sim.target import Target
 from limphome.sim.trace import Trace
 
+if TYPE_CHECKING:
+    from limphome.sim.model import Model
+
+# Unless the campaign file says otherwise, a run is followed for so many lengths of its scenario, or so many steps.
+_FEWEST_LENGTHS, _MOST_LENGTHS, _MOST_STEPS = 3, 100, 10_000
+_PERIODS_PER_WINDOW = 4
 # For these kinds a size is a value or a bit's number, and a larger one is no worse.
 _UNORDERED_SIZES = ("stuck", "bit_flip")
 
@@ -25,15 +34,22 @@ class Tracing(Target, Protocol):
 
 @dataclass(frozen=True)
 class Subject:
-    """An opened source. `settings` are the inputs that are no files, each as text; `files` are the others."""
+    """An opened source. `settings` are the inputs that are no files, each as text; `files` are the others.
+
+    `new_target` takes the safety functions, and whether to keep a trace. `rules` lack what only golden runs can tell.
+    With `trip_period_us`, the safety functions are among that: the trip voters are to be looked at so often.
+    """
 
     system: System
     space: FaultSpace
     settings: Mapping[str, str]
     files: Collection[Path]
     warnings: Sequence[str]
-    new_target: Callable[[], Target]
-    new_tracing_target: Callable[[], Tracing]
+    rules: Rules
+    new_target: Callable[[tuple[str, ...], bool], Target]
+    modules: Sequence[ModuleType] = ()
+    has_native_state: bool = False
+    trip_period_us: int | None = None
 
 
 @dataclass(frozen=True)
@@ -53,32 +69,36 @@ class ModelSource:
         campaign = load_campaign(self.path)
         table = campaign.table
         model = Model(campaign, without=set(self.without))
-        space = FaultSpace(table.scenarios, table.modes, table.pairs)
+        space = FaultSpace(table.scenarios, table.modes, table.pairs, None, model.has_noise, min(model.periods_us))
         units = {mode.targets[0]: model.unit(mode.targets[0]) for mode in table.modes}
         left_out = [f"These monitors were left out: {', '.join(self.without)}."] if self.without else []
         system = _describe(
             campaign.name,
             space,
             units,
-            [GoalInfo(goal.name, goal.tolerated_us) for goal in model.goals],
+            [
+                GoalInfo(g.name, g.tolerated_us, g.within_us, g.safe_state is not None, bool(g.settles), g.sil, g.asil)
+                for g in model.goals
+            ],
             [monitor.name for monitor in model.plan.monitors],
             [*left_out, *table.assumptions],
         )
-        # The campaign file goes by its content, so that a new target or a comment does not void the results.
-        data = campaign.source.data
-        settings = {
-            "the fault list": _hash_of([data.get("fault"), data.get("pair")]),
-            "the scenarios": _hash_of(data["scenario"]),
-            "the choice of model and monitors": _hash_of([table.model, table.monitors, sorted(self.without)]),
-        }
+        with_only = cache(model.with_only)
+
+        def new_target(functions: tuple[str, ...], record: bool) -> Simulation:
+            return Simulation(model, record=record, functions=with_only(functions) if functions else None)
+
         return Subject(
             system,
             space,
-            settings,
+            model_settings(campaign, self.without),
             model.files,
             model.plan.warnings,
-            lambda: Simulation(model),
-            lambda: Simulation(model, record=True),
+            _model_rules(model, system.goals),
+            new_target,
+            model.modules,
+            model.fmu is not None and not model.fmu.is_self_contained(),
+            model.ecu.period_us if model.hookup.trips and table.safety_functions is None else None,
         )
 
 
@@ -125,12 +145,38 @@ class RecordingSource:
             settings,
             [self.recording, *plan.files],
             [*plan.warnings, *traffic.warnings],
-            lambda: RecordingTarget(traffic, self.limits),
-            lambda: RecordingTarget(traffic, self.limits, record=True),
+            Rules(system.goals, {scenario.name: ScenarioFacts(scenario.duration_us)}),
+            lambda functions, record: RecordingTarget(traffic, self.limits, record=record),
         )
 
 
 Source = ModelSource | RecordingSource
+
+
+def model_settings(campaign: CampaignFile, without: Iterable[str]) -> dict[str, str]:
+    """A campaign file goes by its content, so that a new target or a comment does not void the results."""
+    data, table = campaign.source.data, campaign.table
+    return {
+        "the fault list": _hash_of([data.get("fault"), data.get("pair")]),
+        "the scenarios": _hash_of(data["scenario"]),
+        "the choice of model and monitors": _hash_of([table.model, table.monitors, sorted(without)]),
+        "the horizon and the safety functions": _hash_of([table.horizon_us, table.safety_functions]),
+    }
+
+
+def _model_rules(model: "Model", goals: tuple[GoalInfo, ...]) -> Rules:
+    table = model.campaign.table
+    # A goal must have the time to be violated.
+    decided_us = max(goal.within_us or goal.tolerated_us for goal in goals)
+    scenarios = {}
+    for each in table.scenarios:
+        affordable_us = min(_MOST_LENGTHS * each.duration_us, _MOST_STEPS * min(model.periods_us))
+        usual_us = max(affordable_us, _FEWEST_LENGTHS * each.duration_us, 2 * decided_us)
+        horizon_us = usual_us if table.horizon_us is None else table.horizon_us
+        scenarios[each.name] = ScenarioFacts(each.duration_us, each.last_input_us, horizon_us)
+    window_us = _PERIODS_PER_WINDOW * max(model.periods_us)
+    plant = PlantFacts(frozenset(model.actuators), frozenset(model.hookup.off_levels), window_us)
+    return Rules(goals, scenarios, plant, table.safety_functions or (), has_noise=model.has_noise)
 
 
 def _describe(

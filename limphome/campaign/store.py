@@ -9,19 +9,23 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import filelock
+
 from limphome.campaign.experiments import Group
-from limphome.campaign.measurement import Measurement
-from limphome.campaign.outcomes import Baseline, Outcome, Result
+from limphome.campaign.measurement import Measurement, Origin
+from limphome.campaign.outcomes import Baseline, GoalResult, Outcome, Result
 from limphome.campaign.system import System
 from limphome.errors import InputError, SetupError
 from limphome.files.output import replacing
 from limphome.sim.target import Report
 
 FILE_NAME = "results.sqlite"
-VERSION = 1
+LOCK_NAME = ".lock"
+VERSION = 2
 APPLICATION_ID = int.from_bytes(b"limp")
 
 _COLUMNS = [field.name for field in fields(Result)]
+_JSON_COLUMNS = ("reports", "goals", "false_alarms")
 _SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {VERSION};
@@ -30,7 +34,9 @@ CREATE TABLE results (
     id INTEGER PRIMARY KEY, "group" TEXT NOT NULL, mode TEXT NOT NULL, scenario TEXT NOT NULL, fault TEXT NOT NULL,
     likeness TEXT NOT NULL, onset_us INTEGER NOT NULL, size REAL, second_us INTEGER, outcome TEXT NOT NULL,
     reports TEXT NOT NULL, goal TEXT NOT NULL, unprotected_us INTEGER, violated_us INTEGER, cause TEXT NOT NULL,
-    model_outcome TEXT, repeats INTEGER NOT NULL
+    model_outcome TEXT, repeats INTEGER NOT NULL,
+    -- Version 1, of the older method, has no more.
+    met TEXT NOT NULL, goals TEXT NOT NULL, fault_free_us INTEGER NOT NULL, false_alarms TEXT NOT NULL
 );
 """
 _BUSY_S = 30
@@ -45,6 +51,7 @@ def create(path: Path, begun: Measurement) -> None:
         "planned": begun.planned,
         "inputs": begun.inputs,
         "baselines": [asdict(baseline) for baseline in begun.baselines],
+        "origin": begun.origin and asdict(begun.origin),
     }
     with replacing(path, overwrite=True) as scratch, _writing(path), closing(sqlite3.connect(scratch)) as database:
         database.executescript(f"PRAGMA journal_mode = MEMORY; {_SCHEMA}")
@@ -52,6 +59,26 @@ def create(path: Path, begun: Measurement) -> None:
         database.commit()
         # SQLite would play the journal of a killed campaign back into the new file.
         path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
+
+
+def note(path: Path, key: str, value: object) -> None:
+    """Set an entry of the file's head."""
+    with _writing(path), closing(_connect(path)) as database, database:
+        database.execute("INSERT OR REPLACE INTO campaign VALUES (?, ?)", (key, json.dumps(value)))
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other campaigns out of a folder. The system ends the lock with the process, so a kill leaves none behind."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        held = filelock.FileLock(folder / LOCK_NAME).acquire(timeout=0)
+    except filelock.Timeout as error:
+        raise SetupError(f"{folder}: another campaign is running in this folder; wait, or give another") from error
+    except OSError as error:
+        raise SetupError(f"{folder}: cannot be written: {error.strerror or error}") from error
+    with held:
+        yield
 
 
 class Writer:
@@ -64,7 +91,7 @@ class Writer:
 
     def add(self, results: Sequence[Result]) -> None:
         rows = [
-            [json.dumps(result.reports) if name == "reports" else getattr(result, name) for name in _COLUMNS]
+            [json.dumps(getattr(result, name)) if name in _JSON_COLUMNS else getattr(result, name) for name in _COLUMNS]
             for result in results
         ]
         with _writing(self._path), self._database:
@@ -101,7 +128,14 @@ def read(path: Path) -> Measurement:
             for run in head["baselines"]
         ]
         system = System.from_json(head["system"])
-        return Measurement(system, head["seed"], head["runs"], head["planned"], head["inputs"], baselines, results)
+        origin = head.get("origin")
+        return Measurement(
+            system,
+            *(head["seed"], head["runs"], head["planned"], head["inputs"], baselines, results),
+            origin=origin and Origin(**{**origin, "without": tuple(origin["without"])}),
+            older_method=version < VERSION,
+            claims=head.get("claims", {}),
+        )
     except (sqlite3.Error, KeyError, TypeError, ValueError) as error:
         raise InputError(f"is damaged: {error}", path) from error
 
@@ -121,11 +155,14 @@ def _connect(path: Path) -> sqlite3.Connection:
 
 
 def _result(row: Sequence[Any]) -> Result:
-    values = dict(zip(_COLUMNS, row, strict=True))
+    values = dict(zip(_COLUMNS, row, strict=False))
     values["group"] = Group(values["group"])
     values["outcome"] = Outcome(values["outcome"])
     values["model_outcome"] = values["model_outcome"] and Outcome(values["model_outcome"])
-    values["reports"] = tuple((monitor, time_us) for monitor, time_us in json.loads(values["reports"]))
+    for name in ("reports", "false_alarms"):
+        values[name] = tuple((monitor, time_us) for monitor, time_us in json.loads(values.get(name, "[]")))
+    goals = json.loads(values.get("goals", "[]"))
+    values["goals"] = tuple(GoalResult(goal, Outcome(outcome), *times_us) for goal, outcome, *times_us in goals)
     return Result(**values)
 
 

@@ -32,17 +32,25 @@ class ScenarioInfo:
     description: str
     duration_us: int
     share: float
+    horizon_us: int = 0
 
 
 @dataclass(frozen=True)
 class GoalInfo:
+    """`has_safe_state` and `settles` say whether the goal declares those. `sil` and `asil` are the levels it needs."""
+
     name: str
     tolerated_us: int
+    within_us: int | None = None
+    has_safe_state: bool = False
+    settles: bool = False
+    sil: int | None = None
+    asil: str | None = None
 
 
 @dataclass(frozen=True)
 class System:
-    """A model or a recording, with its monitors and its fault list."""
+    """A model or a recording, with its monitors and its fault list. `functions` are safety functions on demand."""
 
     name: str
     modes: tuple[ModeInfo, ...]
@@ -51,6 +59,7 @@ class System:
     goals: tuple[GoalInfo, ...]
     monitors: tuple[str, ...]
     assumptions: tuple[str, ...]
+    functions: tuple[str, ...] = ()
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "System":
@@ -62,4 +71,5 @@ class System:
             tuple(GoalInfo(**goal) for goal in data["goals"]),
             tuple(data["monitors"]),
             tuple(data["assumptions"]),
+            tuple(data.get("functions", ())),
         )

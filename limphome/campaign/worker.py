@@ -3,7 +3,6 @@
 A model that hangs or takes its process down thus costs one experiment, and never the campaign.
 """
 
-import hashlib
 import os
 import pickle
 import shutil
@@ -12,23 +11,28 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 from queue import SimpleQueue
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from limphome.campaign.experiments import Experiment, FaultSpace, Setting
-from limphome.campaign.inputs import ReadFiles, hash_files
-from limphome.campaign.outcomes import Baseline, Result, first_violation
-from limphome.campaign.runs import Runner, cause_of
-from limphome.campaign.sources import ModelSource, Source, Tracing
+from limphome.campaign.inputs import UserFiles, hash_files
+from limphome.campaign.isolation import IsolatedRun, module_state
+from limphome.campaign.outcomes import Baseline, Result, Visit, deciding_visit
+from limphome.campaign.procedure import Runner
+from limphome.campaign.rules import Rules
+from limphome.campaign.runs import Runs, cause_of
+from limphome.campaign.sources import ModelSource, Source, Subject, Tracing
+from limphome.campaign.survey import Survey, golden_run, survey, trips_in
 from limphome.campaign.system import System
-from limphome.errors import InputError, LimphomeError, SetupError
-from limphome.sim.target import Forking, Observation
+from limphome.errors import InputError, LimphomeError
+from limphome.sim.target import Observation, Target
 from limphome.sim.trace import Trace
 
 SIGN_OF_LIFE_S = 0.25
+LOADING = "loading"
 
 
 @dataclass(frozen=True)
@@ -37,31 +41,45 @@ class Opened:
 
     system: System
     space: FaultSpace
+    rules: Rules
+    settings: Mapping[str, str]
     inputs: Mapping[str, str]
     files: Sequence[Path]
     warnings: Sequence[str]
+    may_trip: bool
 
 
 @dataclass(frozen=True)
-class RunFaultFree:
+class GoldenJob:
     setting: Setting
+    rules: Rules
+
+
+class FindTrips(GoldenJob):
+    pass
+
+
+class SurveyScenario(GoldenJob):
+    pass
 
 
 @dataclass(frozen=True)
 class RunExperiment:
     experiment: Experiment
-    false_alarms: frozenset[str]
+    rules: Rules
     plain: bool
+    for_bench: bool = False
 
 
 @dataclass(frozen=True)
 class TraceExperiment:
     experiment: Experiment
+    rules: Rules
 
 
 @dataclass(frozen=True)
 class Traces:
-    """An experiment's run with reactions on, the one with them off, and the run without the fault.
+    """The run with reactions on that decided an experiment, the one with them off, and the run without the fault.
 
     `observed` is of the first. With a `cause`, one of them crashed, and its trace ends there.
     """
@@ -75,101 +93,144 @@ class Traces:
 
 
 @dataclass(frozen=True)
-class Provisional:
-    """What stands if the job never ends."""
+class Modelled:
+    """What a bench needs of an experiment in the simulation."""
 
     result: Result
+    visits: Sequence[Visit]
 
 
-Job = RunFaultFree | RunExperiment | TraceExperiment
-Answer = Baseline | Result | Traces
+class NeedsIsolation(BaseException):
+    """A run has left state behind in this process, so another must do the job, with a process for each run.
+
+    It is no Exception, so that it is never taken for a crash of the model.
+    """
+
+
+Job = GoldenJob | RunExperiment | TraceExperiment
+Answer = frozenset | Survey | Baseline | Result | Modelled | Traces  # type: ignore[type-arg]
+
+
+def hashed_files(source: Source, files: Sequence[Path]) -> set[Path]:
+    """A campaign file is among the settings already."""
+    return set(files) - {source.path.resolve()} if isinstance(source, ModelSource) else set(files)
+
+
+@cache
+def _load(source: Source) -> tuple[Subject, UserFiles]:
+    """Once in each process. A forked one finds it done."""
+    files = UserFiles(source.path.resolve().parent)
+    return source.open(), files
+
+
+def _new_target(source: Source, functions: tuple[str, ...], record: bool) -> Target:
+    return _load(source)[0].new_target(functions, record)
+
+
+def _files_read(source: Source) -> set[Path]:
+    return _load(source)[1].files()
 
 
 class _Session:
-    def __init__(self, source: Source, send: Callable[[object], None]) -> None:
+    def __init__(self, source: Source, isolated: bool, send: Callable[[object], None]) -> None:
         self._source = source
         self._send = send
         self._sign_due_s = 0.0
-        folder = source.path.resolve().parent
-        read = ReadFiles(folder)
-        self._subject = subject = source.open()
-        self._runner = Runner(subject.new_target, self._show_life)
-        # A model may read its data only when a run starts.
-        subject.new_target().start(subject.space.scenarios[0].name, 0)
-        files = {path.resolve() for path in (source.path, *subject.files)} | read.files()
-        # A campaign file is among the settings already.
-        hashed = files - {source.path.resolve()} if isinstance(source, ModelSource) else files
-        inputs = {**subject.settings, **hash_files(hashed, folder)}
-        send(Opened(subject.system, subject.space, inputs, sorted(files), subject.warnings))
+        self._runner: Runner | None = None
+        self._subject, self._files = subject, read = _load(source)
+        files = sorted({path.resolve() for path in (source.path, *subject.files)} | read.files())
+        inputs = {**subject.settings, **hash_files(hashed_files(source, files), source.path.resolve().parent)}
+        self._isolated = isolated or subject.has_native_state or bool(read.libraries())
+        self._modules = [*subject.modules, *read.modules()]
+        self._module_state = module_state(self._modules)
+        may_trip = subject.trip_period_us is not None
+        send(
+            Opened(
+                subject.system,
+                subject.space,
+                subject.rules,
+                subject.settings,
+                inputs,
+                files,
+                subject.warnings,
+                may_trip,
+            )
+        )
 
     def answer(self, job: Job) -> Answer:
-        if isinstance(job, RunFaultFree):
-            return self._fault_free(job.setting)
-        if isinstance(job, TraceExperiment):
-            return self._trace(job.experiment)
-        result = None if job.plain else self._runner.quickly(job.experiment, job.false_alarms)
-        return result or self._runner.plainly(
-            job.experiment, job.false_alarms, lambda certain: self._send(Provisional(certain))
-        )
-
-    def _fault_free(self, setting: Setting) -> Baseline:
-        where = f'scenario "{setting.scenario}" with no fault'
+        if job.rules.isolated and not self._isolated:
+            raise NeedsIsolation
         try:
-            protected, twin = self._whole_run_twice(setting)
-            unprotected = self._whole_run(setting, reactions=False)
+            if isinstance(job, GoldenJob):
+                return self._golden(job)
+            if isinstance(job, TraceExperiment):
+                return self._trace(job)
+            runner = self._runner_for(job.rules)
+            result, visits = runner.run_in_full(job.experiment, plain=job.plain, for_bench=job.for_bench)
+            return Modelled(result, visits) if job.for_bench else result
+        finally:
+            self._check_for_state()
+
+    def _check_for_state(self) -> None:
+        if self._isolated or not self._modules:
+            return
+        if self._files.has_loaded_a_library() or module_state(self._modules) != self._module_state:
+            raise NeedsIsolation
+
+    def _new_target(self, functions: tuple[str, ...], record: bool = False) -> Target:
+        make = partial(_new_target, self._source, functions, record)
+        if self._isolated:
+            return IsolatedRun(make, partial(_files_read, self._source))
+        # Also between the runs of one job, since starting the next may wipe out what the last has left.
+        self._check_for_state()
+        return make()
+
+    def _runs(self, rules: Rules, *, record: bool = False) -> Runs:
+        return Runs(partial(self._new_target, rules.functions, record), self._show_life)
+
+    def _runner_for(self, rules: Rules) -> Runner:
+        if self._runner is None or self._runner.rules != rules:
+            self._runner = Runner(partial(self._new_target, rules.functions), rules, self._show_life)
+        return self._runner
+
+    def _golden(self, job: GoldenJob) -> Answer:
+        runs = self._runs(job.rules)
+        try:
+            if isinstance(job, FindTrips):
+                return frozenset(trips_in(runs, job.setting, self._subject.trip_period_us or 1))
+            if not isinstance(job, SurveyScenario):
+                return golden_run(runs, job.rules, job.setting)
+            found = survey(runs, self._runs(job.rules, record=True), job.rules, job.setting)
+            if not self._isolated and self._modules and (not found.baseline.repeatable or self._files.libraries()):
+                raise NeedsIsolation
+            # A model may read its data, or load a library, only as it runs.
+            if not isinstance(run := runs.start(job.setting), IsolatedRun):
+                return replace(found, files=self._files.files())
+            runs.advance(run, job.setting.duration_us)
+            return replace(found, isolated=True, files=run.files())
         except (Exception, SystemExit) as error:
+            where = f'scenario "{job.setting.scenario}" with no fault'
             raise InputError(cause_of(error), self._source.path, where) from error
-        if violation := first_violation(unprotected.observe()):
-            raise InputError(
-                f'the goal "{violation.goal}" is violated at {violation.time_us / 1e6:g} s with reactions off, so '
-                "every fault would seem dangerous; mend the model, the scenario or the goal",
-                self._source.path,
-                where,
-            )
-        seen, fingerprint = protected.observe(), _fingerprint(protected.trace())
-        parted = not isinstance(protected, Forking) or protected.parted_us is not None
-        alike = [twin] if parted else [twin, unprotected]
-        return Baseline(
-            setting.scenario,
-            setting.noise_seed,
-            setting.duration_us,
-            seen.reports,
-            fingerprint,
-            violated_goal=seen.violations[0].goal if seen.violations else "",
-            repeatable=all(fingerprint == _fingerprint(run.trace()) for run in alike),
-        )
 
-    def _whole_run(self, setting: Setting, *, reactions: bool) -> Tracing:
-        run = self._subject.new_tracing_target()
-        run.start(setting.scenario, setting.noise_seed, reactions)
-        self._runner.finish(run, 0, setting.duration_us)
-        return run
-
-    def _whole_run_twice(self, setting: Setting) -> tuple[Tracing, Tracing]:
-        """The second is a copy from halfway, if it can be. State outside the model's objects then sets them apart."""
-        run, half_us = self._subject.new_tracing_target(), setting.duration_us // 2
-        run.start(setting.scenario, setting.noise_seed)
-        self._runner.advance(run, 0, half_us)
-        twin = None
-        if isinstance(run, Forking) and run.can_fork:
-            with suppress(SetupError):
-                twin = run.fork()
-        for each in filter(None, (run, twin)):
-            self._runner.finish(each, half_us, setting.duration_us)
-        return run, twin or self._whole_run(setting, reactions=True)
-
-    def _trace(self, experiment: Experiment) -> Traces:
+    def _trace(self, job: TraceExperiment) -> Traces:
+        experiment, tracing = job.experiment, self._runs(job.rules, record=True)
+        if experiment.faults and (visits := self._runner_for(job.rules).run_in_full(experiment)[1]):
+            visit = deciding_visit(visits, job.rules.goals)
+            until_us = max(each.until_us for each in (visit.protected, visit.unprotected) if each)
+            experiment = replace(visit.experiment, end_us=max(until_us, visit.experiment.end_us))
         runs, causes = [], []
         for reactions, faults in ((True, experiment.faults), (False, experiment.faults), (True, ())):
-            runs.append(run := self._subject.new_tracing_target())
+            runs.append(run := cast(Tracing, tracing.start(experiment.setting, reactions=reactions)))
             try:
-                run.start(experiment.setting.scenario, experiment.setting.noise_seed, reactions)
                 for fault in faults:
                     run.inject(fault)
-                self._runner.finish(run, 0, experiment.end_us)
+                tracing.finish(run, experiment.end_us)
             except (Exception, SystemExit) as error:
                 causes.append(cause_of(error))
-        protected, unprotected, fault_free = (run.trace() for run in runs)
+        try:
+            protected, unprotected, fault_free = (run.trace() for run in runs)
+        except LimphomeError:  # an isolated run took its trace down with it
+            protected = unprotected = fault_free = Trace((), {}, {}, {}, ())
         return Traces(experiment, protected, unprotected, fault_free, runs[0].observe(), causes[0] if causes else "")
 
     def _show_life(self) -> None:
@@ -178,11 +239,7 @@ class _Session:
             self._send(None)
 
 
-def _fingerprint(trace: Trace) -> str:
-    return hashlib.sha256(repr(trace.series).encode()).hexdigest()[:16]
-
-
-def serve(scratch: str) -> None:
+def serve(scratch: str, isolated: bool) -> None:
     """Answer until standard input ends, as it does when the campaign is killed.
 
     The process may be ended at any time, so its temporary files go into `scratch`, which either side removes.
@@ -206,11 +263,14 @@ def serve(scratch: str) -> None:
     try:
         source = waiting.get()
         assert isinstance(source, Source)
-        session = _Session(source, send)
+        if isinstance(source, ModelSource):
+            import limphome.sim.simulation  # noqa: F401 (so that only the user's own code is held to the timeout)
+        send(LOADING)
+        session = _Session(source, isolated, send)
         while isinstance(jobs := waiting.get(), list):
             for job in jobs:
                 send(session.answer(job))
-    except LimphomeError as error:
+    except (LimphomeError, NeedsIsolation) as error:
         send(error)
     except Exception as error:
         if os.environ.get("LIMPHOME_TRACEBACK"):

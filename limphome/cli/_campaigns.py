@@ -29,7 +29,7 @@ seed_option = click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar=
 jobs_option = click.option(
     "--jobs", "-j", type=int, metavar="J", help="How many processes; by default, one for each core."
 )
-plain_option = click.option("--plain", is_flag=True, help="Take no shortcuts: two whole runs for each experiment.")
+plain_option = click.option("--plain", is_flag=True, help="Make every run from time 0, and copy none.")
 timeout_option = click.option(
     "--timeout",
     "timeout_s",
@@ -37,7 +37,7 @@ timeout_option = click.option(
     default=20.0,
     show_default=True,
     metavar="SECONDS",
-    help="A run that gets no further for so long has hung.",
+    help="A model that gets no further for so long, as it loads or runs, has hung.",
 )
 
 

@@ -50,6 +50,10 @@ def measure(
             from limphome.cli._verdict import check_sheet
 
             check_sheet(campaign.fmeda_path, [mode.name for mode in campaign.table.modes])
+        for survey in session.surveys:
+            if survey.warning:
+                note(survey.warning)
+        session.lock(folder)
         target = stack.enter_context(bench.open(campaign)) if bench and campaign else None
         begun = False
         try:
@@ -99,6 +103,10 @@ def _write(session: Session, found: Measurement, choice: Choice, chosen: Chosen,
 
         appendix = verdict(campaign.fmeda_path, found, folder)
     report = CampaignReport(found, campaign.table.coverage_target if campaign else None, choice.repeating, appendix)
+    claims = dict(appendix.claims) if appendix else {}
+    if report.coverage_target is not None:
+        claims["the coverage target"] = int(found.meets(report.coverage_target))
+    store.note(folder / store.FILE_NAME, "claims", claims)
     to_plot = report.to_plot(MOST_RUN_PLOTS if campaign else _RECORDING_PLOTS)
     report.write(folder / REPORT, session.trace(session.experiments[number] for number in to_plot))
     write_results_csv(folder / CSV, found)
@@ -134,7 +142,7 @@ def _tell(report: "CampaignReport", folder: Path, as_json: bool) -> None:
         for line in filter(None, [report.target_line(), *(appendix.lines if appendix else ())]):
             say(line)
         say(f"Report: {folder / REPORT}")
-    if met is False:
+    if met is False or (appendix and appendix.missed):
         raise click.exceptions.Exit(EXIT_FOUND)
 
 

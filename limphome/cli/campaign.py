@@ -49,7 +49,8 @@ def command(
     CAMPAIGN is a campaign file, whose model is Python code and is run. With --recording it is a monitor file. With -i
     and -c, or with --port, the runs with reactions on are made on a bench.
 
-    The same command resumes a campaign that was stopped. The exit status is 1 if the file's coverage_target is missed.
+    The same command resumes a campaign that was stopped. The exit status is 1 if the file's coverage_target is
+    missed, or the SIL or ASIL that a goal needs.
     """
     from limphome.campaign.session import Method
     from limphome.cli._measure import measure

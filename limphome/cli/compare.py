@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from limphome.cli._common import EXIT_FOUND, PATH, force_option, json_option, print_json, print_table, say
+from limphome.cli._common import EXIT_FOUND, PATH, force_option, json_option, note, print_json, print_table, say
 
 
 @click.command("compare", short_help="Show what changed between two campaigns.")
@@ -16,7 +16,8 @@ from limphome.cli._common import EXIT_FOUND, PATH, force_option, json_option, pr
 def command(before: Path, after: Path, output: Path | None, force: bool, as_json: bool) -> None:
     """Show what changed between the campaigns in the output folders BEFORE and AFTER.
 
-    The exit status is 1 if a failure mode got worse by more than chance, or if false alarms have appeared.
+    The exit status is 1 if the residual rate rose by more than chance, a blind spot or a false alarm is new, a claim is
+    lost, or a margin to the FTTI has nearly gone.
     """
     from limphome.campaign import load_measurement
     from limphome.campaign.compare import Comparison
@@ -29,11 +30,15 @@ def command(before: Path, after: Path, output: Path | None, force: bool, as_json
         compare.write_comparison(output, comparison, f"from {before} to {after}")
     if as_json:
         print_json(comparison.to_json())
+        for warning in comparison.warnings:
+            note(warning)
     else:
         print_table(("", "Before", "After"), compare.figures(comparison), right=("Before", "After"))
         say("\n".join(["", *compare.lines(comparison)]))
         if comparison.modes:
             say("")
             print_table(compare.HEADERS, compare.rows(comparison), right=compare.HEADERS[2:])
+    for reason in comparison.regressions:
+        note(f"Regression: {reason}")
     if comparison.regressed:
         raise click.exceptions.Exit(EXIT_FOUND)

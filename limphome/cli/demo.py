@@ -27,18 +27,19 @@ def command(
     The example is copied to DIR/throttle, so that the report's commands can repeat its runs.
     """
     from limphome.campaign.session import Method
-    from limphome.campaign.store import FILE_NAME
+    from limphome.campaign.store import FILE_NAME, locked
     from limphome.cli._measure import check_folder, measure
     from limphome.files.output import refuse_existing, write_file
 
     check_folder(folder, force)
     # The demo replaces its own results unasked, but not those of another campaign.
     refuse_existing(folder / FILE_NAME, overwrite=force or (folder / DEFAULT_EXAMPLE / "campaign.toml").is_file())
-    for name, content in example_files(DEFAULT_EXAMPLE).items():
-        path = folder / DEFAULT_EXAMPLE / name
-        if force or not path.is_file():
-            write_file(path, content, overwrite=force)
-        elif path.read_bytes() != content:
-            note(f"{path} differs from the example's, and is used as it is; --force puts the example's back.")
+    with locked(folder):
+        for name, content in example_files(DEFAULT_EXAMPLE).items():
+            path = folder / DEFAULT_EXAMPLE / name
+            if force or not path.is_file():
+                write_file(path, content, overwrite=force)
+            elif path.read_bytes() != content:
+                note(f"{path} differs from the example's, and is used as it is; --force puts the example's back.")
     choice = Choice(folder / DEFAULT_EXAMPLE / "campaign.toml", runs, seed)
     measure(choice, folder, Method(jobs, plain), as_json=as_json, force=force, restart=True)

@@ -63,12 +63,13 @@ def command(
         if number is not None:
             experiment = _numbered(session.draw, number)
         else:
-            experiment = _adjusted(_drawn(session.draw, fault, scenario), session.draw, size, onset)
+            draw = session.draw if fault else session.first_draw
+            experiment = _adjusted(_drawn(draw, fault, scenario), draw, size, onset)
         result = session.run_one(experiment) if experiment.faults else None
         if result and result.outcome is Outcome.NOT_INJECTED:
             raise InputError(result.cause)
         traces = session.trace([experiment]).get(experiment.id)
-    report = RunReport(session.opened.system, experiment, result, traces)
+    report = RunReport(session.opened.system, traces.experiment if traces else experiment, result, traces)
     if traces:
         report.write(output)
     if result is None and (traces is None or traces.cause):
@@ -102,7 +103,7 @@ def _drawn(draw: "Draw", fault: str | None, scenario: str | None) -> "Experiment
         only = tuple(each for each in draw.space.scenarios if each.name == scenario)
         draw = replace(draw, space=replace(draw.space, scenarios=only))
     if fault is None:
-        setting = next(iter(draw.settings.values()))[0]
+        setting = next(iter(draw.settings.values()))
         return Experiment(0, Group.SAMPLE, "", setting, (), setting.duration_us)
     rows = draw.space.rows
     if fault not in rows:

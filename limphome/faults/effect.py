@@ -1,7 +1,8 @@
 """What all effects share. An effect is one fault at work on one target, and holds all of its state in attributes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from random import Random
 from typing import Any, ClassVar, Literal
 
@@ -61,6 +62,31 @@ class Effect:
                 raise FaultError("options", f'a fault of kind "{fault.kind}" needs the option "{name}"')
 
     @property
+    def lasts(self) -> bool:
+        """Whether the fault outlasts its run."""
+        return self.fault.persistence != "transient"
+
+    @property
+    def held_value(self) -> float | None:
+        """The value at which the fault has frozen its target, which it keeps in later runs."""
+        return None
+
+    @property
+    def _has_frozen(self) -> bool:
+        return self.fault.size is None and self.fault.duration_us is None and self._spell is not None
+
+    @property
+    def last_change_us(self) -> int:
+        """By when the fault has done all that it does only once."""
+        fault = self.fault
+        once_us = fault.duration_us or 0 if fault.period_us is None else 0
+        return fault.onset_us + once_us + (round(self.size * 1e6) if self.size_is_time else 0)
+
+    def grows(self, now_us: int) -> bool:
+        """Whether the fault is known to be still getting worse."""
+        return False
+
+    @property
     def random(self) -> Random:
         """Drawn from the fault's seed, so that a run can be repeated."""
         if self._random is None:
@@ -74,4 +100,18 @@ class Effect:
         if number is None:
             return None
         first, self._spell = number != self._spell, number
-        return now_us - fault.onset_us - number * (fault.period_us or 0), first
+        return now_us - fault.onset_us + fault.age_us - number * (fault.period_us or 0), first
+
+
+def lasting_faults(effects: Sequence[tuple[str, Effect]]) -> tuple[Fault, ...]:
+    """The faults behind these targets' effects, to carry into another run. Empty if none of them outlasts its run."""
+    if not any(effect.lasts for _, effect in effects):
+        return ()
+    faults: list[Fault] = []
+    for target, effect in effects:
+        held = effect.held_value
+        # The targets of a common cause each froze at a value of their own.
+        fault = effect.fault if held is None else replace(effect.fault, target=target, size=float(held))
+        if fault not in faults:
+            faults.append(fault)
+    return tuple(faults)

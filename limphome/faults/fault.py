@@ -13,6 +13,7 @@ class Fault:
     Several targets share one cause. Without `duration_us` the fault is permanent. With it the fault is transient,
     and with `period_us` too it is intermittent: it comes back for `duration_us` in every period.
     `size` is in the target's unit, or in seconds where it is a time. `seed` feeds the effect's own randomness.
+    A fault that is carried into a run from an earlier one has been present for `age_us` at its onset.
     """
 
     kind: str
@@ -25,6 +26,7 @@ class Fault:
     receivers: tuple[str, ...] = ()
     seed: int = 0
     mode: str = ""
+    age_us: int = 0
 
     def __post_init__(self) -> None:
         if not self.targets:
@@ -77,4 +79,6 @@ class Fault:
             words.append(f"for {format_duration(self.duration_us)}")
         if self.period_us is not None:
             words.append(f"in every {format_duration(self.period_us)}")
+        if self.age_us:
+            words.append(f"after growing for {self.age_us / 1e6:.4g} s")
         return " ".join(words)

@@ -76,6 +76,10 @@ class Reset(NodeEffect):
     size_is_time = True
     size_limits = (0, math.inf)
 
+    @property
+    def lasts(self) -> bool:
+        return self.fault.period_us is not None
+
 
 class SlowClock(NodeEffect):
     size_means = "the factor by which all the node's periods grow"
@@ -106,6 +110,11 @@ class Upset(MemoryEffect):
         super().__init__(fault)
         self._next_us: int | None = fault.onset_us
 
+    @property
+    def lasts(self) -> bool:
+        """A variable that is never written again keeps the flipped bit, however brief the cause."""
+        return True
+
     def apply(self, now_us: int, value: float) -> float:
         # Not `spell`: an upset stays in memory even if its spell was over before anything ran.
         if self._next_us is None or now_us < self._next_us:
@@ -128,6 +137,10 @@ class StuckCell(MemoryEffect):
     def __init__(self, fault: Fault, subject: object = None) -> None:
         super().__init__(fault)
         self._held = self.size
+
+    @property
+    def held_value(self) -> float | None:
+        return self._held if self._has_frozen else None
 
     def apply(self, now_us: int, value: float) -> float:
         spell = self.spell(now_us)

@@ -57,11 +57,16 @@ class SignalEffect(Effect):
     """Base of the faults on a value. A kind of your own overrides `distort`."""
 
     place = "signal"
+    is_custom: ClassVar[bool] = False  # only watching a user's own kind tells whether it grows
+
+    def __init_subclass__(cls) -> None:
+        cls.is_custom = cls.__module__ != __name__
 
     def __init__(self, fault: Fault, subject: Scale | None = None) -> None:
         super().__init__(fault)
         self.scale = subject or Scale()
         self.first_value = 0.0  # the true value at which the present spell began
+        self.error = 0.0  # what the fault last did to the value
 
     def distort(self, value: float, elapsed_s: float) -> float:
         """The faulty value, `elapsed_s` into a spell. The caller holds it to the scale."""
@@ -74,7 +79,10 @@ class SignalEffect(Effect):
             return value
         if spell[1]:
             self.first_value = value
-        return self.distort(value, spell[0] / 1e6)
+        faulty = self.distort(value, spell[0] / 1e6)
+        if self.is_custom:
+            self.error = min(max(faulty, self.scale.low), self.scale.high) - value
+        return faulty
 
     def apply_to_frame(self, now_us: int, signal: Signal, data: bytearray) -> None:
         value = signal.to_physical(signal.read_raw(data))
@@ -122,6 +130,10 @@ class Stuck(SignalEffect):
     size_means = "the value at which it sticks"
     size_is_optional = True
 
+    @property
+    def held_value(self) -> float | None:
+        return self.first_value if self._has_frozen else None
+
     def distort(self, value: float, elapsed_s: float) -> float:
         return self.first_value if self.fault.size is None else self.size
 
@@ -142,6 +154,12 @@ class Gain(SignalEffect):
 
 class Drift(SignalEffect):
     size_means = "what is added to the value in each second"
+
+    def grows(self, now_us: int) -> bool:
+        """Until it has crossed the target's whole range. Each activation of an intermittent drift begins afresh."""
+        fault = self.fault
+        grown = abs(self.size) * (now_us - fault.onset_us + fault.age_us) / 1e6
+        return fault.duration_us is None and self.size != 0 and grown < self.scale.high - self.scale.low
 
     def distort(self, value: float, elapsed_s: float) -> float:
         return value + self.size * elapsed_s

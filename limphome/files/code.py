@@ -27,6 +27,10 @@ class UserCode:
         return sorted(self._modules)
 
     @property
+    def modules(self) -> list[ModuleType]:
+        return list(self._modules.values())
+
+    @property
     def main_file(self) -> Path:
         """The first that was run."""
         return next(iter(self._modules))

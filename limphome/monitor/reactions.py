@@ -36,7 +36,7 @@ class Reaction:
             self.substitutes = substitutes
         if inhibits:
             self.inhibits = inhibits
-        self._latch = latch
+        self.latch = latch
         self.reset()
 
     def reset(self) -> None:
@@ -50,6 +50,6 @@ class Reaction:
             state = self.debounce.update(now, verdict)
         if state == FAILED:
             self.active = True
-        elif state == PASSED and not self._latch:
+        elif state == PASSED and not self.latch:
             self.active = False
         return self.active

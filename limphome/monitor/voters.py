@@ -256,6 +256,21 @@ class Channel:
         return self.voter.verdicts[self.index]
 
 
+class Trip:
+    """FAILED while a trip voter trips, so that a reaction can act on the trip. It runs after the voter."""
+
+    def __init__(self, voter: TripVoter) -> None:
+        self.voter = voter
+
+    def reset(self) -> None:
+        """The history is the voter's."""
+
+    def check(self, now: int, values: "Values") -> int:
+        if self.voter.output is None:
+            return NOT_TESTED
+        return FAILED if self.voter.output else PASSED
+
+
 class Reserve:
     """FAILED while a channel of a voter or a standby is faulty or lost. It takes the same values, after the voter.
 

@@ -7,8 +7,9 @@ from statistics import median_low
 
 from limphome.campaign import Measurement, Outcome, Result
 from limphome.campaign.answers import SizeRange
+from limphome.campaign.margins import Margin
 from limphome.campaign.system import ModeInfo
-from limphome.report.page import duration, number
+from limphome.report.page import duration, number, percent
 
 # What usually catches a kind of fault.
 _CHECKS = {
@@ -54,9 +55,14 @@ def advise(measurement: Measurement, mode: ModeInfo) -> Advice:
     where = " and ".join(mode.targets)
     no_credit = " Monitors with false alarms get no credit." * bool(measurement.false_alarms)
     if outcome is Outcome.CRASHED:
-        return Advice(f"The run crashed: {example.cause}", "Mend the model.", example)
+        return Advice(f"The run crashed: {example.cause}", "Fix the model.", example)
     if outcome is Outcome.NOT_INJECTED:
         return Advice(f"It could not be injected: {example.cause}", "Give the bench a way to make it.", example)
+    if outcome is Outcome.UNDECIDED:
+        why, _, remedy = example.cause.rpartition("; ")
+        if not why:
+            return Advice(f"It is undecided: {remedy}.", "Look at the run.", example)
+        return Advice(f"It is undecided: {why}.", f"{remedy[0].upper()}{remedy[1:]}.", example)
     if outcome is Outcome.REACTION:
         return Advice("It is harmless until the system reacts to it.", "Choose a safer reaction.", example)
     if outcome is Outcome.MASKED:
@@ -68,11 +74,11 @@ def advise(measurement: Measurement, mode: ModeInfo) -> Advice:
     if monitor is None:
         remedy = f"Add or tighten {usual_check(mode.kind)} for {where}."
         return Advice(f"No monitor reported it in any run.{no_credit}", remedy, example)
-    scenarios = list(dict.fromkeys(result.scenario for result in alike))
+    scenarios = list(dict.fromkeys(result.met or result.scenario for result in alike))
     missed = " and ".join(span(side.missed, mode.size_unit) for side in measurement.sizes[mode.name] if side.missed)
     if missed and any(side.caught_from is not None for side in measurement.sizes[mode.name]):
         finding = f"{monitor} catches large ones, but sizes of {missed} get through."
-    elif len(scenarios) < len({result.scenario for result in results}):
+    elif len(scenarios) < len(measurement.system.scenarios):
         finding = f"{monitor} catches some, but in {', '.join(scenarios)} it gets through."
     else:
         finding = f"{monitor} catches only some."
@@ -97,8 +103,16 @@ def _commonest(names: Iterable[str]) -> str | None:
     return next((name for name, _ in Counter(names).most_common(1)), None)
 
 
-def runs(count: int) -> str:
-    return f"{count:,} run{'s' * (count != 1)}"
+def runs(count: int, kind: str = "") -> str:
+    return " ".join(filter(None, [f"{count:,}", kind, "run" if count == 1 else "runs"]))
+
+
+def margin_words(margin: Margin) -> str:
+    times = margin.times
+    what, time_us = ("reported", times.detection_us) if times.safe_us is None else ("safe", times.safe_us)
+    return (
+        f"{percent(margin.share, 0)}: {margin.mode} is {what} after {duration(time_us)}, FTTI {duration(times.ftti_us)}"
+    )
 
 
 def size(value: float, unit: str) -> str:

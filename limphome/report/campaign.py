@@ -13,7 +13,7 @@ from limphome.campaign import Coverage, Measurement, Outcome, Result
 from limphome.campaign.system import ModeInfo
 from limphome.campaign.worker import Traces
 from limphome.report import campaign_plots
-from limphome.report.advice import Advice, advise, always_caught, runs, span, usual_check
+from limphome.report.advice import Advice, advise, always_caught, margin_words, runs, span, usual_check
 from limphome.report.page import Appendix, Section, fragment, number, percent, section, write_page
 
 FIRST_SCREEN_ROWS = 7
@@ -47,21 +47,25 @@ class CampaignReport:
     def to_plot(self, most: int = MOST_RUN_PLOTS) -> list[int]:
         """The experiments whose traces the report would show."""
         examples = (spot.advice.example for spot in self.blind_spots)
-        return [each.id for each in examples if each and not each.cause][:most]
+        return [each.id for each in examples if each and each.outcome not in (Outcome.CRASHED, Outcome.NOT_INJECTED)][
+            :most
+        ]
 
     def warnings(self) -> list[str]:
         """What a reader must know before trusting the figures."""
         found = self.measurement
         counts = Counter(result.outcome for result in found.results)
         untried = sum(not mode.runs for mode in found.modes.values())
-        unsafe = sorted({run.scenario for run in found.baselines if run.violated_goal})
         warnings = []
         if not found.finished:
             done = f"{len(found.results):,} of {found.planned:,} experiments"
             warnings.append(f"The campaign stopped after {done}, and supports no claim. The same command finishes it.")
         warnings += found.doubts
-        if unsafe:
-            warnings.append(f"With no fault at all, a reaction violates a goal in: {', '.join(unsafe)}.")
+        if undecided := Counter(each.cause for each in found.results if each.outcome is Outcome.UNDECIDED):
+            warnings.append(
+                f"Undecided at the horizon, and counted as dangerous undetected: {runs(undecided.total())}. "
+                f"The commonest cause: {undecided.most_common(1)[0][0]}."
+            )
         for outcome in (Outcome.CRASHED, Outcome.NOT_INJECTED, Outcome.REACTION):
             if counts[outcome]:
                 warnings.append(
@@ -78,8 +82,23 @@ class CampaignReport:
         if self.coverage_target is None:
             return ""
         verb = "met" if self.measurement.meets(self.coverage_target) else "missed"
-        why = ", for the figures are in doubt" * bool(self.measurement.doubts)
+        why = ", because the result is unreliable" * bool(self.measurement.doubts)
         return f"The coverage target of {self.coverage_target * 100:g} % is {verb}{why}."
+
+    def residual_bound(self) -> str:
+        """With an FMEDA, its bound is the one to quote, so the campaign's own is not set beside it."""
+        if self.appendix and self.appendix.undetected_upper_fit is not None:
+            return f"at most {number(self.appendix.undetected_upper_fit)} in the FMEDA"
+        return f"at most {number(self.measurement.overall.residual_fit_upper)}"
+
+    @property
+    def dangerous_runs(self) -> int:
+        return sum(mode.dangerous for mode in self.measurement.modes.values())
+
+    def false_alarm_rate(self) -> str:
+        found = self.measurement
+        rate = f", about {number(found.false_alarms_per_h, 2)} an hour" * bool(found.false_alarms)
+        return f"in {number(found.fault_free_hours, 2)} h without a fault{rate}"
 
     def write(self, path: Path, traces: Mapping[int, Traces]) -> None:
         found, spots = self.measurement, self.blind_spots
@@ -87,7 +106,9 @@ class CampaignReport:
         if spots:
             sections.append(self._blind_spots(spots, traces))
         sections += [self._modes(), self._monitors(), *self._sizes(), *self._times(), *self._pairs(), *self._odd_runs()]
-        sections.append(section("False alarms", "campaign_alarms.html", found=found))
+        sections.append(
+            section("False alarms", "campaign_alarms.html", found=found, report=self, most=MOST_RUNS_LISTED)
+        )
         sections.append(self._assumptions())
         lead = fragment("campaign_lead.html", found=found, overall=found.overall, report=self)
         subtitle = f"diagnostic coverage from {len(found.results):,} fault injections"
@@ -159,7 +180,17 @@ class CampaignReport:
             {name: timed[name] for name in slowest[:MOST_ROWS_PLOTTED]}, found.system.goals
         )
         hidden = max(len(timed) - MOST_ROWS_PLOTTED, 0)
-        return [section("Detection times", "campaign_times.html", plot=plot, goals=found.system.goals, hidden=hidden)]
+        return [
+            section(
+                "Detection times",
+                "campaign_times.html",
+                plot=plot,
+                goals=found.system.goals,
+                hidden=hidden,
+                margins=found.margins,
+                most=MOST_RUNS_LISTED // 3,
+            )
+        ]
 
     def _pairs(self) -> list[Section]:
         pairs = self.measurement.pairs
@@ -188,13 +219,17 @@ class CampaignReport:
         coverage = "no claim"
         if overall.dc is not None:
             coverage = f"{percent(overall.dc)}, at least {percent(overall.dc_lower)} with 95 % confidence"
-        return [
+        lines = [
             f"{found.system.name}: {len(found.results):,} experiments, {overall.runs:,} of them drawn by failure rate",
-            f"Coverage      {coverage} ({overall.detected:,} of {overall.dangerous:,} dangerous runs)",
-            f"Residual      {number(overall.residual_fit)} of {number(overall.rate_fit)} FIT, "
-            f"at most {number(overall.residual_fit_upper)}",
-            f"False alarms  {found.false_alarms} in {number(found.fault_free_hours, 2)} h without a fault",
+            f"Coverage      {coverage} ({runs(self.dangerous_runs, 'dangerous')}, weighted by failure rate)",
+            f"Residual      {number(overall.residual_fit)} of {number(overall.rate_fit)} FIT, {self.residual_bound()}",
+            f"False alarms  {found.false_alarms} {self.false_alarm_rate()}",
         ]
+        if found.margins:
+            lines.append(f"Least margin  {margin_words(found.margins[0])}")
+        if found.system.functions:
+            lines.append(f"On demand     {', '.join(found.system.functions)}, as the safety function under test")
+        return lines
 
 
 def _residual_fit(spots: Sequence[BlindSpot]) -> float:

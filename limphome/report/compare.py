@@ -27,6 +27,7 @@ def lines(comparison: Comparison) -> list[str]:
         "Monitors removed": comparison.monitors_removed,
     }
     told = [f"{what}: {', '.join(names)}." for what, names in listed.items() if names]
+    told += comparison.warnings
     return told if comparison.modes else [*told, "No failure mode's residual rate has changed."]
 
 

@@ -23,6 +23,8 @@ _HEADERS = (
     "violated_s",
     "fault",
     "cause",
+    "met",
+    "safe_state_s",
 )
 
 
@@ -49,6 +51,8 @@ def _row(result: Result) -> list[str | float | None]:
         seconds(result.violated_us),
         result.fault,
         result.cause,
+        result.met,
+        seconds(max((each.safe_us for each in result.goals if each.safe_us is not None), default=None)),
     ]
 
 

@@ -27,13 +27,20 @@ class Section:
 
 @dataclass(frozen=True)
 class Appendix:
-    """What an analysis adds to a campaign: sections, a tile on the first screen, lines in the terminal and JSON."""
+    """What an analysis adds to a campaign: sections, a tile on the first screen, lines in the terminal and JSON.
+
+    `missed` are the levels that goals need and do not reach. `claims` has each goal's SIL and ASIL as a number, with 0
+    for none and 2 to 4 for ASIL B to D. `undetected_upper_fit` is the verdict's λDU.
+    """
 
     sections: Sequence[Section]
     headline: str
     detail: str = ""
     lines: Sequence[str] = ()
     json: Mapping[str, object] = field(default_factory=dict)
+    missed: Sequence[str] = ()
+    claims: Mapping[str, int] = field(default_factory=dict)
+    undetected_upper_fit: float | None = None
 
 
 def percent(fraction: float | None, digits: int = 1) -> str:

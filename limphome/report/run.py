@@ -53,9 +53,16 @@ class RunReport:
         events += [(violation.time_us, f"goal violated: {violation.goal}") for violation in self.observed.violations]
         if result and result.unprotected_us is not None:
             events.append((onset_us + result.unprotected_us, f"with reactions off, goal violated: {result.goal}"))
+        for each in result.goals if result else ():
+            if each.safe_us is not None:
+                events.append((onset_us + each.safe_us, f"safe state: {each.goal}"))
         lines = [
             f"{self.system.name}, scenario {self.experiment.setting.scenario}: {self.experiment.mode or 'no fault'}"
         ]
+        if result and result.met:
+            lines.append(
+                f"It began in scenario {result.scenario} ({result.fault}), and was decided when it met {result.met}."
+            )
         lines += [f"{time_us / 1e6:9.3f} s  {text}" for time_us, text in sorted(events, key=lambda event: event[0])]
         if result is None:
             return lines if events else [*lines, "No DTC, and no goal violated."]
@@ -66,11 +73,12 @@ class RunReport:
         result, observed = self.result, self.observed
         detection_us = result.detection_us if result else None
         return {
-            "scenario": self.experiment.setting.scenario,
+            "scenario": result.scenario if result else self.experiment.setting.scenario,
             "mode": result and result.mode,
             "fault": result and result.fault,
             "outcome": result and result.outcome.value,
             "detection_s": None if detection_us is None else detection_us / 1e6,
+            "met": result.met or None if result else None,
             "cause": result.cause or None if result else None,
             "dtcs": [
                 {"monitor": each.monitor, "code": each.code, "first_failed_s": each.time_us / 1e6}

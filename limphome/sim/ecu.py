@@ -8,6 +8,7 @@ from limphome.dbc.frames import Frame
 from limphome.faults.processor import NodeEffect
 from limphome.monitor.ticks import TICK_MASK
 from limphome.monitor.verdict import PASSED
+from limphome.monitor.wiring import UNSETTLED
 from limphome.sim.hookup import Hookup
 from limphome.sim.node import Controller, Site
 from limphome.sim.parts import Ecu
@@ -49,8 +50,30 @@ class EcuController(Controller):
         """For an observer, whose look is no reaction."""
         return str(self._hookup.levels[self.engine.level]) if self._reactions.on else NORMAL
 
+    @property
+    def switched_off(self) -> frozenset[str]:
+        return frozenset(self._cut)
+
+    @property
+    def latched(self) -> bool:
+        return any(each.reaction.latch and 0 < each.reaction.level == self.engine.level for each in self._reacting())
+
+    @property
+    def healing(self) -> bool:
+        return any(each.settled is UNSETTLED and not each.reaction.latch for each in self._reacting())
+
+    @property
+    def tripped(self) -> frozenset[str]:
+        trips = self._hookup.trips.items() if self._reactions.on else ()
+        return frozenset(name for name, signal in trips if self.engine.read(signal))
+
+    def _reacting(self) -> list[Any]:
+        # A board does not show its monitors.
+        monitors = getattr(self.engine, "monitors", ()) if self._reactions.on else ()
+        return [each for each in monitors if each.reaction is not None and each.reaction.active]
+
     def drop_engine(self) -> None:
-        self._reactions.on = False
+        self._reactions.on = self._reactions.own = False
         self.engine = None
         self._checkpoints = {}
 

@@ -16,6 +16,7 @@ from typing import Any
 from limphome.errors import InputError, import_extra, unknown
 from limphome.files.text import MIB
 from limphome.sim.copying import Shared
+from limphome.sim.target import ModelError
 
 MAX_UNPACKED_BYTES = 1024 * MIB
 MAX_MEMBERS = 50_000
@@ -56,6 +57,11 @@ class _Archive(Shared):
             name for name, each in self.variables.items() if each.causality == "input" or each.variability == "tunable"
         )
         self.outputs = [name for name, each in self.variables.items() if each.causality == "output"]
+        self.changing = [
+            name
+            for name, each in self.variables.items()
+            if each.causality != "independent" and each.variability not in ("constant", "fixed")
+        ]
         # Loading and unloading a library for each run is slow, and not every FMU survives it.
         self.idle: list[Any] = []
         self.last_used: weakref.finalize[Any, Any] | None = None
@@ -88,7 +94,7 @@ def _archive(path: Path, changed_ns: int) -> _Archive:
 class Fmu:
     """The FMU's variables are its attributes. `path` is relative to the file that calls this.
 
-    `start` gives parameters and start values. If the FMU cannot save its state, campaigns run without their shortcuts.
+    `start` gives parameters and start values. If the FMU cannot save its state, each run gets a process of its own.
     """
 
     _archive: _Archive
@@ -108,7 +114,10 @@ class Fmu:
         vars(self).update(_archive=archive, _instance=None, _steps=0, _set={}, _start=dict(start or {}))
 
     def step(self, dt_s: float) -> None:
-        self._running().doStep(self._steps * dt_s, dt_s)
+        # FMI 2 asks to terminate by a status, for which fmpy raises. FMI 3 sets a flag.
+        flags = self._running().doStep(self._steps * dt_s, dt_s)
+        if isinstance(flags, tuple) and flags[1]:
+            raise ModelError(f"{self._archive.path.name} asked to terminate the simulation")
         vars(self)["_steps"] += 1
 
     def fmu_file(self) -> Path:
@@ -122,6 +131,14 @@ class Fmu:
 
     def read_outputs(self) -> dict[str, Any]:
         return {name: self.__getattr__(name) for name in self._archive.outputs}
+
+    def read_variables(self) -> dict[str, Any]:
+        """All that can change, but for the time."""
+        return {name: self.__getattr__(name) for name in self._archive.changing}
+
+    def is_self_contained(self) -> bool:
+        """Whether it promises to keep all of its state where it can be saved."""
+        return self._archive.saves_state
 
     def __dir__(self) -> list[str]:
         return list(self._archive.variables)

@@ -21,7 +21,7 @@ from limphome.faults.fault import Fault
 from limphome.sim.model import Model
 from limphome.sim.node import Mailbox
 from limphome.sim.run import Run
-from limphome.sim.target import Observation, Violation
+from limphome.sim.target import Observation, Quantity, Standing, Violation
 from limphome.sim.wire import frame_time_us
 
 
@@ -44,6 +44,14 @@ class PlantSide:
     @property
     def decided_us(self) -> int | None:
         return self._world.decided_us
+
+    def standing(self) -> Standing:
+        """What the plant shows. It does not know of the ECU's reactions."""
+        return Standing(self._world.safe_since_us(), self._world.worst_hazards_us())
+
+    def quantities(self) -> dict[Quantity, float]:
+        with self._run.guard():
+            return self._world.quantities()
 
     def inject(self, fault: Fault) -> None:
         self._run.inject(fault)

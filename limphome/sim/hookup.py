@@ -83,6 +83,9 @@ class Hookup(Shared):
             signal: (monitor, attribute) for monitor in plan.engine().monitors for signal, attribute in monitor.outputs
         }
         self.questions = {plan.signals[i].name: i for i, (monitor, _) in self._makers.items() if not monitor.inputs}
+        self.trips = {
+            plan.signals[i].name: i for i, (monitor, _) in self._makers.items() if isinstance(monitor.check, TripVoter)
+        }
         self.readings = {
             name: Reading(None, sample=place[name]) if name in place else Reading(None, received=name)
             for name in self._reads

@@ -103,14 +103,15 @@ def arm_inside(controller: Controller, spot: Spot, effect: Any, layout: Layout) 
         controller.senders[outlet.message.name].effects.append((signal, effect))
 
 
-def arm_outside(world: World, wires: Mapping[str, Wire], spot: Spot, cls: Any, fault: Fault, layout: Layout) -> None:
-    """Each receiver gets an effect of its own. They share the seed, and so they do the same."""
+def arm_outside(world: World, wires: Mapping[str, Wire], spot: Spot, cls: Any, fault: Fault, layout: Layout) -> Effect:
+    """Each receiver gets an effect of its own. They share the seed, and so the one that is returned stands for all."""
+    effect = cls(fault, spot.subject)
     if spot.part == "actuator":
-        world.disturb_actuator(spot.name, cls(fault, spot.subject))
+        world.disturb_actuator(spot.name, effect)
     elif spot.part == "plant":
-        world.disturb_plant(spot.name, cls(fault, spot.subject))
+        world.disturb_plant(spot.name, effect)
     elif issubclass(cls, Babble):
-        wires[spot.name].babbles.append(cls(fault))
+        wires[spot.name].babbles.append(effect)
     for node in () if issubclass(cls, Babble) else fault.receivers or spot.seen_by:
         effect = cls(fault, spot.subject)
         if spot.part == "sensor":
@@ -119,3 +120,5 @@ def arm_outside(world: World, wires: Mapping[str, Wire], spot: Spot, cls: Any, f
             wires[spot.name].disturb(node, None, effect)
         else:
             wires[layout.bus_of[spot.name]].disturb(node, spot.subject.frame_id, effect)
+    assert isinstance(effect, Effect)
+    return effect

@@ -1,7 +1,9 @@
 """Loading a campaign's model, and checking before any run that model, monitors, scenarios and faults fit."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+import copy
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from types import ModuleType
+from typing import Any, Self
 
 from limphome.dbc import load_database
 from limphome.errors import InputError, LimphomeError, unknown
@@ -16,6 +18,7 @@ from limphome.sim.hookup import Hookup
 from limphome.sim.injection import Spot, find_spots, resolve
 from limphome.sim.layout import Layout
 from limphome.sim.parts import System
+from limphome.sim.state import generators, reseed
 from limphome.sim.target import ModelError
 from limphome.sim.trace import choose_panels
 from limphome.sim.world import World
@@ -42,10 +45,11 @@ class Model(Shared):
         self.goals = system.goals
         self.buses = system.buses
         self.ecu = system.ecu
-        databases = {bus.name: load_database(campaign.beside(bus.dbc)) for bus in system.buses}
+        databases = self._databases = {bus.name: load_database(campaign.beside(bus.dbc)) for bus in system.buses}
         try:
             self.layout = Layout(system, databases)
-            self.plan = self._load_plan(system, set(without))
+            self._without = set(without)
+            self.plan = self._load_plan(system, self._without)
             self.hookup = Hookup(system.ecu, self.layout, self.plan)
             self._spots = find_spots(system, self.layout)
             choose_panels(system)
@@ -54,12 +58,33 @@ class Model(Shared):
         self.sensors = self.layout.sensors
         self.actuators = self.layout.actuators
         self.messages = self.layout.messages
+        self.periods_us = [system.step_us, system.ecu.period_us]
+        self.periods_us += [task.period_us for node in system.nodes for task in node.tasks]
+        self._has_generators = any(self._generators(system))
+        self.has_noise = self._has_generators or any(sensor.noise for sensor in system.sensors)
+        self.fmu = system.plant if isinstance(system.plant, Fmu) else None
         self._check_scenarios(system)
         self._check_modes()
+        self._check_functions()
         data = [database.path for database in databases.values()]
-        data += [system.plant.fmu_file()] if isinstance(system.plant, Fmu) else []
+        data += [self.fmu.fmu_file()] if self.fmu else []
         files = (campaign.path, *self._code.files, *self.plan.files, *data)
         self.files = list(dict.fromkeys(path.resolve() for path in files))
+
+    @property
+    def modules(self) -> list[ModuleType]:
+        """The user's Python files, as they were run."""
+        return self._code.modules
+
+    def with_only(self, monitors: Collection[str]) -> Self:
+        """The same model with every other monitor left out."""
+        reduced = copy.copy(self)
+        system = self.build()
+        others = {monitor.name for monitor in self.plan.monitors if monitor.name not in monitors}
+        reduced.layout = Layout(system, self._databases)
+        reduced.plan = reduced._load_plan(system, self._without | others)
+        reduced.hookup = Hookup(system.ecu, reduced.layout, reduced.plan)
+        return reduced
 
     def build(self) -> System:
         """Call the model's `system()`, for a plant and applications that are as new."""
@@ -76,6 +101,8 @@ class Model(Shared):
 
     def world(self, system: System, scenario: str, seed: int) -> World:
         table = self.campaign.scenario(scenario)
+        if self._has_generators:
+            reseed(self._generators(system), seed)
         try:
             return World(system, table, seed)
         except Exception as error:
@@ -106,6 +133,12 @@ class Model(Shared):
         problem, path, place = self._code.blame(error)
         return f"{path.name}, {place}: {problem}" if path else problem
 
+    def _generators(self, system: System) -> Iterator[tuple[str, Any]]:
+        owners = [system.plant, *(node.application for node in system.nodes)]
+        classes = [dict(vars(type(owner))) for owner in owners]
+        names = [{key: each for key, each in vars(module).items() if key[:2] != "__"} for module in self.modules]
+        return generators("", [*owners, *classes, *names])
+
     def _refuse_shared_state(self, one: System, other: System) -> None:
         pairs = [(a.application, b.application) for a, b in zip(one.nodes, other.nodes, strict=False)]
         if any(a is b and a is not None for a, b in [(one.plant, other.plant), *pairs]):
@@ -131,7 +164,9 @@ class Model(Shared):
         source = self.campaign.source
         settable = [spot.name for spot in self._spots.values() if spot.part == "plant"]
         driven = {actuator.drives: actuator.name for actuator in system.actuators}
-        periods_us = [system.step_us, system.ecu.period_us, *(t.period_us for n in system.nodes for t in n.tasks)]
+        periods_us = self.periods_us
+        if (self.campaign.table.horizon_us or 0) > MAX_STEPS_PER_RUN * min(periods_us):
+            raise source.error(f"takes more than {MAX_STEPS_PER_RUN:,} steps of the model", "horizon")
         for goal in system.goals:
             if goal.tolerated_us > MAX_STEPS_PER_RUN * min(periods_us):
                 raise InputError(f'the goal "{goal.name}" tolerates more than {MAX_STEPS_PER_RUN:,} steps', self._path)
@@ -146,6 +181,12 @@ class Model(Shared):
                         raise source.error(problem, "scenario", index, key, name)
                     if name in driven:
                         raise source.error(f'is driven by the actuator "{driven[name]}"', "scenario", index, key, name)
+
+    def _check_functions(self) -> None:
+        known = [*(monitor.name for monitor in self.plan.monitors), *self._without]
+        for name in self.campaign.table.safety_functions or ():
+            if name not in known:
+                raise self.campaign.source.error(unknown("monitor", name, known), "safety_functions")
 
     def _check_modes(self) -> None:
         for index, mode in enumerate(self.campaign.table.modes):

@@ -39,10 +39,13 @@ class Blueprint(Protocol):
 
 
 class Reactions:
-    """Whether reactions are on in a run, and when that first made a difference."""
+    """Whether reactions are on in a run, and when that first made a difference.
+
+    `own` is for the safety mechanisms in the applications, which are off while only the safety functions act.
+    """
 
     def __init__(self, on: bool) -> None:
-        self.on = on
+        self.on = self.own = on
         self.parted_us: int | None = None
 
     def part(self, now_us: int) -> None:
@@ -150,7 +153,7 @@ class Controller:
         return 0
 
     def protected(self, value: _T, *, unprotected: _T) -> _T:
-        if not self._reactions.on:
+        if not self._reactions.own:
             return unprotected
         if value != unprotected:
             self._reactions.part(self._agenda.now_us)

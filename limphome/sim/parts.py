@@ -3,6 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from operator import attrgetter
 from typing import Any, Protocol, TypeVar
 
 from limphome.errors import unknown
@@ -14,6 +16,16 @@ _T = TypeVar("_T")
 
 # The name of one of the plant's attributes, or a function of the plant.
 Measure = str | Callable[[Any], Any]
+
+
+def _attribute(name: str, owner: object) -> Any:
+    return getattr(owner, name)
+
+
+def getter(measure: Measure) -> Callable[[Any], Any]:
+    if not isinstance(measure, str):
+        return measure
+    return partial(_attribute, measure) if "." in measure else attrgetter(measure)  # an FMU's names have dots
 
 
 class Plant(Protocol):
@@ -145,12 +157,47 @@ class Actuator(_Ranged):
 
 
 class Goal(Shared):
-    """Violated when `hazard`, judged from the plant's true state, holds for longer than `tolerated`."""
+    """Violated when `hazard`, judged from the plant's true state, holds for longer than `tolerated` (the FTTI).
 
-    def __init__(self, name: str, hazard: Measure, *, tolerated: str) -> None:
+    With `within`, the hazard's time is added up over any window of that length. `safe_state` is true of the plant
+    while it is in the goal's safe state. `settles` maps the quantities on which the hazard depends to a band each: a
+    result lasts once they stay within their bands. `sil` and `asil` are the levels that the goal needs.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        hazard: Measure,
+        *,
+        tolerated: str,
+        within: str | None = None,
+        safe_state: Measure | None = None,
+        settles: Mapping[Measure, float] | None = None,
+        sil: int | None = None,
+        asil: str | None = None,
+    ) -> None:
         self.name = name
         self.hazard = hazard
         self.tolerated_us = parse_duration_us(tolerated)
+        self.within_us = None if within is None else parse_duration_us(within)
+        self.safe_state = safe_state
+        self.sil = sil
+        self.asil = asil
+        if self.within_us is not None and self.within_us < self.tolerated_us:
+            raise ValueError(f'"{name}": within must not be shorter than tolerated')
+        if settles is not None and not (isinstance(settles, Mapping) and settles):
+            raise ValueError(f'"{name}": settles must give at least one quantity its band, like {{"heat": 0.1}}')
+        self.settles = dict(settles or {})
+        if not all(isinstance(band, int | float) and 0 <= band < math.inf for band in self.settles.values()):
+            raise ValueError(f'"{name}": each band of settles must be a number, 0 or more')
+        if sil is not None and (type(sil) is not int or sil not in (1, 2, 3, 4)):
+            raise ValueError(f'"{name}": sil must be 1, 2, 3 or 4')
+        if asil not in (None, "QM", "A", "B", "C", "D"):
+            raise ValueError(f'"{name}": asil must be "QM", "A", "B", "C" or "D"')
+
+    @property
+    def measures(self) -> list[Measure]:
+        return [self.hazard, *self.settles, *([] if self.safe_state is None else [self.safe_state])]
 
 
 class Task(Shared):
@@ -294,7 +341,9 @@ class System:
                     raise ValueError(f"a part's name must be text, not {name!r}")
                 if uses > 1:
                     raise ValueError(f'the name "{name}" is used twice')
-        measures = [sensor.measures for sensor in self.sensors] + [goal.hazard for goal in self.goals]
+        measures = [sensor.measures for sensor in self.sensors] + [
+            each for goal in self.goals for each in goal.measures
+        ]
         for measure in measures + [actuator.drives for actuator in self.actuators]:
             if isinstance(measure, str):
                 require_attribute(self.plant, measure, "attribute of the plant")

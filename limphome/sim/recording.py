@@ -7,7 +7,7 @@ from typing import Self
 
 from limphome.dbc import Frame
 from limphome.errors import InputError, LimphomeError, unknown
-from limphome.faults.effect import FaultError
+from limphome.faults.effect import Effect, FaultError, lasting_faults
 from limphome.faults.fault import Fault
 from limphome.faults.frames import FrameEffect
 from limphome.faults.kinds import Kinds
@@ -47,6 +47,7 @@ class RecordingTarget:
         self._now_us = 0
         self._fed = 0  # how many of the monitored frames have gone by
         self._links: dict[Stream, Link] = {}
+        self._effects: list[tuple[str, Effect]] = []
         self._under_way: list[tuple[int, int, Frame, Link, int]] = []
         self._sent = 0
         self._reports: dict[str, Report] = {}
@@ -69,14 +70,16 @@ class RecordingTarget:
                     cls = kinds.find(fault.kind, "signal")
                     assert issubclass(cls, SignalEffect)
                     cls.check(fault, scale := Scale.of(value.signal))
-                    self._link(value.stream, fault).signal_effects.append((value, cls(fault, scale)))
+                    self._link(value.stream, fault).signal_effects.append((value, on_value := cls(fault, scale)))
+                    self._effects.append((name, on_value))
                 elif stream:
                     cls = kinds.find(fault.kind, "frame")
                     assert issubclass(cls, FrameEffect)
                     cls.check(fault, stream.layout)
                     if fault.kind == "masquerade":
                         raise FaultError("kind", "a recording takes no masquerade")
-                    self._link(stream, fault).frame_effects.append(cls(fault, stream.layout))
+                    self._link(stream, fault).frame_effects.append(on_frames := cls(fault, stream.layout))
+                    self._effects.append((name, on_frames))
                 else:
                     raise InputError(unknown("target", name, [*traffic.streams, *traffic.values]), traffic.path)
             except FaultError as error:
@@ -111,6 +114,9 @@ class RecordingTarget:
         latest_us = max((since_us for since_us in begun_us if since_us < self._now_us < self._safe_us), default=None)
         decided_us = None if latest_us is None else latest_us + self._limits.tolerated_us + 2
         return Observation(self._now_us, reports, tuple(self._violations.values()), level, decided_us)
+
+    def lasting_faults(self) -> tuple[Fault, ...]:
+        return lasting_faults(self._effects)
 
     def fork(self) -> Self:
         return copy(self, (Plan, Limits))

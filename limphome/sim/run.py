@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from limphome.errors import InputError, SetupError
+from limphome.faults.effect import Effect
 from limphome.faults.fault import Fault
 from limphome.sim.agenda import NODES
 from limphome.sim.ecu import EcuController
@@ -24,6 +25,7 @@ class Run:
         self.site = Site(model, wiring, reactions)
         self.world = wiring if isinstance(wiring, World) else None
         self.controllers: dict[str, Controller] = {}
+        self.effects: list[tuple[str, Effect]] = []  # each with its target
         self._next_rank = NODES
         self._failure: str | None = None
 
@@ -40,18 +42,21 @@ class Run:
         if fault.onset_us < self.site.agenda.now_us:
             raise InputError(f"the fault's onset is in the past: {fault}")
         here = [
-            (spot, cls)
-            for spot, cls in self.model.resolve(fault)
+            (target, spot, cls)
+            for target, (spot, cls) in zip(fault.targets, self.model.resolve(fault), strict=True)
             if (spot.node in self.controllers if spot.node else self.world)
         ]
         if not here:
             raise InputError(f"the fault is on the other side of the ECU's connector: {fault}")
         with self.guard():
-            for spot, cls in here:
+            for target, spot, cls in here:
                 if spot.node:
-                    arm_inside(self.controllers[spot.node], spot, cls(fault, spot.subject), self.model.layout)
-                elif self.world:
-                    arm_outside(self.world, self.site.wires, spot, cls, fault, self.model.layout)
+                    effect = cls(fault, spot.subject)
+                    arm_inside(self.controllers[spot.node], spot, effect, self.model.layout)
+                else:
+                    assert self.world
+                    effect = arm_outside(self.world, self.site.wires, spot, cls, fault, self.model.layout)
+                self.effects.append((target, effect))
 
     def advance(self, until_us: int) -> None:
         with self.guard():

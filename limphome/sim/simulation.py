@@ -1,20 +1,23 @@
 """A model in simulated time, as a campaign's target."""
 
 import copy as shallow
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from os import PathLike
 from typing import Any, Self
 
 from limphome.dbc.model import Message, Signal
 from limphome.errors import LimphomeError, SetupError
+from limphome.faults.effect import lasting_faults
 from limphome.faults.fault import Fault
+from limphome.faults.signals import SignalEffect
 from limphome.sim.campaign_file import load_campaign
 from limphome.sim.copying import copy
 from limphome.sim.ecu import EcuController
 from limphome.sim.model import Model
 from limphome.sim.run import Run
+from limphome.sim.state import Unread
 from limphome.sim.tables import Profile
-from limphome.sim.target import Observation
+from limphome.sim.target import ModelError, Observation, Quantity, Standing
 from limphome.sim.trace import Recorder, Trace
 from limphome.sim.world import World
 
@@ -28,9 +31,20 @@ class _Whole(Run):
 
 
 class Simulation:
-    """Plant, nodes and ECU in one process. With `record`, each run keeps a trace. `engine` makes each run's engine."""
+    """Plant, nodes and ECU in one process. With `record`, each run keeps a trace. `engine` makes each run's engine.
 
-    def __init__(self, model: Model, *, record: bool = False, engine: Callable[[], Any] | None = None) -> None:
+    `functions` is the model with its safety functions alone. They are no reactions, so they act with reactions off too.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        record: bool = False,
+        engine: Callable[[], Any] | None = None,
+        functions: Model | None = None,
+    ) -> None:
+        self._functions = functions
         self.model = model
         self.record = record
         self._make_engine = engine
@@ -43,9 +57,12 @@ class Simulation:
         return cls(Model(load_campaign(campaign), without=without), record=record)
 
     def start(self, scenario: str, seed: int, reactions: bool = True) -> None:
-        model = self.model
+        model = self.model if reactions or self._functions is None else self._functions
         duration_us, system = model.campaign.scenario(scenario).duration_us, model.build()
         run = _Whole(model, model.world(system, scenario, seed), reactions)
+        if self._functions is not None:
+            run.site.reactions.on = True
+            run.site.reactions.part(0)
         for node in system.nodes[:-1]:
             run.add_node(node)
         run.ecu = run.add_ecu(system.ecu, (self._make_engine or model.plan.engine)())
@@ -63,6 +80,47 @@ class Simulation:
         run = self._run
         reports, violations = tuple(run.ecu.reports.values()), tuple(run.world.violations)
         return Observation(run.site.agenda.now_us, reports, violations, run.ecu.level_in_force, run.world.decided_us)
+
+    def standing(self) -> Standing:
+        run, ecu = self._run, self._run.ecu
+        return Standing(
+            run.world.safe_since_us(),
+            run.world.worst_hazards_us(),
+            ecu.switched_off,
+            ecu.latched,
+            ecu.healing,
+            ecu.tripped,
+            [target for target, effect in run.effects if effect.grows(run.site.agenda.now_us)],
+            max((effect.last_change_us for _, effect in run.effects), default=0),
+        )
+
+    def quantities(self) -> dict[Quantity, float]:
+        run = self._run
+        with run.guard():
+            found = run.world.quantities((name, each.application) for name, each in run.controllers.items())
+        for target, effect in run.effects:
+            if isinstance(effect, SignalEffect) and effect.is_custom:
+                found[Quantity("fault", f"the fault on {target}")] = effect.error
+        return found
+
+    def lasting_faults(self) -> tuple[Fault, ...]:
+        return lasting_faults(self._run.effects)
+
+    def depends_on(self, names: Collection[str], goals: Collection[str], until_us: int) -> bool:
+        run, stand_in = self._run, Unread()
+        owners = {"plant": run.world.plant} | {name: each.application for name, each in run.controllers.items()}
+        for name in names:
+            owner, _, attribute = name.partition(".")
+            attributes = getattr(owners.get(owner), "__dict__", {})
+            if attribute not in attributes:
+                return True
+            attributes[attribute] = stand_in
+        run.world.judge_only(goals)
+        try:
+            run.advance(until_us)
+        except ModelError:
+            return True
+        return stand_in.was_read
 
     def trace(self) -> Trace:
         if self._run.recorder is None:

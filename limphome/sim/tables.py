@@ -89,6 +89,11 @@ class Scenario(Table):
             return 0, self.duration_us // 2
         return round(self.onset.low * 1e6), round(self.onset.high * 1e6)
 
+    @property
+    def last_input_us(self) -> int:
+        """When the inputs stop changing."""
+        return max((profile.times_us[-1] for profile in self.inputs.values()), default=0)
+
     def draw_onset_us(self, rng: Random) -> int:
         return self.onset.draw_us(rng) if self.onset else int(rng.random() * (self.duration_us // 2))
 
@@ -104,6 +109,12 @@ class CampaignTable(Table):
     runs: int = Field(500, ge=1, le=MAX_RUNS, strict=True, description="The size of the rate-proportional sample")
     seed: int = Field(1, ge=0, lt=2**63, strict=True)
     coverage_target: Share | None = Field(None, description="What the lower bound of the coverage must reach")
+    horizon_us: DurationUs | None = Field(
+        None, alias="horizon", description="How far past its scenario's end a run that still moves is followed"
+    )
+    safety_functions: tuple[Name, ...] | None = Field(
+        None, description="The monitors that act on a demand; by default, the trip voters that trip in a golden run"
+    )
     assumptions: tuple[str, ...] = Field((), description="What the model takes for granted, for the report")
     bench: BenchTable = Field(default_factory=lambda: BenchTable.model_validate({}))
     scenarios: tuple[Scenario, ...] = Field(alias="scenario", min_length=1, max_length=MAX_SCENARIOS)

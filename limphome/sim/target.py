@@ -1,7 +1,9 @@
 """What a campaign knows of the thing it tests. Times are whole microseconds from the start of the run."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Protocol, Self, runtime_checkable
+from functools import cache
+from typing import Literal, NamedTuple, Protocol, Self, runtime_checkable
 
 from limphome.errors import LimphomeError
 from limphome.faults import Fault
@@ -44,6 +46,38 @@ class Observation:
     decided_us: int | None = None
 
 
+class Quantity(NamedTuple):
+    """Something that must stop moving before a result can be said to last.
+
+    It is a number in the model's `state`, one that a goal has `declared` with a band, the time in a goal's `hazard`,
+    or the error that a `fault` of the user's own kind makes.
+    """
+
+    kind: Literal["state", "declared", "hazard", "fault"]
+    name: str
+    goal: str = ""
+    band: float = 0.0
+
+
+@cache
+def state_quantity(name: str) -> Quantity:
+    return Quantity("state", name)
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What tells whether a run's present state will last."""
+
+    safe_since_us: Mapping[str, int]  # the goals that are in their safe states
+    worst_hazards_us: Mapping[str, int]  # the most that each goal has used of its FTTI
+    switched_off: Collection[str] = ()  # the actuators from which a reaction has taken the power
+    latched: bool = False  # the level in force is held by a latch
+    healing: bool = False  # a reaction that is in force may be about to end
+    tripped: Collection[str] = ()  # the trip voters that trip
+    growing: Collection[str] = ()  # the targets of faults that still grow
+    last_change_us: int = 0  # by when the faults have done all that they do only once
+
+
 @runtime_checkable
 class Target(Protocol):
     """A simulation, a recording or a bench."""
@@ -59,6 +93,28 @@ class Target(Protocol):
 
     def observe(self) -> Observation:
         """Look, without changing anything."""
+
+
+@runtime_checkable
+class Carrying(Target, Protocol):
+    """A target whose faults can be carried into another run."""
+
+    def lasting_faults(self) -> tuple[Fault, ...]:
+        """The injected faults as they are now, with any frozen value as their size. Empty if none outlasts the run."""
+
+
+@runtime_checkable
+class WithPlant(Target, Protocol):
+    """A target with a simulated plant, which can be followed past the end of its scenario."""
+
+    def standing(self) -> Standing: ...
+
+    def quantities(self) -> dict[Quantity, float]: ...
+
+
+class Simulated(Carrying, WithPlant, Protocol):
+    def depends_on(self, names: Collection[str], goals: Collection[str], until_us: int) -> bool:
+        """Whether the model or these goals read these numbers of the state up to that time. It spoils the run."""
 
 
 @runtime_checkable

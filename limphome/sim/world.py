@@ -1,32 +1,22 @@
 """The plant at work, with its scenario, sensors, actuators and safety goals."""
 
 import math
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Collection, Iterable
 from math import floor
-from operator import attrgetter
 from typing import Any
 
 from limphome.faults.signals import SignalEffect
 from limphome.sim.fmu import Fmu
+from limphome.sim.goals import Judge
 from limphome.sim.noise import INDEX_MASK, SHIFT, quantile_table, scramble, stream
-from limphome.sim.parts import Actuator, Goal, Measure, Sensor, System
+from limphome.sim.parts import Actuator, Sensor, System, getter
+from limphome.sim.state import read_numbers
 from limphome.sim.tables import NEVER_US, Scenario
-from limphome.sim.target import ModelError, Violation
+from limphome.sim.target import ModelError, Quantity, Violation, state_quantity
 
 # NaN spreads and stays, so a look at the plant's whole state now and then finds it. A sensor finds it at once.
 _STEPS_PER_INSPECTION = 10
 _PLAIN = (int, bool, str, type(None))
-
-
-def _attribute(name: str, owner: object) -> Any:
-    return getattr(owner, name)
-
-
-def getter(measure: Measure) -> Callable[[Any], Any]:
-    if not isinstance(measure, str):
-        return measure
-    return partial(_attribute, measure) if "." in measure else attrgetter(measure)  # an FMU's names have dots
 
 
 def _holds_nan(value: Any, depth: int = 3) -> bool:
@@ -59,11 +49,12 @@ class Probe:
 
 
 class _Drive:
-    __slots__ = ("actuator", "command", "effects")
+    __slots__ = ("actuator", "command", "effects", "rest_since_us")
 
     def __init__(self, actuator: Actuator) -> None:
         self.actuator = actuator
         self.command = actuator.rest
+        self.rest_since_us: int | None = 0  # of what reaches the plant, behind any fault
         self.effects: list[SignalEffect] = []
 
 
@@ -77,17 +68,6 @@ class _Parameter:
         self.written: Any = None
 
 
-class _Judge:
-    __slots__ = ("goal", "hazard", "since_us", "spells", "violated")
-
-    def __init__(self, goal: Goal) -> None:
-        self.goal = goal
-        self.hazard = getter(goal.hazard)
-        self.since_us: int | None = None
-        self.spells: list[tuple[int, int]] = []
-        self.violated = False
-
-
 class World:
     """The plant moves in fixed steps, and catches up whenever someone looks at it or drives it."""
 
@@ -99,7 +79,7 @@ class World:
         self._sensors = {sensor.name: sensor for sensor in system.sensors}
         self._probes: dict[tuple[str, str], Probe] = {}
         self._drives = {actuator.name: _Drive(actuator) for actuator in system.actuators}
-        self._judges = [_Judge(goal) for goal in system.goals]
+        self._judges = [Judge(goal, system.step_us) for goal in system.goals]
         self._inputs = [(name, profile, _kind(self.plant, name)) for name, profile in scenario.inputs.items()]
         self._parameters: dict[str, _Parameter] = {}
         self._due_us = self._chores_due_us = self._inputs_due_us = self._inspection_due_us = 0
@@ -122,15 +102,62 @@ class World:
 
     def hazards(self, now_us: int) -> dict[str, list[tuple[int, int]]]:
         return {
-            judge.goal.name: judge.spells + ([] if judge.since_us is None else [(judge.since_us, now_us)])
+            judge.goal.name: judge.activations + ([] if judge.since_us is None else [(judge.since_us, now_us)])
             for judge in self._judges
         }
 
     @property
     def decided_us(self) -> int | None:
         """By when each hazard that is under way has either ended or violated its goal."""
-        ends_us = (each.since_us + each.goal.tolerated_us + 1 for each in self._judges if each.since_us is not None)
+        open_judges = (each for each in self._judges if not each.violated)
+        ends_us = (each.since_us + each.goal.tolerated_us + 1 for each in open_judges if each.since_us is not None)
         return max(ends_us, default=None)
+
+    def safe_since_us(self) -> dict[str, int]:
+        """The goals that are in their safe states, and since when.
+
+        For a goal that declares none, that is every actuator at rest, if the monitors can switch any of them off.
+        """
+        drives = self._drives.values()
+        resting_us = [drive.rest_since_us for drive in drives if drive.rest_since_us is not None]
+        is_off = len(resting_us) == len(drives) and any(drive.actuator.off_at for drive in drives)
+        found = {}
+        for judge in self._judges:
+            since_us = judge.safe_since_us if judge.is_safe else max(resting_us) if is_off else None
+            if since_us is not None and judge.since_us is None:
+                found[judge.goal.name] = since_us
+        return found
+
+    def worst_hazards_us(self) -> dict[str, int]:
+        return {judge.goal.name: judge.worst_us for judge in self._judges}
+
+    def quantities(self, applications: Iterable[tuple[str, object]] = ()) -> dict[Quantity, float]:
+        """All that must stop moving before a result can be said to last."""
+        found: dict[Quantity, float] = {}
+        for judge in self._judges:
+            goal = judge.goal
+            found[Quantity("hazard", "the time in the hazard", goal.name)] = judge.added_up_us(
+                self._due_us - self._step_us
+            )
+            for number, (measure, band) in enumerate(goal.settles.items(), 1):
+                name = measure if isinstance(measure, str) else f"quantity {number} of settles"
+                found[Quantity("declared", name, goal.name, band)] = getter(measure)(self.plant)
+        if not all(judge.goal.settles for judge in self._judges):
+            numbers: dict[str, float] = {}
+            for name, owner in (("plant", self.plant), *applications):
+                read_numbers(name, owner, numbers)
+            # A sensor may measure what no attribute shows, such as the state of native code.
+            for name, sensor in self._sensors.items():
+                if f"plant.{sensor.measures}" not in numbers:
+                    numbers[name] = getter(sensor.measures)(self.plant)
+            for name, value in numbers.items():
+                found[state_quantity(name)] = value
+        return found
+
+    def judge_only(self, goals: Collection[str]) -> None:
+        """For a run that is thrown away: read nothing of the plant but what the model and these goals read."""
+        self._judges = [judge for judge in self._judges if judge.goal.name in goals]
+        self._inspection_due_us = NEVER_US
 
     def disturb_actuator(self, name: str, effect: SignalEffect) -> None:
         self._drives[name].effects.append(effect)
@@ -193,10 +220,14 @@ class World:
                 self._do_chores(time_us)
             for judge in judges:
                 if judge.hazard(plant):
-                    self._in_hazard(judge, time_us)
+                    if judge.in_hazard(time_us):
+                        self.violations.append(Violation(judge.goal.name, time_us))
                 elif judge.since_us is not None:
-                    judge.spells.append((judge.since_us, time_us))
-                    judge.since_us = None
+                    judge.out_of_hazard(time_us)
+                if judge.is_safe is None or not judge.is_safe(plant):
+                    judge.safe_since_us = None
+                elif judge.safe_since_us is None:
+                    judge.safe_since_us = time_us
             time_us += step_us
         self._due_us = time_us
 
@@ -208,14 +239,6 @@ class World:
         if time_us >= self._inspection_due_us:
             self._inspect(time_us)
         self._chores_due_us = min(self._inputs_due_us, self._faulty_from_us, self._inspection_due_us)
-
-    def _in_hazard(self, judge: _Judge, time_us: int) -> None:
-        if judge.since_us is None:
-            judge.since_us = time_us
-        # Each look stands for one step, so that with no time tolerated the first look is enough.
-        if not judge.violated and time_us + self._step_us - judge.since_us > judge.goal.tolerated_us:
-            judge.violated = True
-            self.violations.append(Violation(judge.goal.name, time_us))
 
     def _set_inputs(self, time_us: int) -> None:
         self._inputs_due_us = NEVER_US
@@ -232,6 +255,10 @@ class World:
         actuator, value = drive.actuator, drive.command
         for effect in drive.effects:
             value = min(max(effect.apply(now_us, value), actuator.low), actuator.high)
+        if value != actuator.rest:
+            drive.rest_since_us = None
+        elif drive.rest_since_us is None:
+            drive.rest_since_us = now_us
         setattr(self.plant, actuator.drives, value)
 
     def _apply_faults(self, time_us: int) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from limphome.files.tomlfile import TomlFile
 from limphome.monitor.engine import Engine
 from limphome.monitor.memory import FaultMemory
-from limphome.monitor.voters import Channel, Reserve
+from limphome.monitor.voters import Channel, Reserve, Trip
 from limphome.monitor.wiring import Monitor
 from limphome.spec.codes import FAILURE_TYPES, REASONS, Codes, format_code
 from limphome.spec.kinds.base import BadKey, Context, Lowered, blame
@@ -25,7 +25,7 @@ from limphome.spec.surround import Surround
 
 @dataclass(eq=False)
 class _Entry:
-    """One `[[monitor]]` on its way. `recipes` are its own Monitor, then those of its channels and its reserve."""
+    """One `[[monitor]]` on its way. `recipes` are its own Monitor, then those of its channels, reserve and trip."""
 
     number: int
     table: AnyMonitor
@@ -200,6 +200,9 @@ class Lowering:
             if reserve := self._surround.of_reserve(table, lowered):
                 check = New(Reserve, voter=lowered.check)
                 entry.recipes.append(New(Monitor, check=check, inputs=lowered.inputs, as_list=True, **reserve))
+            if trip := self._surround.of_trip(table, lowered):
+                check = New(Trip, voter=lowered.check)
+                entry.recipes.append(New(Monitor, check=check, inputs=lowered.inputs, as_list=True, **trip))
 
     def _event(
         self, entry: _Entry, detail: str, code: int | None, message: int | None, snapshot: tuple[int, ...]

@@ -9,6 +9,7 @@ from limphome.monitor.debounce import CounterDebounce, TimeDebounce
 from limphome.monitor.gates import Enable, Every
 from limphome.monitor.reactions import Reaction
 from limphome.monitor.ticks import MAX_TICKS
+from limphome.monitor.voters import TripVoter
 from limphome.spec.kinds.base import BadKey, Context, Debounce, Lowered, MonitorTable, Span, blame
 from limphome.spec.kinds.redundancy import RedundantTable
 from limphome.spec.recipe import New
@@ -48,8 +49,15 @@ class Surround:
 
     def of_reserve(self, table: RedundantTable, lowered: Lowered) -> dict[str, Any] | None:
         """For the monitor that sets off `channel_reaction`, if there is one."""
-        if not (level := self._level(table.channel_reaction, "channel_reaction")):
-            return None
+        level = self._level(table.channel_reaction, "channel_reaction")
+        return self.of_channel(table) | self._only_reacting(table, lowered, level) if level else None
+
+    def of_trip(self, table: RedundantTable, lowered: Lowered) -> dict[str, Any] | None:
+        """For the monitor that takes a trip voter's `reaction` when it trips. Only `react_after` delays that."""
+        level = self._level(table.reaction, "reaction") if lowered.check.cls is TripVoter else 0
+        return self._only_reacting(table, lowered, level) if level else None
+
+    def _only_reacting(self, table: RedundantTable, lowered: Lowered, level: int) -> dict[str, Any]:
         options = {
             "debounce": self._debouncer(table.react_after, table.debounce) if table.react_after else None,
             "enable": self._enable(table, lowered),
@@ -57,7 +65,7 @@ class Surround:
             "judges_loss": True,
             "repeat_ticks": self._repeat_ticks(table, 0),
         }
-        return self.of_channel(table) | {key: value for key, value in options.items() if value}
+        return {key: value for key, value in options.items() if value}
 
     def _debounce(self, table: MonitorTable) -> New | None:
         if table.debounce is None:

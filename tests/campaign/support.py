@@ -10,10 +10,13 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from functools import partial
 
 from limphome.campaign import Measurement, Outcome, Result
 from limphome.campaign.experiments import Draw, Group
-from limphome.campaign.runs import Runner
+from limphome.campaign.procedure import Runner
+from limphome.campaign.runs import Runs
+from limphome.campaign.survey import survey, with_surveys
 from limphome.campaign.system import ModeInfo, System
 
 MODEL = """
@@ -73,13 +76,21 @@ def write_system(folder, *, faults=FAULTS, monitors=RANGE, step="pass", scenario
     return path
 
 
+def runner_here(subject):
+    """A runner in this process. It gives no run a process of its own, and looks for no trip voters."""
+    rules = subject.rules
+    plain, tracing = (Runs(partial(subject.new_target, rules.functions, record)) for record in (False, True))
+    surveys = [survey(plain, tracing, rules, each) for each in Draw(subject.space, 1, 1).settings.values()]
+    return Runner(partial(subject.new_target, rules.functions, False), with_surveys(rules, surveys))
+
+
 def measure_here(subject, runs, seed=1, *, sample_only=False):
     """A campaign in this process, for tests that need many."""
     experiments = [
         each for each in Draw(subject.space, runs, seed).experiments() if each.group is Group.SAMPLE or not sample_only
     ]
-    runner = Runner(subject.new_target)
-    results = [runner.quickly(each, ()) for each in sorted(experiments, key=lambda each: (each.setting, each.onset_us))]
+    runner = runner_here(subject)
+    results = [runner.run(each) for each in sorted(experiments, key=lambda each: (each.setting, each.onset_us))]
     return Measurement(subject.system, seed, runs, len(results), {}, [], sorted(results, key=lambda result: result.id))
 
 

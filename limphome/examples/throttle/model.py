@@ -215,6 +215,15 @@ def road_speed(name: str) -> Sensor:
     return Sensor(name, "speed_kmh", low=0, high=300, noise=0.15, resolution=0.01, unit="km/h")
 
 
+def cannot_pull(car: Car) -> bool:
+    """The fuel is cut, or the motor is off and the spring has brought the plate back."""
+    return car.fuel_on < 0.5 or (car.stage_on < 0.5 and car.angle_deg < REST_DEG + 2 * PLAY_DEG)
+
+
+def unwanted_m_s2(car: Car) -> float:
+    return max(car.pull_m_s2 - car.wanted_m_s2, 0.0)
+
+
 def system() -> System:
     return System(
         plant=Car(),
@@ -271,7 +280,16 @@ def system() -> System:
             reads=["FRONT_WHEELS.SPEED"],
             sends=[Send("ENGINE", {"SPEED": "engine_rpm", "SETPOINT": "setpoint_deg"})],
         ),
-        goals=[Goal("no unintended acceleration", "accelerating_unbidden", tolerated="500 ms")],
+        goals=[
+            Goal(
+                "no unintended acceleration",
+                "accelerating_unbidden",
+                tolerated="500 ms",
+                within="2 s",
+                safe_state=cannot_pull,
+                settles={unwanted_m_s2: 0.1},
+            )
+        ],
         plots={
             "Acceleration, m/s²": ["plant.pull_m_s2", "plant.wanted_m_s2"],
             "Throttle, °": ["plant.angle_deg", "ecu.setpoint_deg"],

@@ -20,7 +20,7 @@ from limphome.hil.diag.tester import NoAnswerError
 from limphome.hil.errors import NotInjectable
 from limphome.sim.campaign_file import load_campaign
 from limphome.sim.model import Model
-from limphome.sim.target import Observation
+from limphome.sim.target import Observation, Quantity, Standing
 
 _SILENT_RESET = bytes([uds.ECU_RESET, 0x81])
 
@@ -123,6 +123,12 @@ class CanBench:
 
     def observe(self) -> Observation:
         return self._valid_run().observe()
+
+    def standing(self) -> Standing:
+        return self._valid_run().plant.standing()
+
+    def quantities(self) -> dict[Quantity, float]:
+        return self._valid_run().plant.quantities()
 
     def close(self) -> None:
         """Stop every fault, and let go of the bus."""

@@ -60,6 +60,8 @@ class WiredPlant:
         self._period_us = model.ecu.period_us
         self.inject = self._side.inject
         self.advance = self._side.advance
+        self.standing = self._side.standing
+        self.quantities = self._side.quantities
 
     @property
     def violations(self) -> tuple[Violation, ...]:

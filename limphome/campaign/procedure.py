@@ -1,0 +1,166 @@
+"""One experiment: its fault in the scenario where it begins, and then in every scenario that it lives to meet."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import replace
+
+from limphome.campaign.experiments import Experiment, Setting
+from limphome.campaign.following import PlantWatch, Watch, Watched
+from limphome.campaign.outcomes import Outcome, Result, Visit, judge, unjudged
+from limphome.campaign.rules import Rules
+from limphome.campaign.runs import CopiedRuns, Runs, cause_of
+from limphome.campaign.system import GoalInfo
+from limphome.errors import InputError
+from limphome.faults import Fault
+from limphome.sim.target import Target
+
+# A drift meets a scenario again at up to so many ages, so that its demand finds it just short of being reported.
+_DRIFT_AGES = 4
+
+
+class Runner:
+    """`progress` is called whenever a run has got further."""
+
+    def __init__(self, new_target: Callable[[], Target], rules: Rules, progress: Callable[[], None] = lambda: None):
+        self.rules = rules
+        self._plain = Runs(new_target, progress)
+        self._copied = CopiedRuns(new_target, progress)
+
+    def run(self, experiment: Experiment, *, plain: bool = False) -> Result:
+        return self.run_in_full(experiment, plain=plain)[0]
+
+    def run_in_full(
+        self, experiment: Experiment, *, plain: bool = False, for_bench: bool = False
+    ) -> tuple[Result, Sequence[Visit]]:
+        """`for_bench` makes every visit that an ECU which reacts otherwise than the model may need."""
+        try:
+            visits = _Procedure(self._plain if plain else self._copied, self.rules, experiment, for_bench).visits()
+        except (Exception, SystemExit) as error:
+            if not plain:  # it may be the copy's fault
+                self._copied.forget()
+                return self.run_in_full(experiment, plain=True, for_bench=for_bench)
+            outcome = Outcome.NOT_INJECTED if isinstance(error, InputError) else Outcome.CRASHED
+            return unjudged(experiment, outcome, cause_of(error)), ()
+        return judge(visits, self.rules.goals), visits
+
+
+class _Procedure:
+    def __init__(self, runs: Runs, rules: Rules, experiment: Experiment, for_bench: bool) -> None:
+        self._runs = runs
+        self._rules = rules
+        self._experiment = experiment
+        self._for_bench = for_bench
+        self._visits: list[Visit] = []
+        self._home = Watched()
+        self._locked: set[str] = set()
+        self._start_up_tests: set[str] = set()
+
+    def visits(self) -> list[Visit]:
+        experiment = self._experiment
+        home = self._home = self._visit(experiment) or self._home
+        if not self._for_bench:
+            # A fault that is found only after its scenario's end has waited long enough to meet the others.
+            self._locked = {goal for goal in home.locked if home.safe_us[goal] <= experiment.end_us}
+        if home.lasting_faults:
+            for scenario in dict.fromkeys([experiment.setting.scenario, *self._rules.scenarios]):
+                self._meet(scenario)
+        return self._visits
+
+    def _meet(self, scenario: str) -> None:
+        """The fault is there from the scenario's start, since it may have begun at any time before."""
+        home, began_us = self._home, self._experiment.onset_us
+        if self._locked >= {goal.name for goal in self._rules.goals}:
+            # Only the run with reactions off goes on, to learn whether the fault was dangerous.
+            first = self._visits[0].unprotected
+            self._visit(self._carried(scenario, age_us=first.until_us - began_us if first and first.grew else 0))
+            return
+        seen = self._visit(self._carried(scenario))
+        if seen and (home.grew or seen.grew):
+            self._meet_grown(scenario, seen)
+        if seen and scenario == self._experiment.setting.scenario and not home.detections:
+            self._start_up_tests = {each.monitor for each in seen.detections if each.time_us < began_us}
+        # A demand need not wait for the next start, so the fault also comes just after a test that finds it there.
+        latest_us, onset_us = min(began_us, self._rules.scenarios[scenario].duration_us - 1), 0
+        while seen and seen.detections and seen.detections[0].monitor in self._start_up_tests and onset_us < latest_us:
+            onset_us = min(2 * seen.detections[0].time_us + 1, latest_us)
+            seen = self._visit(self._carried(scenario, onset_us=onset_us))
+
+    def _meet_grown(self, scenario: str, fresh: Watched) -> None:
+        duration_us = self._rules.scenarios[scenario].duration_us
+        if not fresh.detections and not fresh.safe_us:
+            self._visit(self._carried(scenario, age_us=fresh.until_us))
+            return
+        # It goes on growing unless it is stopped, so its age at the safe state counts where there is one.
+        marks_us = {fresh.detections[0].time_us} if fresh.detections else set()
+        for found_us in sorted(marks_us | {max(fresh.safe_us.values(), default=fresh.until_us)}):
+            parts = 1 if found_us > 2 * _DRIFT_AGES * duration_us else _DRIFT_AGES
+            for part in range(parts, 0, -1):
+                if (age_us := found_us - duration_us * part // parts) > 0:
+                    self._visit(self._carried(scenario, age_us=age_us))
+
+    def _carried(self, scenario: str, *, onset_us: int = 0, age_us: int = 0) -> Experiment:
+        experiment, duration_us = self._experiment, self._rules.scenarios[scenario].duration_us
+
+        def moved(fault: Fault) -> Fault:
+            age = age_us if fault.duration_us is None else 0
+            return replace(fault, onset_us=fault.onset_us - experiment.onset_us + onset_us, age_us=age)
+
+        setting = Setting(scenario, experiment.setting.noise_seed, duration_us)
+        faults = tuple(map(moved, self._home.lasting_faults))
+        return replace(experiment, setting=setting, faults=faults, end_us=duration_us)
+
+    def _visit(self, experiment: Experiment) -> Watched | None:
+        """Make the runs that could still change the result. Gives the one with reactions on, if it was among them."""
+        visits = self._visits
+        lost = self._goals_of(visit.protected.violated_us for visit in visits if visit.protected)
+        undecided = self._goals_of(visit.protected.undecided for visit in visits if visit.protected)
+        dangerous = self._goals_of(visit.unprotected.violated_us for visit in visits if visit.unprotected)
+        goals = [goal for goal in self._rules.goals if goal.name not in lost or self._for_bench]
+        unlocked = [goal for goal in goals if goal.name not in self._locked]
+        followed = {goal.name for goal in unlocked} - undecided
+        unprotected = None
+        if visits and goals and self._rules.plant is None:
+            # Most of a recording need not be replayed: what is harmless without the monitors is harmless with them.
+            unprotected = self._watch(experiment, goals, (), reactions=False)
+            unlocked = unlocked if unprotected.violated_us else []
+            decided_us = max(unprotected.violated_us.values(), default=0) + max(goal.tolerated_us for goal in goals)
+            experiment = replace(experiment, end_us=min(experiment.end_us, decided_us))
+        protected = self._watch(experiment, unlocked, followed, reactions=True) if unlocked else None
+        violated = protected.violated_us if protected else {}
+        if not self._for_bench and (self._home.detections or (protected and protected.detections)):
+            # A fault that is reported and known to be dangerous cannot turn out to be masked.
+            goals = [goal for goal in goals if goal.name not in dangerous or goal.name in violated]
+            # Nor can it be undecided for lack of that run, so only the first is followed past its end.
+            followed = followed & violated.keys() if visits else followed
+        if goals and not unprotected:
+            unprotected = self._unprotected(experiment, goals, followed, protected)
+        if protected or unprotected:
+            visits.append(Visit(experiment, protected, unprotected))
+        return protected
+
+    def _unprotected(
+        self, experiment: Experiment, goals: Sequence[GoalInfo], followed: Collection[str], protected: Watched | None
+    ) -> Watched:
+        if protected and not self._locked:
+            parted_us, violated_us = protected.parted_us, protected.violated_us
+            if parted_us is None or all(violated_us.get(goal.name, parted_us) < parted_us for goal in goals):
+                return protected if self._runs.takes_shortcuts else self._confirmed(experiment, protected)
+        return self._watch(experiment, goals, followed, reactions=False)
+
+    def _confirmed(self, experiment: Experiment, protected: Watched) -> Watched:
+        """No reaction made a difference, so the run without them must be the same. Without shortcuts, it is made."""
+        until_us = protected.until_us if protected.parted_us is None else protected.parted_us
+        same = replace(experiment, end_us=until_us)
+        seen = Watch(self._runs, self._rules, same, self._rules.goals, reactions=False).watch()
+        violated_us = {goal: time_us for goal, time_us in seen.violated_us.items() if time_us < until_us}
+        return replace(protected, violated_us=violated_us)
+
+    def _watch(
+        self, experiment: Experiment, goals: Sequence[GoalInfo], followed: Collection[str], *, reactions: bool
+    ) -> Watched:
+        if self._rules.plant is None:
+            return Watch(self._runs, self._rules, experiment, goals, reactions=reactions).watch()
+        return PlantWatch(self._runs, self._rules, experiment, goals, reactions=reactions, followed=followed).watch()
+
+    @staticmethod
+    def _goals_of(by_visit: Iterable[Iterable[str]]) -> set[str]:
+        return {goal for goals in by_visit for goal in goals}

@@ -1,0 +1,167 @@
+"""The golden runs of a scenario that come before any experiment, and the rules that follow from them."""
+
+import hashlib
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import cast
+
+from limphome.campaign.experiments import Setting
+from limphome.campaign.following import watched_by
+from limphome.campaign.outcomes import Baseline
+from limphome.campaign.rules import Rules, ScenarioFacts
+from limphome.campaign.runs import Runs, looks_us
+from limphome.campaign.settling import Motion, look_times_us
+from limphome.campaign.sources import Tracing
+from limphome.errors import InputError, SetupError
+from limphome.faults import Fault
+from limphome.sim.target import Forking, ModelError, Observation, Simulated, Target
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`files` are those that the model has read by now. `isolated` says that each run needs a process of its own."""
+
+    baseline: Baseline
+    facts: ScenarioFacts
+    unsafe_when_off: frozenset[str] = frozenset()
+    warning: str = ""
+    isolated: bool = False
+    files: Collection[Path] = field(default_factory=set)
+
+
+def with_surveys(rules: Rules, surveys: Sequence[Survey]) -> Rules:
+    isolated = any(each.isolated for each in surveys)
+    # Hidden state may be noise. With noise, each run is held against a golden run of its own.
+    has_noise = rules.has_noise or isolated
+    facts = {}
+    for each in surveys:
+        false_alarms = frozenset() if has_noise else each.baseline.false_alarms
+        facts[each.baseline.scenario] = replace(each.facts, false_alarms=false_alarms)
+    unsafe = frozenset(goal for each in surveys for goal in each.unsafe_when_off)
+    return replace(rules, scenarios=facts, unsafe_when_off=unsafe, has_noise=has_noise, isolated=isolated)
+
+
+def trips_in(runs: Runs, setting: Setting, period_us: int) -> set[str]:
+    """The trip voters that trip with no fault: the scenario is a demand on them."""
+    run, tripped = cast(Simulated, runs.start(setting)), set[str]()
+    for time_us in range(1, setting.duration_us + 1, period_us):
+        run.advance(time_us)
+        runs.progress()
+        tripped.update(run.standing().tripped)
+    return tripped
+
+
+def golden_run(runs: Runs, rules: Rules, setting: Setting) -> Baseline:
+    run = runs.start(setting)
+    runs.finish(run, setting.duration_us)
+    return _baseline(rules, setting, run.observe(), f"seed {setting.noise_seed}")
+
+
+def survey(runs: Runs, tracing: Runs, rules: Rules, setting: Setting) -> Survey:
+    """Raises InputError if the scenario violates a goal by itself."""
+    protected, twin = _whole_run_twice(tracing, setting)
+    unprotected = cast(Tracing, tracing.start(setting, reactions=False))
+    tracing.finish(unprotected, setting.duration_us)
+    if violations := unprotected.observe().violations:
+        raise InputError(
+            f'the goal "{violations[0].goal}" is violated at {violations[0].time_us / 1e6:g} s with reactions off, so '
+            "every fault would seem dangerous. If a monitor is meant to prevent that, name it in safety_functions; "
+            "otherwise fix the model, the scenario or the goal"
+        )
+    fingerprint = _fingerprint(protected)
+    parted = not isinstance(protected, Forking) or protected.parted_us is not None
+    repeatable = all(fingerprint == _fingerprint(run) for run in ([twin] if parted else [twin, unprotected]))
+    baseline = replace(_baseline(rules, setting, protected.observe(), fingerprint), repeatable=repeatable)
+    facts = rules.scenarios[setting.scenario]
+    if rules.plant is None:
+        return Survey(baseline, facts)
+    facts, warning = _follow_golden(runs, rules, setting, facts)
+    return Survey(baseline, facts, _unsafe_when_off(runs, rules, setting), warning)
+
+
+def _baseline(rules: Rules, setting: Setting, seen: Observation, fingerprint: str) -> Baseline:
+    reports, violated_goal = tuple(rules.diagnostics(seen.reports)), seen.violations[0].goal if seen.violations else ""
+    return Baseline(setting.scenario, setting.noise_seed, setting.duration_us, reports, fingerprint, violated_goal)
+
+
+def _whole_run_twice(tracing: Runs, setting: Setting) -> tuple[Tracing, Tracing]:
+    """The second is a copy from halfway, if it can be. State outside the model's objects then sets them apart."""
+    run, twin = tracing.start(setting), None
+    tracing.advance(run, setting.duration_us // 2)
+    if isinstance(run, Forking) and run.can_fork:
+        with suppress(SetupError):
+            twin = run.fork()
+    tracing.finish(run, setting.duration_us)
+    other: Target = twin or tracing.start(setting)
+    tracing.finish(other, setting.duration_us)
+    return cast(Tracing, run), cast(Tracing, other)
+
+
+def _fingerprint(run: Tracing) -> str:
+    return hashlib.sha256(repr(run.trace().series).encode()).hexdigest()[:16]
+
+
+def _follow_golden(runs: Runs, rules: Rules, setting: Setting, facts: ScenarioFacts) -> tuple[ScenarioFacts, str]:
+    """How far the scenario can be continued with its inputs held, and when the last of its own motions ends."""
+    assert rules.plant
+    end_us, limit_us = setting.duration_us, setting.duration_us + facts.horizon_us
+    run, unprotected = cast(Simulated, runs.start(setting)), runs.start(setting, reactions=False)
+    motion, now_us = Motion(run.quantities()), (min(facts.last_input_us, end_us) + end_us) // 2
+    length_us = max(end_us - now_us, rules.plant.shortest_window_us)
+    runs.advance(run, now_us)
+    runs.advance(unprotected, now_us)
+    settled_us, always_moving = 0, None
+    while now_us < limit_us:
+        from_us, looks = now_us, []
+        for time_us in look_times_us(from_us, min(from_us + length_us, limit_us)):
+            if trouble := _trouble(runs, rules, (run, unprotected), time_us, end_us):
+                # Half of the way leaves room for noise, which may bring the same trouble sooner in another run.
+                horizon_us = max(now_us - end_us, 0) // 2
+                warning = (
+                    f'Scenario "{setting.scenario}" cannot be continued: with no fault, {trouble} by '
+                    f"{time_us / 1e6:.4g} s. So its runs are followed for only {horizon_us / 1e6:.3g} s past its end."
+                )
+                return replace(facts, horizon_us=horizon_us, settled_us=min(settled_us, end_us + horizon_us)), warning
+            looks.append(run.quantities())
+            now_us = time_us
+        all_moving = motion.moving(looks)
+        moving = {each for goal in rules.goals for each in watched_by(goal, all_moving)}
+        if always_moving is not None and always_moving - moving:
+            settled_us = from_us
+        always_moving = moving if always_moving is None else always_moving & moving
+        length_us *= 2
+    return replace(facts, settled_us=settled_us), ""
+
+
+def _trouble(runs: Runs, rules: Rules, both: Iterable[Target], time_us: int, end_us: int) -> str:
+    """What goes wrong past the scenario's end, up to this time."""
+    for run in both:
+        try:
+            run.advance(time_us)
+        except ModelError as error:
+            return f"the model fails ({error})"
+        runs.progress()
+        seen = run.observe()
+        for violation in seen.violations:
+            if violation.time_us >= end_us:
+                return f'the goal "{violation.goal}" is violated'
+        for report in rules.diagnostics(seen.reports):
+            if report.time_us >= end_us:
+                return f"the monitor {report.monitor} fails"
+    return ""
+
+
+def _unsafe_when_off(runs: Runs, rules: Rules, setting: Setting) -> frozenset[str]:
+    """A switch-off is no safe state for a goal that needs the actuators, such as one to keep cooling."""
+    assert rules.plant
+    if not rules.plant.switchable or all(goal.has_safe_state for goal in rules.goals):
+        return frozenset()
+    run = runs.start(setting)
+    run.inject(Fault("open_wire", tuple(sorted(rules.plant.switchable))))
+    with suppress(ModelError):
+        for time_us in looks_us(0, 2 * setting.duration_us):
+            run.advance(time_us)
+            runs.progress()
+    return frozenset(violation.goal for violation in run.observe().violations)
