@@ -1,31 +1,19 @@
-"""An FMEDA for people and for scripts: the verdict, the claims that it does not support, and the rows."""
+"""An FMEDA's verdict for people: the levels, the totals and each goal."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-from limphome.analysis.fmeda import AssessedRow, Fmeda, Metrics
+from limphome.analysis.fmeda import Fmeda, Metrics
+from limphome.analysis.fmeda.assessment import DEFAULT_CONFIDENCE, Assessment, GoalFmeda
+from limphome.analysis.fmeda.totals import Totals
 from limphome.analysis.integrity import ASIL_TARGETS
-from limphome.files.tables import write_csv
-from limphome.report.blocks import Badge, Block, Listing, Note, Plot, Tile, Tiles, Tone, blocks_section, shortened
+from limphome.report.blocks import Badge, Block, Listing, Note, Tile, Tiles, blocks_section
+from limphome.report.fmeda_data import fmeda_json
+from limphome.report.fmeda_rows import row_blocks
 from limphome.report.page import Appendix, number, percent
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_TERMINAL_ROWS = 15
-_PLOTTED_ROWS = 12
-_TONES: dict[str, Tone] = {
-    "measured": "good",
-    "claimed": "warn",
-    "not injected": "bad",
-    "not in the sheet": "bad",
-    "contradicted": "bad",
-    "not shown": "warn",
-    "not measured": "warn",
-}
+NO_VERDICT = "no verdict"
+_ASIL_NUMBERS = {None: 0, "B": 2, "C": 3, "D": 4}
 _percent = partial(percent, digits=2)
 
 
@@ -37,70 +25,140 @@ def _asil_words(asil: str | None) -> str:
     return f"ASIL {asil}" if asil else "below ASIL B"
 
 
-_FIGURES: dict[str, Callable[[Metrics], str]] = {
-    "λS, safe (FIT)": lambda m: number(m.rates.safe_fit, 4),
-    "λDD, dangerous detected (FIT)": lambda m: number(m.rates.detected_fit, 4),
-    "λDU, dangerous undetected (FIT)": lambda m: number(m.rates.undetected_fit, 4),
-    "No effect, not in the SFF (FIT)": lambda m: number(m.rates.no_effect_fit, 4),
-    "DC": lambda m: _percent(m.dc),
-    "SFF": lambda m: _percent(m.sff),
-    "Highest SIL by the SFF": lambda m: sil_words(m.sil_by_architecture),
-    "Highest SIL by one channel's PFH": lambda m: sil_words(m.sil_by_rate),
-    "SPFM": lambda m: _percent(m.spfm),
-    "LFM": lambda m: _percent(m.lfm),
-    "PMHF (FIT)": lambda m: number(m.pmhf_fit, 4),
-    "Highest ASIL": lambda m: _asil_words(m.asil),
-}
+def level_words(metrics: Metrics) -> str:
+    return NO_VERDICT if metrics.withheld else f"{sil_words(metrics.sil)}, {_asil_words(metrics.asil)}"
 
 
-def _basis(fmeda: Fmeda) -> str:
+def _pfd_words(metrics: Metrics) -> str:
+    return number(None) if metrics.pfd is None else f"{metrics.pfd:.2e}"
+
+
+def _figures(fmeda: Assessment) -> dict[str, Callable[[Metrics], str]]:
+    low_demand = fmeda.used_element.low_demand
+    figures: dict[str, Callable[[Metrics], str]] = {
+        "λS, safe (FIT)": lambda m: number(m.rates.safe_fit, 4),
+        "λDD, dangerous detected (FIT)": lambda m: number(m.rates.detected_fit, 4),
+        "λDU, dangerous undetected (FIT)": lambda m: number(m.rates.undetected_fit, 4),
+        "No effect, not in the SFF (FIT)": lambda m: number(m.rates.no_effect_fit, 4),
+        "DC": lambda m: _percent(m.dc),
+        "SFF": lambda m: _percent(m.sff),
+    }
+    if low_demand:
+        figures["PFDavg"] = _pfd_words
+    if fmeda.has_verdict:
+        by_rate = "the PFDavg" if low_demand else "one channel's PFH"
+        figures["Highest SIL by the SFF"] = lambda m: sil_words(m.sil_by_architecture)
+        figures[f"Highest SIL by {by_rate}"] = lambda m: sil_words(m.sil_by_rate)
+    figures["SPFM"] = lambda m: _percent(m.spfm)
+    figures["LFM"] = lambda m: _percent(m.lfm)
+    figures["PMHF (FIT)"] = lambda m: number(m.pmhf_fit, 4)
+    if fmeda.has_verdict:
+        figures["Highest ASIL"] = lambda m: _asil_words(m.asil)
+    return figures
+
+
+def _basis(fmeda: Assessment) -> str:
+    if fmeda.unreliable:
+        return "unreliable"
     if not fmeda.measured_fit:
         return "no runs" if fmeda.has_campaign else "claimed"
     partly = any(row.basis == "claimed" and row.claimed.total_fit for row in fmeda.rows)
     return f"{'partly ' * partly}measured, {fmeda.confidence * 100:g} % bound"
 
 
-def verdict_blocks(fmeda: Fmeda, source: str = "") -> list[Block]:
-    verdict, element = fmeda.verdict, fmeda.element
-    tiles = [
-        Tile(
-            "IEC 61508",
-            sil_words(verdict.sil),
-            f"SFF {_percent(verdict.sff)}, type {element.type}, fault tolerance {element.fault_tolerance}",
-        ),
-        Tile(
-            "ISO 26262",
-            _asil_words(verdict.asil),
-            f"SPFM {_percent(verdict.spfm)}, LFM {_percent(verdict.lfm)}, PMHF {number(verdict.pmhf_fit)} FIT",
-        ),
-        Tile("Dangerous undetected", f"{number(verdict.rates.undetected_fit)} FIT", _basis(fmeda)),
-    ]
+def why_no_verdict(fmeda: Totals) -> str:
+    return "the result is unreliable" if fmeda.unreliable else "not threatened by any fault"
+
+
+def _tiles(fmeda: Assessment) -> Tiles:
+    verdict, element = fmeda.verdict, fmeda.used_element
+    if fmeda.has_verdict:
+        iec = f"SFF {_percent(verdict.sff)}, type {element.type}, fault tolerance {element.fault_tolerance}"
+        iso = f"SPFM {_percent(verdict.spfm)}, LFM {_percent(verdict.lfm)}, PMHF {number(verdict.pmhf_fit)} FIT"
+        tiles = [
+            Tile("IEC 61508", sil_words(verdict.sil), iec + f", PFDavg {_pfd_words(verdict)}" * element.low_demand),
+            Tile("ISO 26262", _asil_words(verdict.asil), iso),
+        ]
+    else:
+        tiles = [Tile(standard, NO_VERDICT, why_no_verdict(fmeda)) for standard in ("IEC 61508", "ISO 26262")]
+    tiles.append(Tile("Dangerous undetected", f"{number(verdict.rates.undetected_fit)} FIT", _basis(fmeda)))
     if fmeda.has_campaign:
         contradicted = sum(row.support == "contradicted" for row in fmeda.rows)
         detail = f"of {len(fmeda.rows)} rows; {contradicted} contradicted"
         tiles.append(Tile("Claims not supported", str(len(fmeda.unsupported)), detail))
-    return [
-        Tiles(tiles),
-        *(Note(warning, "warn") for warning in fmeda.warnings),
-        _totals(fmeda),
-        Note(f"{fmeda.confidence_statement} {source}".strip()),
-        _targets(verdict),
-        Note(
-            f"Under the customary split into half safe and half dangerous, the SFF would be "
-            f"{_percent(fmeda.sff_if_half_safe)}. More safe failures raise an SFF and make nothing safer, so read λDU "
-            f"beside it. The PMHF is for {element.lifetime_h:,.10g} h of operation. These are the figures for random "
-            "hardware failures alone; a SIL or an ASIL asks for more."
-        ),
-    ]
+    return Tiles(tiles)
 
 
-def _totals(fmeda: Fmeda) -> Listing:
+def verdict_blocks(fmeda: Assessment, source: str = "") -> list[Block]:
+    grave = {*fmeda.unreliable, *fmeda.contradictions}
+    blocks: list[Block] = [_tiles(fmeda)]
+    blocks += [Note(warning, "bad" if warning in grave else "warn") for warning in fmeda.warnings]
+    if fmeda.goals and not fmeda.unreliable:
+        blocks.append(_goals(fmeda))
+    blocks += [_totals(fmeda), *map(Note, _scope(fmeda)), Note(f"{fmeda.confidence_statement} {source}".strip())]
+    if fmeda.has_verdict:
+        blocks.append(_targets(fmeda.verdict))
+    return [*blocks, Note(_assumptions(fmeda))]
+
+
+def _goals(fmeda: Assessment) -> Listing:
+    low_demand = fmeda.used_element.low_demand
+    figures = ["λDU (FIT)", "SFF", *["PFDavg"] * low_demand, "SPFM", "LFM", "PMHF (FIT)"]
+    rows = []
+    for each in fmeda.goals:
+        verdict = each.verdict
+        values = [number(verdict.rates.undetected_fit), percent(verdict.sff), *[_pfd_words(verdict)] * low_demand]
+        values += [percent(verdict.spfm), percent(verdict.lfm), number(verdict.pmhf_fit)]
+        needs = Badge(needs_words(each), "bad" if each.missed else "good") if each.needs else number(None)
+        shown = values if each.has_verdict else [number(None)] * len(values)
+        rows.append([each.goal.name, level_words(verdict), needs, *shown])
+    return Listing("Safety goals", ["Goal", "Verdict", "Needs", *figures], rows, right=figures)
+
+
+def needs_words(goal: GoalFmeda) -> str:
+    return ", ".join(f"{level}: {'met' if is_met else 'missed'}" for level, is_met in goal.needs.items())
+
+
+def _scope(fmeda: Assessment) -> list[str]:
+    """What a reader needs to follow the figures from the rates."""
+    notes = []
+    if isinstance(fmeda, Fmeda) and len(fmeda.goals) > 1:
+        notes.append(
+            "The rates and the DC are those of the whole system. Each figure below them is the worst of any goal; "
+            "--goal NAME gives one goal's own."
+        )
+    for each in (goal for goal in fmeda.goals if goal.has_verdict and goal.verdict.no_credit_fit):
+        parts = list(dict.fromkeys(f'"{row.row.part}"' for row in each.rows if not row.credit))
+        names = ", ".join(parts[:5]) + f" and {len(parts) - 5} more" * (len(parts) > 5)
+        notes.append(
+            f'Neither the runs nor the column "Goal" relate {names} to the goal "{each.goal.name}", so '
+            f"{number(each.verdict.no_credit_fit)} FIT do not raise its SFF, SPFM or LFM."
+        )
+    return notes
+
+
+def _assumptions(fmeda: Assessment) -> str:
+    element = fmeda.used_element
+    pfd = (
+        f"The PFDavg is for a proof test every {element.interval_h:,.10g} h that finds every fault, an MTTR of "
+        f"{element.mttr_h:g} h and a β of {element.beta * 100:g} %. "
+    )
+    return (
+        f"Under the customary split into half safe and half dangerous, the SFF would be "
+        f"{_percent(fmeda.sff_if_half_safe)}. More safe failures raise an SFF and make nothing safer, so read λDU "
+        f"beside it. {pfd * element.low_demand}The PMHF is for {element.lifetime_h:,.10g} h of operation. These are "
+        "the figures for random hardware failures alone; a SIL or an ASIL asks for more."
+    )
+
+
+def _totals(fmeda: Assessment) -> Listing:
     columns = {"Claimed": fmeda.claimed}
     if fmeda.has_campaign:
-        columns |= {"Seen in the runs": fmeda.seen, "Rows' bounds added": fmeda.summed}
-        columns[f"Verdict ({fmeda.confidence * 100:g} %)"] = fmeda.verdict
-    rows = [[name, *map(show, columns.values())] for name, show in _FIGURES.items()]
-    return Listing("Totals", ["Figure", *columns], rows, right=list(columns))
+        last = f"Verdict ({fmeda.confidence * 100:g} %)" if fmeda.has_verdict else "One bound over all"
+        columns |= {"Seen in the runs": fmeda.seen, "Rows' bounds added": fmeda.summed, last: fmeda.verdict}
+    rows = [[name, *map(show, columns.values())] for name, show in _figures(fmeda).items()]
+    title = f'Totals for the goal "{fmeda.goal.name}"' if isinstance(fmeda, GoalFmeda) else "Totals"
+    return Listing(title, ["Figure", *columns], rows, right=list(columns))
 
 
 def _targets(verdict: Metrics) -> Listing:
@@ -120,89 +178,27 @@ def _targets(verdict: Metrics) -> Listing:
     return Listing("The verdict against the ASIL targets", ["Level", "SPFM", "LFM", "PMHF"], rows)
 
 
-def row_blocks(fmeda: Fmeda) -> list[Block]:
-    blocks: list[Block] = []
-    worst = [row for row in fmeda.ranked[:_PLOTTED_ROWS] if row.bounded.undetected_fit]
-    if worst:
-        draw = partial(_draw_ranking, worst, fmeda.has_campaign)
-        blocks.append(Plot("The rows with the largest undetected dangerous rate", draw, 0.9 + 0.24 * len(worst)))
-    blocks.append(_measured_rows(fmeda) if fmeda.has_campaign else _claimed_rows(fmeda))
-    if fmeda.unsupported:
-        rows: list[list[str | Badge]] = [
-            [each.row.name, Badge(each.support, _TONES[each.support]), each.finding] for each in fmeda.unsupported
-        ]
-        title = "Claims that the measurement does not support"
-        blocks.append(Listing(title, ["Row", "Claim", "Why"], rows, terminal_rows=_TERMINAL_ROWS))
-    return blocks
-
-
-def _claimed_rows(fmeda: Fmeda) -> Listing:
-    headers = ["Row", "Effect", "Mechanism", "λ", "DC claimed", "λS", "λDD", "λDU"]
-    rows = [
-        [
-            each.row.name,
-            each.row.effect,
-            each.row.mechanism,
-            number(each.row.rate_fit),
-            percent(each.row.coverage),
-            *map(number, (each.claimed.safe_fit, each.claimed.detected_fit, each.claimed.undetected_fit)),
-        ]
-        for each in fmeda.ranked
-    ]
-    return Listing("Rows by residual rate, in FIT", headers, rows, headers[3:], _TERMINAL_ROWS)
-
-
-def _measured_rows(fmeda: Fmeda) -> Listing:
-    headers = ["Row", "Basis", "λ", "Runs", "Dangerous", "DC claimed", "DC at least", "λDU seen", "λDU at most"]
-    rows: list[list[str | Badge]] = []
-    for each in fmeda.ranked:
-        runs = each.measured if each.basis == "measured" else None
-        rows.append(
-            [
-                each.row.name,
-                Badge(each.basis, _TONES[each.basis]),
-                number(each.row.rate_fit),
-                number(runs.runs if runs else None),
-                f"{each.dangerous_share * 100:.0f} %",
-                _claim(each),
-                percent(each.coverage if runs and runs.dangerous else None),
-                number(each.seen.undetected_fit if runs else None),
-                number(each.bounded.undetected_fit),
-            ]
-        )
-    return Listing("Rows by residual rate, in FIT", headers, rows, headers[2:], _TERMINAL_ROWS)
-
-
-def _claim(each: AssessedRow) -> str:
-    if each.basis == "not in the sheet":
-        return percent(None)
-    return percent(each.row.coverage) if each.row.effect == "dangerous" else f"({each.row.effect})"
-
-
-def _draw_ranking(rows: list[AssessedRow], has_campaign: bool, drawn: "Figure") -> None:
-    from limphome.report.plots import BAD, INK, LINE, WARN
-
-    axes, places = drawn.subplots(), range(len(rows))
-    if has_campaign:
-        axes.barh(places, [row.bounded.undetected_fit for row in rows], color=LINE, label="at most")
-        axes.barh(places, [row.seen.undetected_fit * (row.basis != "claimed") for row in rows], color=BAD, label="seen")
-        claims = [row.claimed.undetected_fit for row in rows]
-        axes.plot(claims, places, "|", color=INK, markersize=11, markeredgewidth=2, clip_on=False, label="claimed")
-        axes.legend(loc="lower right")
-    else:
-        axes.barh(places, [row.claimed.undetected_fit for row in rows], color=WARN)
-    axes.set_yticks(places, [shortened(row.row.name) for row in rows])
-    axes.invert_yaxis()
-    axes.grid(axis="y", visible=False)
-    axes.set_xlabel("dangerous undetected rate (FIT)")
-
-
 def fmeda_appendix(fmeda: Fmeda, source: str) -> Appendix:
     """The FMEDA as the end of a campaign's report."""
     verdict = fmeda.verdict
-    headline = f"{sil_words(verdict.sil)}, {_asil_words(verdict.asil)}"
-    detail = f"SFF {percent(verdict.sff)}, SPFM {percent(verdict.spfm)}"
-    claimed = f"{sil_words(fmeda.claimed.sil)}, {_asil_words(fmeda.claimed.asil)}"
+    headline = level_words(verdict)
+    unsupported = f"Rows whose claim the runs do not support: {len(fmeda.unsupported)} of {len(fmeda.rows)}."
+    if fmeda.has_verdict:
+        detail = f"SFF {percent(verdict.sff)}, SPFM {percent(verdict.spfm)}"
+        pfd = f", PFDavg {_pfd_words(verdict)}" * fmeda.used_element.low_demand
+        lines = [
+            f"FMEDA verdict: {headline} ({_basis(fmeda)}). {detail}, LFM {percent(verdict.lfm)}, "
+            f"PMHF {number(verdict.pmhf_fit)} FIT{pfd}.",
+            *(_goal_line(each) for each in fmeda.goals if each.needs or len(fmeda.goals) > 1),
+            f"The sheet claims {level_words(fmeda.claimed)}. {unsupported}",
+        ]
+    else:
+        detail = why_no_verdict(fmeda)
+        lines = [f"FMEDA: {headline} ({detail}).", unsupported]
+    claims = {}
+    for each in fmeda.goals:
+        claims[f'SIL of the goal "{each.goal.name}"'] = each.verdict.sil
+        claims[f'ASIL of the goal "{each.goal.name}"'] = _ASIL_NUMBERS[each.verdict.asil]
     return Appendix(
         sections=[
             blocks_section("SIL and ASIL verdict", verdict_blocks(fmeda, source)),
@@ -210,56 +206,16 @@ def fmeda_appendix(fmeda: Fmeda, source: str) -> Appendix:
         ],
         headline=headline,
         detail=detail,
-        lines=[
-            f"FMEDA verdict: {headline} ({_basis(fmeda)}). {detail}, LFM {percent(verdict.lfm)}, "
-            f"PMHF {number(verdict.pmhf_fit)} FIT.",
-            f"The sheet claims {claimed}. "
-            f"Rows whose claim the runs do not support: {len(fmeda.unsupported)} of {len(fmeda.rows)}.",
-            *fmeda.warnings,
-        ],
+        lines=[*lines, *fmeda.warnings],
         json=fmeda_json(fmeda),
+        missed=fmeda.missed,
+        claims=claims,
+        # A campaign shows it as a bound at its own confidence, which a sheet may have lowered.
+        undetected_upper_fit=verdict.rates.undetected_fit if fmeda.confidence >= DEFAULT_CONFIDENCE else None,
     )
 
 
-def _metrics_json(metrics: Metrics) -> dict[str, Any]:
-    names = "dc sff pfh_per_h sil sil_by_architecture sil_by_rate spfm lfm pmhf_fit asil"
-    return {**asdict(metrics.rates), **{name: getattr(metrics, name) for name in names.split()}}
-
-
-def _row_json(each: AssessedRow) -> dict[str, Any]:
-    row, measured = each.row, each.measured
-    return {
-        **{name: getattr(row, name) for name in ("id", "part", "mode", "effect", "mechanism", "rate_fit")},
-        "fault": measured.name if measured else row.fault,
-        "basis": each.basis,
-        **{name: getattr(measured, name, None) for name in ("runs", "dangerous", "detected")},
-        "dangerous_share": each.dangerous_share,
-        "claimed_coverage": row.coverage,
-        "coverage": each.coverage,
-        **asdict(each.bounded),
-        "seen_undetected_fit": each.seen.undetected_fit,
-        "support": each.support,
-        "finding": each.finding,
-    }
-
-
-def fmeda_json(fmeda: Fmeda) -> dict[str, Any]:
-    """The verdict's figures stand at the top."""
-    return {
-        **_metrics_json(fmeda.verdict),
-        "total_fit": fmeda.seen.rates.total_fit,
-        "measured_fit": fmeda.measured_fit,
-        "confidence": fmeda.confidence if fmeda.measured_fit else None,
-        "confidence_statement": fmeda.confidence_statement,
-        "sff_if_half_safe": fmeda.sff_if_half_safe,
-        "element": asdict(fmeda.element),
-        **{name: _metrics_json(getattr(fmeda, name)) for name in ("claimed", "seen", "summed")},
-        "unsupported": [each.row.name for each in fmeda.unsupported],
-        "warnings": fmeda.warnings,
-        "rows": [_row_json(each) for each in fmeda.ranked],
-    }
-
-
-def write_rows(path: Path, fmeda: Fmeda, *, overwrite: bool) -> None:
-    rows = [_row_json(each) for each in fmeda.ranked]
-    write_csv(path, list(rows[0]), [list(row.values()) for row in rows], overwrite=overwrite)
+def _goal_line(goal: GoalFmeda) -> str:
+    return f'  Goal "{goal.goal.name}": {level_words(goal.verdict)}.' + f" Needs {needs_words(goal)}." * bool(
+        goal.needs
+    )

@@ -1,44 +1,80 @@
-"""The whole FMEDA: rows linked to a campaign's failure modes, their totals, and the confidence of the verdict."""
+"""The whole FMEDA: a sheet's rows linked to a campaign's failure modes, assessed for the system and for each goal."""
 
-import math
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from limphome.analysis.fmeda.bounds import SumBound, sum_bound
-from limphome.analysis.fmeda.metrics import Metrics, Rates, add_rates
+from limphome.analysis.fmeda.element import Demand, Element
+from limphome.analysis.fmeda.goals import (
+    SafetyGoal,
+    contradict_goal_column,
+    find_goal,
+    goals_by_part,
+    goals_in,
+    rows_for_goal,
+)
+from limphome.analysis.fmeda.links import link_rows, other_rates, rates_by_mode
+from limphome.analysis.fmeda.metrics import Metrics, WorstMetrics
 from limphome.analysis.fmeda.rows import AssessedRow, Measured, assess_row, unlisted_row
-from limphome.analysis.fmeda.sheet import Element, FmedaRow, read_sheet
+from limphome.analysis.fmeda.sheet import FmedaRow, read_sheet
+from limphome.analysis.fmeda.tolerance import MeasuredPair, Tolerance, judge_tolerance
+from limphome.analysis.fmeda.totals import Totals
 from limphome.analysis.integrity import ElementType
 from limphome.analysis.quantities import require_confidence
 from limphome.errors import InputError, unknown
-from limphome.files.tables import fold
 
+DEFAULT_CONFIDENCE = 0.95
 _SHARES = ("total", "dangerous", "detected", "undetected", "safe")
-_RATE_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
-class SumBounds:
-    """Upper bounds over the measured rows. The risks of the first three add up to the whole, as do the last two's."""
+class Evidence:
+    """What a campaign tells beside its counts: its goals and pairs, and whether a safety function acts `on_demand`.
 
-    undetected: SumBound
-    not_detected: SumBound  # all but λDD
-    not_safe_or_detected: SumBound
-    residual: SumBound
-    latent: SumBound
+    `unreliable` has the reasons, if any, why no verdict may rest on it.
+    """
+
+    goals: Sequence[SafetyGoal] = ()
+    pairs: Sequence[MeasuredPair] = ()
+    on_demand: bool = False
+    unreliable: Sequence[str] = ()
 
 
-class Fmeda:
+@dataclass(eq=False, repr=False)
+class GoalFmeda(Totals):
+    """The assessment of one safety goal."""
+
+    goal: SafetyGoal = field(kw_only=True)
+
+    @property
+    def goals(self) -> "tuple[GoalFmeda, ...]":
+        return (self,)
+
+    @property
+    def needs(self) -> dict[str, bool]:
+        """The levels that the goal says it needs, and whether each is met."""
+        sil, asil = self.goal.sil, self.goal.asil
+        needs = {f"SIL {sil}": self.meets_sil(sil)} if sil else {}
+        return needs | ({asil if asil == "QM" else f"ASIL {asil}": self.meets_asil(asil)} if asil else {})
+
+    @property
+    def missed(self) -> list[str]:
+        return [f'{level} of the goal "{self.goal.name}"' for level, is_met in self.needs.items() if not is_met]
+
+
+class Fmeda(Totals):
     """The rows, assessed, with their totals four ways. The `verdict` is the one to quote.
 
     `measured` has a campaign's counts for each failure mode. A row is linked to the mode that its `fault` names, or
     else to one that has the row's own name. A row with no link keeps its claim, unless `measured_only` makes it
     dangerous and undetected. A mode that is in no row and was missed adds its undetected rate, and nothing else,
     unless `sheet_only` says that the rows are meant to be a part of the campaign's system.
+
+    Each goal of the `evidence`, or else of the sheet, has an assessment of its own in `goals`. The rows, the rates and
+    the DC are then still those of the whole system, and the other figures are the worst of any goal.
     """
 
     def __init__(
@@ -47,135 +83,127 @@ class Fmeda:
         measured: Sequence[Measured] | None = None,
         *,
         element: Element | None = None,
-        confidence: float = 0.95,
+        confidence: float = DEFAULT_CONFIDENCE,
         measured_only: bool = False,
         sheet_only: bool = False,
+        evidence: Evidence | None = None,
     ) -> None:
         require_confidence(confidence)
-        self.element = element or Element()
-        self.confidence = confidence
-        self.has_campaign = measured is not None
-        links = _link(rows, measured) if measured is not None else [None] * len(rows)
+        element, evidence = element or Element(), evidence or Evidence()
+        links = link_rows(rows, measured) if measured is not None else [None] * len(rows)
+        self._linked = {link.name for link in links if link}
+        self._sheet_only = sheet_only
+        self._pairs = [pair for pair in evidence.pairs if self._counts(pair.first) and self._counts(pair.second)]
         if measured_only:
             links = [
                 link or (None if row.effect == "unrelated" else Measured("", 0, 0, 0))
                 for row, link in zip(rows, links, strict=True)
             ]
-        self.rows = tuple(assess_row(row, link, confidence) for row, link in zip(rows, links, strict=True))
-        linked = _rates_by_mode(self.rows)
-        self.warnings = _other_rates(linked)
-        for mode in measured or ():
-            if mode not in linked:
-                self._note_unlisted(mode, counted=not sheet_only)
+        listed = [assess_row(row, link, confidence) for row, link in zip(rows, links, strict=True)]
+        goals = evidence.goals or goals_in(rows)
+        self._goals_are_claims = not evidence.goals
+        named = goals_by_part(rows, [goal.name for goal in goals])
+        for goal in goals:
+            listed = contradict_goal_column(listed, goal, named)
+        modes = measured or ()
+        super().__init__(
+            rows=(*listed, *self._unlisted_rows(modes, confidence)),
+            element=element,
+            tolerance=self._judge_tolerance(element, modes),
+            confidence=confidence,
+            has_campaign=measured is not None,
+            on_demand=evidence.on_demand,
+            unreliable=list(evidence.unreliable),
+            warnings=other_rates(rates_by_mode(listed)),
+        )
+        self.warnings += [self._unlisted_warning(mode) for mode in modes if mode.name not in self._linked]
+        if self.used_element.low_demand and element.proof_test_h is None:
+            self.warnings.append(
+                f"No proof test interval is given, so the PFD takes the lifetime of {element.lifetime_h:,.10g} h. "
+                'Give it above the header, like "Proof test interval, 1 year", or with --proof-test.'
+            )
+        if goals and self._goals_are_claims:
+            self.warnings.append(
+                'No runs check the column "Goal", so it only groups the rows, and the verdict is no better than that '
+                "of the whole sheet."
+            )
+        self.warnings += self.unreliable
+        self.goals = tuple(self._assess_goal(goal, listed, modes, named) for goal in goals)
+        self.threatened = not goals or self._goals_are_claims or any(goal.threatened for goal in self.goals)
+        self.warnings += [_not_threatened(each.goal) for each in self.goals if not each.threatened]
+        self.warnings += filter(None, [self.tolerance.finding])
 
-    def _note_unlisted(self, mode: Measured, *, counted: bool) -> None:
+    def _counts(self, fault: str) -> bool:
+        return fault in self._linked or not self._sheet_only
+
+    def _is_added(self, mode: Measured) -> bool:
+        is_blind = bool(mode.rate_fit and (mode.undetected or not mode.runs))
+        return is_blind and mode.name not in self._linked and not self._sheet_only
+
+    def _unlisted_rows(self, modes: Sequence[Measured], confidence: float) -> list[AssessedRow]:
+        return [unlisted_row(mode, confidence) for mode in modes if self._is_added(mode)]
+
+    def _unlisted_warning(self, mode: Measured) -> str:
         runs = f"{mode.undetected} of its {mode.runs} runs were dangerous and undetected"
         effect = "the verdict leaves it out"
-        if counted and mode.rate_fit and (mode.undetected or not mode.runs):
-            self.rows += (added := unlisted_row(mode, self.confidence),)
+        if self._is_added(mode):
+            added = unlisted_row(mode, self.confidence)
             effect = f"the verdict adds the {added.row.rate_fit:.3g} FIT that it may leave undetected"
-        self.warnings.append(
-            f'The fault "{mode.name}" is in no row, so {effect}; {runs if mode.runs else "it has no runs"}.'
+        return f'The fault "{mode.name}" is in no row, so {effect}; {runs if mode.runs else "it has no runs"}.'
+
+    def _judge_tolerance(self, element: Element, modes: Sequence[Measured]) -> Tolerance:
+        return judge_tolerance(element.fault_tolerance, [m for m in modes if self._counts(m.name)], self._pairs)
+
+    def _assess_goal(
+        self, goal: SafetyGoal, listed: Sequence[AssessedRow], modes: Sequence[Measured], named: Mapping[str, set[str]]
+    ) -> GoalFmeda:
+        # A mode that has no counts for the goal keeps those of any goal.
+        by_name = {mode.name: mode for mode in (*modes, *(goal.modes or ()))}
+        own_modes = list(by_name.values())
+        own = [
+            assess_row(each.row, each.measured and by_name.get(each.measured.name, each.measured), self.confidence)
+            for each in listed
+        ]
+        rows = (*rows_for_goal(goal, own, listed, named), *self._unlisted_rows(own_modes, self.confidence))
+        threatened = any(mode.dangerous and self._counts(mode.name) for mode in own_modes) or any(
+            each.seen.dangerous_fit and (self._goals_are_claims or each.row.part in named) for each in rows
         )
+        tolerance = self._judge_tolerance(self.element, own_modes)
+        warnings = [*self.warnings, *filter(None, [tolerance.finding]), *[_not_threatened(goal)] * (not threatened)]
+        common = (self.confidence, self.has_campaign, self.on_demand, self.unreliable)
+        return GoalFmeda(rows, self.element, tolerance, *common, warnings, threatened, goal=goal)
 
-    @cached_property
-    def claimed(self) -> Metrics:
-        """What the sheet says."""
-        return Metrics(add_rates(row.claimed for row in self.rows), self.element)
+    def _finish(self, view: str, metrics: Metrics) -> Metrics:
+        figures: list[Metrics] = [getattr(goal, view) for goal in self.goals if goal.threatened]
+        if not figures:
+            return metrics
+        # Unchecked, a misspelt name would make two goals of one, and give each a part of its rate.
+        return WorstMetrics(**vars(metrics), goals=(*figures, *[metrics] * self._goals_are_claims))
 
-    @cached_property
-    def seen(self) -> Metrics:
-        """The best estimate: the runs' shares, with no allowance for chance."""
-        return Metrics(add_rates(row.seen for row in self.rows), self.element)
-
-    @cached_property
-    def summed(self) -> Metrics:
-        """Each row at its own bound, added up. The sum has no stated confidence."""
-        return Metrics(add_rates(row.bounded for row in self.rows), self.element)
-
-    @cached_property
-    def verdict(self) -> Metrics:
-        """Every total at its unfavourable bound. IEC 61508's figures hold together at `confidence`, as do ISO's."""
-        bounds, whole_fit = self.sum_bounds, self.measured_fit
-        undetected_fit = bounds.undetected.value_fit
-        credited_fit = whole_fit - max(bounds.not_safe_or_detected.value_fit, undetected_fit)
-        detected_fit = min(whole_fit - bounds.not_detected.value_fit, credited_fit)
-        bounded = Rates(
-            safe_fit=credited_fit - detected_fit,
-            detected_fit=detected_fit,
-            undetected_fit=undetected_fit,
-            no_effect_fit=max(0.0, whole_fit - credited_fit - undetected_fit),
-            residual_fit=bounds.residual.value_fit,
-            latent_fit=bounds.latent.value_fit,
-            reported_fit=whole_fit,  # needs no bound of its own, and only enters the PMHF's small second term
-        )
-        others = (row.seen for row in self.rows if row.basis != "measured")
-        return Metrics(add_rates([bounded, *others]), self.element)
-
-    @cached_property
-    def sum_bounds(self) -> SumBounds:
-        rows = [row for row in self.rows if row.basis == "measured" and row.row.rate_fit > 0]
-        # Rows that share a failure mode share its runs, so they count as one.
-        modes = _rates_by_mode(rows)
-        seen, whole_fit = add_rates(row.seen for row in rows), self.measured_fit
-
-        def bound(seen_fit: float, share_of_risk: float) -> SumBound:
-            risk = (1 - self.confidence) * share_of_risk
-            return sum_bound(list(modes.values()), [mode.samples for mode in modes], max(0.0, seen_fit), risk)
-
-        return SumBounds(
-            undetected=bound(seen.undetected_fit, 0.8),
-            not_detected=bound(whole_fit - seen.detected_fit, 0.1),
-            not_safe_or_detected=bound(seen.undetected_fit + seen.no_effect_fit, 0.1),
-            residual=bound(seen.residual_fit, 0.8),
-            latent=bound(seen.latent_fit, 0.2),
-        )
-
-    @cached_property
-    def measured_fit(self) -> float:
-        """The rate of the rows that have runs."""
-        return math.fsum(row.row.rate_fit for row in self.rows if row.basis == "measured")
+    def of_goal(self, name: str) -> GoalFmeda:
+        """Raises InputError."""
+        by_name = {each.goal.name: each for each in self.goals}
+        if (found := find_goal(name, list(by_name))) is None:
+            hint = '; goals come from a campaign, or from a column "Goal"' * (not by_name)
+            raise InputError(unknown("goal", name, by_name) + hint)
+        return by_name[found]
 
     @property
-    def ranked(self) -> list[AssessedRow]:
-        """The rows by their undetected dangerous rate as seen or claimed, and then by its bound, largest first."""
-        return sorted(self.rows, key=lambda row: (-row.seen.undetected_fit, -row.bounded.undetected_fit))
+    def deciding(self) -> Totals:
+        """The goal with the lowest SIL, then ASIL, then SPFM; or the whole sheet, if no goal's verdict is as low."""
+
+        def rank(metrics: Metrics) -> tuple[int, str, float]:
+            return metrics.sil, metrics.asil or "", metrics.spfm or 0
+
+        candidates: list[Totals] = [goal for goal in self.goals if goal.threatened]
+        if self._goals_are_claims and candidates:
+            candidates.append(Totals(**{each.name: getattr(self, each.name) for each in fields(Totals)}))
+        return min(candidates, key=lambda each: rank(each.verdict), default=self)
 
     @property
-    def unsupported(self) -> list[AssessedRow]:
-        """The rows whose claim the campaign does not support, contradicted ones first."""
-        flagged = [row for row in self.ranked if row.support != "supported" and self.has_campaign]
-        return sorted(flagged, key=lambda row: row.support != "contradicted")
-
-    @property
-    def sff_if_half_safe(self) -> float | None:
-        """The SFF under the customary split of every rate into half safe and half dangerous. For comparison only."""
-        related = [row for row in self.rows if row.seen.total_fit]
-        missed_fit = math.fsum(row.row.rate_fit * (1 - row.coverage) / 2 for row in related)
-        return 1 - missed_fit / self.seen.rates.total_fit if related else None
-
-    @property
-    def confidence_statement(self) -> str:
-        if not self.measured_fit:
-            return "Nothing here is measured, so the verdict has no statistical confidence: it is as good as the sheet."
-        level = f"{self.confidence * 100:g} %"
-        claimed_fit = math.fsum(row.claimed.total_fit for row in self.rows if row.basis == "claimed")
-        total_fit = self.seen.rates.total_fit
-        unlisted = any(row.basis == "not in the sheet" for row in self.rows)
-        return (
-            f"The verdict takes one bound over all measured modes at once. With at least {level} confidence, λDU, DC "
-            f"and SFF are all no worse than shown, and the same holds for SPFM, LFM and PMHF. Each row also has a "
-            f"{level} bound of its own, but the sum of those is no {level} bound, so the verdict does not use it. "
-            "The confidence covers the chance of the runs alone: not the failure rates, the fault model or the "
-            "scenarios"
-            + (
-                f", nor the {claimed_fit:.4g} FIT ({claimed_fit / total_fit * 100:.3g} % of the rate) that keep their "
-                "claims because they were not measured."
-                if claimed_fit
-                else "."
-            )
-            + " Each fault that is in no row is added at its own bound, outside that confidence." * unlisted
-        )
+    def missed(self) -> list[str]:
+        """The levels that goals need and do not reach."""
+        return [level for goal in self.goals for level in goal.missed]
 
     def row(self, name: str) -> AssessedRow:
         """The row with this id, "part: mode" or linked fault. Raises ValueError."""
@@ -210,6 +238,13 @@ class Fmeda:
         return rate_fit
 
 
+Assessment = Fmeda | GoalFmeda
+
+
+def _not_threatened(goal: SafetyGoal) -> str:
+    return f'No fault threatened the goal "{goal.name}", so it has no verdict. Add the faults that can violate it.'
+
+
 def load_fmeda(
     path: str | PathLike[str],
     measured: Sequence[Measured] | None = None,
@@ -219,17 +254,29 @@ def load_fmeda(
     element_type: ElementType | None = None,
     fault_tolerance: int | None = None,
     lifetime_h: float | None = None,
-    confidence: float = 0.95,
+    confidence: float | None = None,
     measured_only: bool = False,
     sheet_only: bool = False,
+    proof_test_h: float | None = None,
+    mttr_h: float | None = None,
+    beta: float | None = None,
+    demand: Demand | None = None,
+    evidence: Evidence | None = None,
 ) -> Fmeda:
-    """Read and assess a CSV or xlsx sheet. What is given of the element replaces the sheet's. Raises InputError."""
+    """Read and assess a CSV or xlsx sheet. A setting that is given replaces the sheet's. Raises InputError."""
     read = read_sheet(Path(path), sheet=sheet, rate_unit=rate_unit)
-    element = Element(
-        element_type or read.element.type,
-        read.element.fault_tolerance if fault_tolerance is None else fault_tolerance,
-        read.element.lifetime_h if lifetime_h is None else lifetime_h,
-    )
+    given: dict[str, Any] = {
+        "type": element_type,
+        "fault_tolerance": fault_tolerance,
+        "lifetime_h": lifetime_h,
+        "proof_test_h": proof_test_h,
+        "mttr_h": mttr_h,
+        "beta": beta,
+        "demand": demand,
+    }
+    element = replace(read.element, **{name: value for name, value in given.items() if value is not None})
+    if confidence is None:
+        confidence = read.confidence or DEFAULT_CONFIDENCE
     require_confidence(confidence)
     try:
         fmeda = Fmeda(
@@ -239,52 +286,10 @@ def load_fmeda(
             confidence=confidence,
             measured_only=measured_only,
             sheet_only=sheet_only,
+            evidence=evidence,
         )
     except InputError as error:
         raise InputError(error.problem, path, error.place) from error
-    fmeda.warnings += read.warnings
+    for each in (fmeda, *fmeda.goals):
+        each.warnings += read.warnings
     return fmeda
-
-
-def _link(rows: Sequence[FmedaRow], measured: Sequence[Measured]) -> list[Measured | None]:
-    exact = {mode.name: mode for mode in measured}
-    if len(exact) < len(measured):
-        raise InputError("two of the measured failure modes have the same name")
-    folded: dict[str, Measured | None] = {}
-    for mode in measured:
-        key = fold(mode.name)
-        folded[key] = None if key in folded or not key else mode
-    mode_uses = Counter(row.mode for row in rows)
-    links = []
-    for row in rows:
-        if row.fault:
-            link = exact.get(row.fault) or folded.get(fold(row.fault))
-            if link is None:
-                problem = f"links to no failure mode of the campaign: {unknown('fault', row.fault, exact)}"
-                raise InputError(problem, place=row.place or row.name)
-        elif row.effect == "unrelated":
-            link = None
-        else:
-            # Many parts have an "open", and the runs of one say nothing about the others.
-            link = folded.get(fold(row.name)) or (exact.get(row.mode) if mode_uses[row.mode] == 1 else None)
-        links.append(link)
-    if not any(links):
-        raise InputError('no row links to a failure mode of the campaign; give their names in a column "Fault"')
-    return links
-
-
-def _rates_by_mode(rows: Sequence[AssessedRow]) -> dict[Measured, float]:
-    rates_fit: dict[Measured, float] = {}
-    for row in rows:
-        if row.measured:
-            rates_fit[row.measured] = rates_fit.get(row.measured, 0.0) + row.row.rate_fit
-    return rates_fit
-
-
-def _other_rates(rates_fit: dict[Measured, float]) -> list[str]:
-    return [
-        f'The fault "{mode.name}" has {mode.rate_fit:.4g} FIT in the campaign and {rate_fit:.4g} FIT in the sheet. '
-        "The sheet's rate is used."
-        for mode, rate_fit in rates_fit.items()
-        if mode.rate_fit and not math.isclose(mode.rate_fit, rate_fit, rel_tol=_RATE_TOLERANCE)
-    ]

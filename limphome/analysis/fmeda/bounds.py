@@ -26,7 +26,7 @@ _Array = NDArray[np.float64]
 LARGEST_EXPONENT = 30.0
 
 
-def share_bounds(hits: int, runs: int, samples: int, confidence: float) -> tuple[float, float]:
+def share_bounds(hits: float, runs: int, samples: int, confidence: float) -> tuple[float, float]:
     """Clopper and Pearson's lower and upper bound, each one-sided, on hits / runs as if from so many `samples`."""
     if not runs:
         return 0.0, 1.0

@@ -8,7 +8,7 @@ from limphome.analysis.fmeda.metrics import Rates
 from limphome.analysis.fmeda.sheet import FmedaRow
 from limphome.errors import InputError
 
-Basis = Literal["measured", "claimed", "not injected", "not in the sheet"]
+Basis = Literal["measured", "claimed", "not injected", "not in the sheet", "other goals"]
 Support = Literal["supported", "not shown", "contradicted", "not measured"]
 
 # Runs can never show that none is dangerous. This much takes 29 runs, as a coverage of 90 % does.
@@ -22,6 +22,9 @@ class Measured:
     Of the `runs`, so many were `dangerous`. Of those, so many were `detected` in time, and so many `masked`: nothing
     was reported, and no goal violated. Of the others, `safe_detected` were reported. Where some runs repeat one
     deterministic run, `distinct_runs` and `distinct_dangerous` count those once, and only they add confidence.
+
+    Of the harmless runs, reported or not, so many brought the `safe_state`. Of the `violated` ones, so many are only
+    taken for that: they crashed, or were `undecided` at their end. A `common_cause` strikes several parts at once.
     """
 
     name: str
@@ -33,12 +36,15 @@ class Measured:
     rate_fit: float | None = None
     distinct_runs: int | None = None
     distinct_dangerous: int | None = None
+    safe_state: int = 0
+    undecided: int = 0
+    common_cause: bool = False
 
     def __post_init__(self) -> None:
         distinct = ((self.samples, self.runs), (self.dangerous_samples, self.dangerous))
-        if min(self.detected, self.masked, self.safe_detected, self.violated, self.silent) < 0 or not all(
-            min(1, runs) <= samples <= runs for samples, runs in distinct
-        ):
+        counts = (self.detected, self.masked, self.safe_detected, self.silent, self.safe_state, self.undecided)
+        rests = (self.violated - self.undecided, self.runs - self.dangerous - self.safe_state)
+        if min(*counts, *rests) < 0 or not all(min(1, runs) <= samples <= runs for samples, runs in distinct):
             raise InputError(f'the counts of "{self.name}" do not add up')
 
     @property
@@ -49,7 +55,7 @@ class Measured:
     def dangerous_samples(self) -> int:
         return min(self.dangerous, self.samples) if self.distinct_dangerous is None else self.distinct_dangerous
 
-    def share_bounds(self, hits: int, confidence: float) -> tuple[float, float]:
+    def share_bounds(self, hits: float, confidence: float) -> tuple[float, float]:
         """The lower and the upper bound, each one-sided, on the share that so many of the runs stand for."""
         return share_bounds(hits, self.runs, self.samples, confidence)
 
@@ -75,7 +81,8 @@ class AssessedRow:
     """A row with its rates three ways: as `claimed`, as `seen` in the runs, and as `bounded` for this row alone.
 
     `dangerous_share` and `coverage` are what `bounded` rests on. For a row that was not measured, all three are the
-    claim. `finding` says why a claim is not supported.
+    claim. `finding` says why a claim is not supported. In a goal's assessment, a row has no `credit` if nothing
+    relates its part to the goal: it can then lower the figures, but not raise them.
     """
 
     row: FmedaRow
@@ -88,6 +95,17 @@ class AssessedRow:
     bounded: Rates
     support: Support
     finding: str = ""
+    credit: bool = True
+
+    def without_credit(self) -> "AssessedRow":
+        def moved(rates: Rates) -> Rates:
+            return replace(rates, safe_fit=0.0, no_effect_fit=rates.no_effect_fit + rates.safe_fit)
+
+        return replace(self, seen=moved(self.seen), bounded=moved(self.bounded), credit=False)
+
+    def left_out(self) -> "AssessedRow":
+        """As it counts for a goal that the sheet says it cannot affect."""
+        return AssessedRow(self.row, "other goals", self.measured, 0.0, 0.0, Rates(), Rates(), Rates(), "supported")
 
 
 def assess_row(row: FmedaRow, measured: Measured | None, confidence: float) -> AssessedRow:
@@ -139,29 +157,37 @@ def _latent_row_coverage(row: FmedaRow) -> float:
     return row.coverage if row.latent_coverage is None else row.latent_coverage
 
 
-def _latent_runs(row: FmedaRow, measured: Measured) -> int:
-    """Runs cannot tell a fault that lies in wait from one that never matters. Only the sheet can clear it."""
-    return measured.masked + measured.silent * (row.effect in ("dangerous", "latent"))
+def _latent_runs(row: FmedaRow, measured: Measured) -> float:
+    """Runs cannot tell a fault that lies in wait from one that never matters, nor whether a report reaches anybody.
+
+    So only the sheet can clear a silent run, and its latent coverage is the most that the runs can earn.
+    """
+    if row.effect not in ("dangerous", "latent"):
+        return measured.masked
+    stated = _latent_row_coverage(row) if row.effect == "latent" else row.latent_coverage
+    untold = 0.0 if stated is None else (1 - stated) * (measured.runs - measured.violated)
+    return max(measured.masked + measured.silent, untold)
 
 
 def _seen_rates(row: FmedaRow, measured: Measured) -> Rates:
     run_fit = row.rate_fit / measured.runs
-    # A harmless run raises the SFF only if the sheet calls it safe, or feared it and a monitor reported it.
     harmless = measured.runs - measured.dangerous
-    safe = {"safe": harmless, "dangerous": measured.safe_detected}.get(row.effect, 0)
+    safe = measured.safe_state * (row.effect in ("safe", "dangerous"))
+    latent = _latent_runs(row, measured)
     return Rates(
         safe_fit=run_fit * safe,
         detected_fit=run_fit * measured.detected,
         undetected_fit=run_fit * measured.undetected,
         no_effect_fit=run_fit * (harmless - safe),
         residual_fit=run_fit * measured.violated,
-        latent_fit=run_fit * _latent_runs(row, measured),
-        reported_fit=run_fit * (measured.detected + measured.safe_detected),
+        latent_fit=run_fit * latent,
+        reported_fit=run_fit
+        * min(measured.detected + measured.safe_detected, measured.runs - measured.violated - latent),
     )
 
 
 def _bounded_rates(row: FmedaRow, measured: Measured, seen: Rates, detected_share: float, confidence: float) -> Rates:
-    def at_most_fit(hits: int) -> float:
+    def at_most_fit(hits: float) -> float:
         return row.rate_fit * measured.share_bounds(hits, confidence)[1]
 
     # Bounding the misses among all runs also covers the doubt about how many runs are dangerous.
@@ -194,6 +220,7 @@ def _judge(row: FmedaRow, measured: Measured, confidence: float) -> tuple[Suppor
     harmful = measured.violated if row.effect == "latent" else measured.dangerous
     if harmful:
         what = "violated a goal" if row.effect == "latent" else "were dangerous"
+        what += f" ({measured.undecided} of them undecided or crashed)" * bool(measured.undecided)
         return "contradicted", f'is called "{row.effect}", but {harmful} of {measured.runs} runs {what}'
     if row.effect == "latent":
         reported = measured.detected + measured.safe_detected
@@ -201,6 +228,10 @@ def _judge(row: FmedaRow, measured: Measured, confidence: float) -> tuple[Suppor
         bounds = measured.share_bounds(reported, confidence)
         if (judged := _judge_coverage(_latent_row_coverage(row), bounds, seen, confidence))[0] != "supported":
             return judged
+    lacks_safe_state = row.effect == "safe" and measured.safe_state < measured.runs
+    if lacks_safe_state and measured.share_bounds(measured.safe_state, confidence)[0] < HARMLESS_SHARE_TO_SHOW:
+        brought = f"{measured.safe_state} of {measured.runs} runs brought the safe state"
+        return "not shown", f'is called "safe", but {brought}; the others count as no effect'
     if measured.share_bounds(measured.runs, confidence)[0] < HARMLESS_SHARE_TO_SHOW:
         needed = runs_to_show(HARMLESS_SHARE_TO_SHOW, confidence)
         return "not shown", f'is called "{row.effect}" on {measured.runs} harmless runs{repeats}; that takes {needed}'

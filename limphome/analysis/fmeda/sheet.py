@@ -5,17 +5,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-from limphome.analysis.integrity import ElementType
-from limphome.analysis.quantities import (
-    MAX_HOURS,
-    MAX_RATE_FIT,
-    hours_per_unit,
-    read_rate_fit,
-    require_between,
-    require_positive,
-)
+from limphome.analysis.fmeda.element import Element
+from limphome.analysis.fmeda.settings import read_settings
+from limphome.analysis.quantities import MAX_RATE_FIT, read_rate_fit, require_between
 from limphome.errors import InputError
 from limphome.files.tables import Column, Row, Sheet, fold, read_table
 
@@ -24,9 +18,6 @@ Effect = Literal["dangerous", "safe", "no effect", "latent", "unrelated"]
 # Six shares of 16.7 % pass; a forgotten mode of half a percent does not.
 SHARE_TOLERANCE = 0.0025
 
-_LIFETIME = re.compile(
-    r"(?:(?:vehicle|operating|service)?life(?:time)?|(?:mission|operating)time)(?:in)?(?P<unit>h|hours|a|y|years|)"
-)
 _SHARE_NAMES = ("mode share", "distribution", "mode distribution", "mode ratio")
 _COLUMNS = (
     Column("id", ("row id", "ref", "no")),
@@ -41,6 +32,7 @@ _COLUMNS = (
     Column("coverage", ("claimed coverage", "dc", "claimed dc", "diagnostic coverage"), numeric=True),
     Column("latent coverage", ("latent dc", "dc latent"), numeric=True),
     Column("fault", ("campaign fault", "campaign mode", "link")),
+    Column("goal", ("safety goal", "goals", "safety goals")),
     Column("source", ("rate source",)),
     Column("note", ("notes", "comment", "comments", "remark", "remarks", "description")),
 )
@@ -60,25 +52,11 @@ _EFFECTS: dict[str, Effect] = {
 
 
 @dataclass(frozen=True)
-class Element:
-    """What the verdict needs to know beside the rates. The defaults ask the most of the SFF."""
-
-    type: ElementType = "B"
-    fault_tolerance: int = 0
-    lifetime_h: float = 10_000.0
-
-    def __post_init__(self) -> None:
-        if self.type not in ("A", "B"):
-            raise InputError(f'the element type must be A or B, not "{self.type}"')
-        if self.fault_tolerance not in (0, 1, 2):
-            raise InputError(f"the fault tolerance must be 0, 1 or 2, not {self.fault_tolerance}")
-        require_positive("the lifetime in hours", self.lifetime_h)
-        require_between("the lifetime in hours", self.lifetime_h, 0, MAX_HOURS)
-
-
-@dataclass(frozen=True)
 class FmedaRow:
-    """One failure mode of one part. `fault` names the campaign's failure mode that injects it."""
+    """One failure mode of one part. `fault` names the campaign's failure mode that injects it.
+
+    `goals` are the safety goals that the part can affect. If none of its rows names any, it may affect all.
+    """
 
     part: str
     mode: str
@@ -92,6 +70,7 @@ class FmedaRow:
     fault: str = ""
     id: str = ""
     place: str = ""
+    goals: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require_between("a rate in FIT", self.part_rate_fit, 0, MAX_RATE_FIT)
@@ -115,12 +94,16 @@ class FmedaSheet:
     rows: list[FmedaRow]
     element: Element
     warnings: list[str]
+    confidence: float | None = None
 
 
 def read_sheet(path: Path, *, sheet: str | None = None, rate_unit: str = "") -> FmedaSheet:
     table = read_table(path, _COLUMNS, sheet=sheet)
     rows: list[FmedaRow] = []
-    table.rows = [source for source in table.rows if not _is_heading_or_total(source)]
+    effects = {fold(word) for word in _EFFECTS}
+    modes = {source.number for source in table.rows if fold(source.cells.get("classification", "")) in effects}
+    settings = read_settings(table, modes)
+    table.rows = [each for each in table.rows if each.number not in settings.rows and not _is_heading_or_total(each)]
     last_of_part: dict[str, FmedaRow] = {}
     for source in table.rows:
         part = source.text("part") or (rows[-1].part if rows else "")
@@ -132,10 +115,10 @@ def read_sheet(path: Path, *, sheet: str | None = None, rate_unit: str = "") -> 
         rows = _with_whole_shares(rows, table.rows)
     else:
         _refuse_unread_shares(rows, table)
-    warnings = []
+    warnings = settings.warnings
     if table.ignored:
         warnings.append("These columns are not read: " + ", ".join(f'"{name}"' for name in table.ignored) + ".")
-    return FmedaSheet(rows, _read_element(table), warnings)
+    return FmedaSheet(rows, settings.element, warnings, settings.confidence)
 
 
 def _is_heading_or_total(source: Row) -> bool:
@@ -174,6 +157,9 @@ def _read_row(source: Row, part: str, previous: FmedaRow | None, rate_unit: str)
         fault="" if source.text("fault") in ("-", "–", "n/a") else source.text("fault"),
         id=source.text("id"),
         place=source.sheet.place(source.number),
+        goals=()
+        if source.is_empty("goal")
+        else tuple(filter(None, map(str.strip, re.split("[;\n]", source.text("goal"))))),
     )
 
 
@@ -204,31 +190,3 @@ def _refuse_unread_shares(rows: Sequence[FmedaRow], table: Sheet) -> None:
         if repeats and re.search(r"%|share|distrib|ratio\b|percent|fraction", header.casefold()):
             problem = f'each part repeats one rate, but no column is called "Share"; if "{header}" is that, rename it'
             raise InputError(f"{problem}, and if not, add one", table.path)
-
-
-def _read_element(table: Sheet) -> Element:
-    """Rows above the header such as "Lifetime, 8000 h"."""
-    element = Element()
-    for number, cells in table.above:
-        filled = [cell for cell in cells if cell]
-        label, _, value = filled[0].partition(":")
-        value = value.strip() or (filled[1] if len(filled) > 1 else "")
-        try:
-            element = replace(element, **_setting(fold(label), value, table))
-        except (ValueError, InputError) as error:
-            raise InputError(str(error), table.path, table.place(number)) from error
-    return element
-
-
-def _setting(label: str, value: str, table: Sheet) -> dict[str, Any]:
-    if label == "elementtype":
-        return {"type": value.upper()}
-    if label in ("faulttolerance", "hardwarefaulttolerance", "hft"):
-        tolerance, unit = table.numerals.read(value)
-        return {"fault_tolerance": int(tolerance) if tolerance.is_integer() and not unit else value}
-    if lifetime := _LIFETIME.fullmatch(label):
-        time, unit = table.numerals.read(value)
-        if not (unit := unit or lifetime["unit"]):
-            raise ValueError(f'the lifetime {value} has no unit; write it like "10000 h"')
-        return {"lifetime_h": time * hours_per_unit(unit)}
-    return {}

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from limphome.cli._common import PATH, print_json
-from limphome.cli.analyze._campaign import read_measured
+from limphome.cli._common import PATH, note, print_json
 from limphome.cli.analyze._output import Output
 from limphome.cli.analyze._values import HOURS
 from limphome.errors import InputError
@@ -49,7 +48,17 @@ def limit_options(command: _Command) -> _Command:
 
 
 def measured(campaign: Path | None) -> "list[Measured] | None":
-    return None if campaign is None else read_measured(campaign)
+    if campaign is None:
+        return None
+    from limphome.assessment.counts import counts_by_mode
+    from limphome.assessment.verdict import why_unreliable
+    from limphome.campaign import load_measurement
+
+    measurement = load_measurement(campaign)
+    model_file: Path = click.get_current_context().params["file"]
+    for reason in why_unreliable(measurement, campaign, model_file.parent):
+        note(reason)
+    return counts_by_mode(measurement)
 
 
 @contextmanager

@@ -36,9 +36,9 @@ lamp,500,1,dark,50%,unrelated,,,,
 ,,,bright,50%,unrelated,,,,bright
 """
 MIXED_RUNS = [
-    Measured("open", 200, 150, 150, safe_detected=30, rate_fit=120),
+    Measured("open", 200, 150, 150, safe_detected=30, rate_fit=120, safe_state=25),
     Measured("drift", 100, 40, 30, masked=3, safe_detected=10, distinct_runs=80, distinct_dangerous=25),
-    Measured("noise", 50, 0, 0, safe_detected=5),
+    Measured("noise", 50, 0, 0, safe_detected=5, safe_state=20),
     Measured("dead", 12, 0, 0, safe_detected=4),
     Measured("stops", 0, 0, 0),
     Measured("bright", 30, 0, 0),

@@ -14,6 +14,11 @@ def one_row(measured, effect="dangerous", coverage=0.99):
     return Fmeda([FmedaRow("part", "mode", 100, effect, coverage=coverage, fault=measured.name)], [measured])
 
 
+def counted(name, counts):
+    _, safe, detected, masked, violated = counts
+    return Measured(name, sum(counts), detected + masked + violated, detected, masked, safe, safe_state=safe)
+
+
 def test_the_claims_worked_out_on_paper(tmp_path):
     verdict = load_fmeda(write(tmp_path, MIXED)).verdict
     undetected, detected, safe = 10 + 0.6 + 0.1 + 0.05, 90 + 59.4 + 9.9 + 4.95, 40 + 20
@@ -91,9 +96,35 @@ def test_harmless_runs_that_nothing_reports_do_not_raise_the_sff():
     assert one_row(Measured("m", 1000, 100, 80), "no effect").seen.rates.latent_fit == 0
 
 
-@pytest.mark.parametrize(("effect", "safe_fit"), [("dangerous", 30), ("safe", 100), ("no effect", 0), ("latent", 0)])
-def test_the_sheet_decides_which_harmless_runs_are_safe(effect, safe_fit):
-    assert one_row(Measured("m", 10, 0, 0, safe_detected=3), effect).seen.rates.safe_fit == pytest.approx(safe_fit)
+@pytest.mark.parametrize(("effect", "safe_fit"), [("dangerous", 30), ("safe", 30), ("no effect", 0), ("latent", 0)])
+def test_only_a_run_that_brought_the_safe_state_is_a_safe_failure(effect, safe_fit):
+    rates = one_row(Measured("m", 10, 0, 0, safe_detected=8, safe_state=3), effect).seen.rates
+    assert (rates.safe_fit, rates.no_effect_fit) == pytest.approx((safe_fit, 100 - safe_fit))
+
+
+@pytest.mark.parametrize("effect", ["dangerous", "safe"])
+def test_a_report_with_no_reaction_does_not_raise_the_sff(effect):
+    rows = [FmedaRow("relay", "welds", 4, "dangerous"), FmedaRow("gauge", "drifts", 2000, effect)]
+    fmeda = Fmeda(rows, [Measured("welds", 30, 30, 0), Measured("drifts", 900, 0, 0, safe_detected=900)])
+    assert (fmeda.seen.sff, fmeda.verdict.sff, fmeda.verdict.sil) == (0, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("effect", "stated", "measured", "latent_fit"),
+    [
+        ("dangerous", 0.0, Measured("m", 200, 200, 200), 100),
+        ("dangerous", 0.6, Measured("m", 200, 200, 100), 20),
+        ("dangerous", 0.99, Measured("m", 200, 100, 100), 50),
+        ("dangerous", None, Measured("m", 200, 200, 200), 0),
+        ("latent", 0.6, Measured("m", 200, 0, 0, safe_detected=200), 40),
+        ("latent", None, Measured("m", 200, 0, 0, safe_detected=200), 10),
+    ],
+)
+def test_the_sheets_latent_coverage_is_a_cap(effect, stated, measured, latent_fit):
+    fmeda = Fmeda([FmedaRow("p", "m", 100, effect, coverage=0.9, latent_coverage=stated)], [measured])
+    assert fmeda.seen.rates.latent_fit == pytest.approx(latent_fit)
+    assert fmeda.verdict.rates.latent_fit >= latent_fit - 1e-9
+    assert fmeda.verdict.lfm <= fmeda.seen.lfm <= (1 if stated is None else stated) + 1e-9
 
 
 def test_an_unrelated_part_counts_only_once_a_run_shows_it_dangerous():
@@ -124,7 +155,9 @@ def test_rows_that_share_their_runs_do_not_count_them_twice():
         ("dangerous", 0, Measured("m", 5, 5, 0), "supported", ""),
         ("dangerous", 0.6, Measured("m", 0, 0, 0), "not measured", "never injected"),
         ("safe", 0, Measured("m", 99, 1, 1), "contradicted", "1 of 99 runs were dangerous"),
-        ("safe", 0, Measured("m", 5, 0, 0), "not shown", "5 harmless runs"),
+        ("safe", 0, Measured("m", 5, 0, 0, safe_state=5), "not shown", "5 harmless runs"),
+        ("safe", 0, Measured("m", 29, 0, 0, safe_state=29), "supported", ""),
+        ("safe", 0, Measured("m", 99, 0, 0, safe_detected=99), "not shown", "0 of 99 runs brought the safe state"),
         ("no effect", 0, Measured("m", 29, 0, 0), "supported", ""),
         ("latent", 0.9, Measured("m", 40, 1, 0), "contradicted", "violated a goal"),
         ("latent", 0.9, Measured("m", 40, 0, 0, safe_detected=20), "contradicted", "20 of 40 runs were reported"),
@@ -151,7 +184,7 @@ def test_rows_with_no_link_keep_their_claims_and_say_so(tmp_path):
 
 def test_what_the_sheet_and_the_campaign_disagree_on_is_named(tmp_path):
     runs = [replace(MIXED_RUNS[0], rate_fit=300), *MIXED_RUNS[1:], Measured("forgotten", 9, 4, 1)]
-    other_rate, left_out = load_fmeda(write(tmp_path, MIXED), runs).warnings
+    other_rate, left_out = load_fmeda(write(tmp_path, MIXED), runs, fault_tolerance=0).warnings
     assert '"open" has 300 FIT in the campaign and 120 FIT' in other_rate
     assert '"forgotten" is in no row' in left_out
     assert "3 of its 9 runs" in left_out
@@ -208,7 +241,8 @@ def test_the_verdict_is_at_or_below_the_truth_as_often_as_it_says():
     def assessed(counts):
         return Fmeda(
             rows,
-            [Measured(str(at), sum(c), sum(c[2:]), c[2], c[3], c[1]) for at, c in enumerate(counts.tolist())],
+            [counted(str(at), c) for at, c in enumerate(counts.tolist())],
+            element=Element(proof_test_h=24, mttr_h=72),
             confidence=0.7,
         )
 
@@ -217,7 +251,10 @@ def test_the_verdict_is_at_or_below_the_truth_as_often_as_it_says():
 
     def holds(m):
         return (
-            m.rates.undetected_fit >= true.rates.undetected_fit and m.sff <= true.sff and m.dc <= true.dc,
+            m.rates.undetected_fit >= true.rates.undetected_fit
+            and m.sff <= true.sff
+            and m.dc <= true.dc
+            and m.pfd >= true.pfd,
             m.spfm <= true.spfm and m.lfm <= true.lfm and m.pmhf_fit >= true.pmhf_fit,
         )
 
@@ -230,7 +267,7 @@ def test_the_verdict_is_at_or_below_the_truth_as_often_as_it_says():
 def test_bounds_are_never_better_than_the_runs_and_lose_no_rate(counts, data):
     effects = st.sampled_from(["dangerous", "safe", "no effect", "latent"])
     rows = [FmedaRow("p", str(at), 10.0**at, data.draw(effects)) for at in range(len(counts))]
-    fmeda = Fmeda(rows, [Measured(str(at), sum(c), sum(c[2:]), c[2], c[3], c[1]) for at, c in enumerate(counts)])
+    fmeda = Fmeda(rows, [counted(str(at), c) for at, c in enumerate(counts)])
     for bounded in (fmeda.summed, fmeda.verdict):
         assert min(vars(bounded.rates).values()) >= -1e-12
         assert bounded.rates.total_fit == pytest.approx(sum(row.rate_fit for row in rows))

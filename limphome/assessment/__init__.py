@@ -1,0 +1,1 @@
+"""From a campaign's measurement and an FMEDA sheet to the verdict."""
