@@ -17,6 +17,7 @@ _COMMANDS = (
     "sim",
     "campaign",
     "compare",
+    "validate",
     "dbc",
     "learn",
     "check",

@@ -1,0 +1,1 @@
+"""Checking limphome itself: campaigns on small systems whose answers are known in closed form."""

@@ -1,0 +1,90 @@
+"""One figure of a campaign against its known value, with the range that chance allows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from limphome.analysis.fmeda import Fmeda
+from limphome.assessment.verdict import assess
+from limphome.campaign import Measurement
+
+SHEET, RESULTS = "fmeda.csv", "results"
+# Exact figures are sums and quotients of floats, so they may differ in their last bits.
+_ROUNDING = 1e-9
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A finished campaign, and the folder of its files."""
+
+    measurement: Measurement
+    folder: Path
+
+    @cached_property
+    def fmeda(self) -> Fmeda:
+        return assess(self.folder / SHEET, self.measurement, self.folder / RESULTS)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`allowed` is None where nothing is left to chance, and `measured` where limphome gave no figure."""
+
+    label: str
+    unit: str
+    expected: float
+    measured: float | None
+    allowed: Range | None
+
+    @property
+    def agrees(self) -> bool:
+        if self.measured is None:
+            return False
+        low, high = self.allowed or (self.expected, self.expected)
+        return low - abs(low) * _ROUNDING <= self.measured <= high + abs(high) * _ROUNDING
+
+
+@dataclass(frozen=True)
+class Check:
+    """`chance` gives the range that a sound measurement leaves with at most the given risk. Without it, it is exact.
+
+    A figure whose `unit` is "%" is held as a fraction.
+    """
+
+    label: str
+    unit: str
+    expected: float
+    read: Callable[[Evidence], float | None]
+    chance: Callable[[Evidence, float], Range] | None = None
+
+    def judge(self, evidence: Evidence, risk: float) -> Finding:
+        allowed = self.chance(evidence, risk) if self.chance else None
+        return Finding(self.label, self.unit, self.expected, self.read(evidence), allowed)
+
+
+def binomial_range(probability: float, trials: int, risk: float) -> Range:
+    """The shares of hits that are left when at most half of the risk is cut from each tail."""
+    from scipy.stats import binom
+
+    if probability in (0, 1) or not trials:
+        return probability, probability
+    return float(binom.ppf(risk / 2, trials, probability)) / trials, float(
+        binom.isf(risk / 2, trials, probability)
+    ) / trials
+
+
+def is_random(probability: float) -> bool:
+    return 0 < probability < 1
+
+
+def share_check(
+    label: str, expected: float, read: Callable[[Evidence], float | None], trials: Callable[[Evidence], int]
+) -> Check:
+    """A share of independent trials. 0 and 100 % must be met exactly."""
+
+    def chance(evidence: Evidence, risk: float) -> Range:
+        return binomial_range(expected, trials(evidence), risk)
+
+    return Check(label, "%", expected, read, chance if is_random(expected) else None)
