@@ -96,6 +96,7 @@ def _fill_rows(rows: Grid, runs: Grid, fmeda: Totals, modes: list[Measured]) -> 
             **vars(each.row),
             "goals": "; ".join(each.row.goals),
             "credit": int(each.credit),
+            "has_claim": int(each.basis != "other goals" and (each.credit or each.claimed.total_fit > 0)),
             "support": each.support,
             "link": numbers[each.measured] if each.measured and each.basis == "measured" else _LINKS[each.basis],
         }

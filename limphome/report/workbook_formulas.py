@@ -142,11 +142,12 @@ def row_headings() -> list[Heading]:
         formula = f"IF({{runs}}>0,{{rate}}*({_SEEN_RUNS[rate]})/{{runs}},{without_runs})"
         headings.append(Heading(f"seen_{rate}", f"{title} seen", formula, RATE))
     for rate, title in RATE_TITLES.items():
-        formula = f'IF({{basis}}="other goals",0,{_CLAIMED[rate]})'
+        formula = f"IF({{has_claim}}=0,0,{_CLAIMED[rate]})"
         headings.append(Heading(f"claimed_{rate}", f"{title} claimed", formula, RATE))
     # These stand last, so that scripts find the other columns where they expect them.
     credit = Heading("credit", "Credit: 0 if nothing relates the part to the goal")
-    return [*headings, Heading("goals", "Goal", width=24), credit, counts[-1], *_RUN_COUNTS]
+    has_claim = Heading("has_claim", "0 if the claim is about another goal")
+    return [*headings, Heading("goals", "Goal", width=24), credit, has_claim, counts[-1], *_RUN_COUNTS]
 
 
 def run_headings() -> list[Heading]:

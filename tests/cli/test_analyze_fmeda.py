@@ -38,6 +38,19 @@ def test_a_stated_target_sets_the_exit_status(limphome, tmp_path, target, status
     assert limphome("analyze", "fmeda", write(tmp_path, CAPACITORS), target).exit_code == status
 
 
+def test_low_demand_options_replace_the_sheets_settings(limphome, tmp_path):
+    sheet = write(tmp_path, "Type,A,Proof test interval,10 years\nPart,FIT,Mode,Effect,DC\nv,2000,x,dangerous,95%\n")
+
+    def result(*options):
+        return json.loads(limphome("analyze", "fmeda", sheet, "--json", *options).stdout)
+
+    assert (result()["pfd"], result()["sil"]) == (pytest.approx(1e-7 * 43_800 + 2e-6 * 8), 2)
+    often = result("--t1", "1 year", "--mttr", "24", "--beta", "5%")
+    assert (often["pfd"], often["sil"]) == (pytest.approx(1e-7 * 4380 + 2e-6 * 24), 3)
+    assert often["element"]["beta"] == 0.05
+    assert result("--demand", "high")["pfd"] is None
+
+
 def test_outputs_keep_text_and_replace_nothing_unasked(limphome, tmp_path):
     names = ["<script>", "=1+1", "$x^$", "[red]", 'a"\nb\x1b', "电"]
     rows = [(name, 1, name, "dangerous") for name in names]
@@ -81,7 +94,7 @@ def test_weakening_the_monitors_lowers_the_verdict(limphome, throttle):
     assert (sound["sil"], sound["unsupported"], sound["rows"][0]["basis"]) == (1, [], "measured")
     assert "SIL and ASIL verdict" in (throttle / "sound" / "report.html").read_text(encoding="utf-8")
     again = limphome("analyze", "fmeda", throttle / "fmeda.csv", "--campaign", throttle / "sound", "--json")
-    assert json.loads(again.stdout) == {**sound, "missed": []}
+    assert json.loads(again.stdout) == sound
 
     monitors = tomlkit.parse((throttle / "monitors.toml").read_text(encoding="utf-8"))
     for monitor in monitors["monitor"]:

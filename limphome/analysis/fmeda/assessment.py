@@ -127,6 +127,11 @@ class Fmeda(Totals):
                 'No runs check the column "Goal", so it only groups the rows, and the verdict is no better than that '
                 "of the whole sheet."
             )
+        elif len(goals) > 1 and (unassigned_fit := _unassigned_fit(listed, named)):
+            self.warnings.append(
+                f"Rows with {unassigned_fit:.4g} FIT have no runs and name no goal, so their claims count for every "
+                'goal, and may raise the figures of one that they have nothing to do with. Fill in a column "Goal".'
+            )
         self.warnings += self.unreliable
         self.goals = tuple(self._assess_goal(goal, listed, modes, named) for goal in goals)
         self.threatened = not goals or self._goals_are_claims or any(goal.threatened for goal in self.goals)
@@ -239,6 +244,10 @@ class Fmeda(Totals):
 
 
 Assessment = Fmeda | GoalFmeda
+
+
+def _unassigned_fit(rows: Sequence[AssessedRow], named: Mapping[str, set[str]]) -> float:
+    return sum(each.seen.total_fit for each in rows if each.basis == "claimed" and each.row.part not in named)
 
 
 def _not_threatened(goal: SafetyGoal) -> str:

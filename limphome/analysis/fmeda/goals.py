@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from limphome.analysis.fmeda.metrics import Rates
 from limphome.analysis.fmeda.rows import AssessedRow, Measured
 from limphome.analysis.fmeda.sheet import FmedaRow
 from limphome.errors import InputError, unknown
@@ -96,7 +97,9 @@ def rows_for_goal(
         if each.row.part in left_out:
             rows.append(judged.left_out())
         elif each.row.part in unrelated and not each.seen.dangerous_fit:
-            rows.append(judged.without_credit())
+            # What the sheet claims of a row that is dangerous for another goal is a claim about that goal.
+            is_elsewhere = each.basis == "measured" and whole.seen.dangerous_fit
+            rows.append(replace(judged.without_credit(), claimed=Rates() if is_elsewhere else each.claimed))
         else:
             rows.append(judged)
     return rows

@@ -75,6 +75,18 @@ def test_a_dangerous_run_contradicts_the_goal_column_and_brings_the_part_back():
     assert '30 of 30 runs were dangerous for "warn"' in finding
 
 
+def test_the_claimed_level_is_the_worst_goals_too():
+    rows = [replace(PEDAL, coverage=0.99), HORN]
+    assert (Fmeda(rows).claimed.asil, two_goals(rows).claimed.asil) == ("C", None)
+    assert two_goals(rows).claimed.rates == Fmeda(rows).claimed.rates
+
+
+def test_a_claim_that_counts_for_every_goal_is_pointed_out():
+    clamp = FmedaRow("clamp", "leaks", 70, "safe")
+    assert "Rows with 70 FIT have no runs and name no goal" in two_goals([PEDAL, HORN, clamp]).warnings[0]
+    assert two_goals([PEDAL, HORN, replace(clamp, goals=("drive",))]).warnings == []
+
+
 def test_an_unknown_goal_is_refused_with_the_nearest():
     with pytest.raises(InputError, match='unknown goal "drvie"; the nearest is "drive"'):
         two_goals([replace(PEDAL, goals=("warn", "drvie")), HORN])
