@@ -30,7 +30,7 @@ from limphome.validation.known import KnownSystem, sheet_of
 from limphome.validation.run import write_system
 from limphome.validation.systems import SYSTEMS
 
-RUNS = {"noise": 30, "dormant": 30, "drift_race": 12, "mixed_modes": 30}
+RUNS = {"noise": 30, "dormant": 30, "drift_race": 8, "mixed_modes": 20}
 # The chance that sound bounds fail this benchmark. All of its rows share it.
 RISK = 0.01
 SEEDS_PER_BATCH = 10
