@@ -53,7 +53,7 @@ def _missed(sized: Sequence[tuple[float, Outcome]]) -> tuple[float, float] | Non
 class MonitorShare:
     """A monitor's part in the detected runs. It is alone in a run in which no other monitor reported in time.
 
-    `alone_dc` is the share of the sample's dangerous runs, and so the part of the coverage, in which it was alone.
+    `alone_dc` is the share of the dangerous failure rate, and so the part of the coverage, in which it was alone.
     """
 
     name: str
@@ -64,9 +64,7 @@ class MonitorShare:
     alone_modes: tuple[str, ...]
 
 
-def monitor_shares(
-    system: System, by_mode: Mapping[str, Sequence[Result]], sample: Sequence[Result]
-) -> list[MonitorShare]:
+def monitor_shares(system: System, by_mode: Mapping[str, Sequence[Result]], dangerous_fit: float) -> list[MonitorShare]:
     caught: Counter[str] = Counter()
     alone: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for mode in system.modes:
@@ -75,16 +73,19 @@ def monitor_shares(
                 caught.update(result.catchers)
                 if len(result.catchers) == 1:
                     alone[result.catchers[0]][mode.name] += 1
-    in_sample = Counter(result.catchers for result in sample if result.outcome is Outcome.DETECTED)
-    dangerous = sum(result.outcome.dangerous for result in sample)
     rates_fit = {mode.name: mode.rate_fit for mode in system.modes}
     shares = []
     for name in dict.fromkeys([*system.monitors, *caught]):
         fits = {mode: rates_fit[mode] * count / len(by_mode[mode]) for mode, count in alone[name].items()}
         modes = tuple(sorted(fits, key=lambda mode: -fits[mode]))
-        alone_dc = in_sample[(name,)] / dangerous if dangerous else None
+        alone_dc = sum(fits.values()) / dangerous_fit if dangerous_fit else None
         shares.append(MonitorShare(name, caught[name], alone[name].total(), alone_dc, sum(fits.values()), modes))
     return sorted(shares, key=lambda share: (-share.alone_fit, -share.caught))
+
+
+def is_revealed(result: Result) -> bool:
+    """Whether a pair's first fault was reported before its second began."""
+    return result.detection_us is not None and result.detection_us < (result.second_us or 0)
 
 
 @dataclass(frozen=True)
@@ -99,12 +100,7 @@ class PairCoverage:
 
     @classmethod
     def of(cls, pair: PairInfo, results: Sequence[Result]) -> "PairCoverage":
-        revealed = sum(
-            result.outcome.dangerous
-            and result.detection_us is not None
-            and result.detection_us < (result.second_us or 0)
-            for result in results
-        )
+        revealed = sum(result.outcome.dangerous and is_revealed(result) for result in results)
         # A pair has no rate of its own, so its residual figures are shares.
         return cls(pair.name, pair.first, pair.second, revealed, Coverage.of(results, 1.0))
 

@@ -34,7 +34,7 @@ def fault_free_on(bench: Bench, modelled: Baseline, rules: Rules) -> Baseline:
     setting = Setting(modelled.scenario, modelled.noise_seed, modelled.duration_us)
     seen, _, repeats = _valid_run(bench, Experiment(0, Group.SAMPLE, "", setting, (), setting.duration_us), ())
     violated_goal = seen.violations[0].goal if seen.violations else ""
-    reports = tuple(rules.diagnostics(seen.reports))
+    reports = tuple(rules.alarms(seen, modelled.scenario))
     return replace(modelled, reports=reports, violated_goal=violated_goal, repeats=repeats)
 
 
@@ -46,6 +46,10 @@ def experiment_on(bench: Bench, modelled: Modelled, rules: Rules) -> Result:
     repeats, left = 0, {goal.name for goal in rules.goals}
     try:
         for visit in modelled.visits:
+            if visit.experiment.leftovers:  # a bench cannot start from them, so only the model's bad news counts
+                if left and visit.protected and (visit.protected.violated_us or visit.protected.undecided):
+                    visits.append(visit)
+                continue
             watched, late_runs = _watch(bench, visit, rules) if left else (None, 0)
             repeats += late_runs
             visits.append(replace(visit, protected=watched))
@@ -82,7 +86,7 @@ def _watch(bench: Bench, visit: Visit, rules: Rules) -> tuple[Watched, int]:
             continue
         if since_us is not None and since_us <= window_us[0] and is_off_safe and name in model.safe_us:
             found.safe_us[name] = max(since_us, found.detections[0].time_us if found.detections else times_us[0])
-            if found.detections and name in model.locked and model.safe_us[name] <= experiment.end_us:
+            if found.detections and name in model.locked:
                 found.locked.add(name)
         elif cause := _why_open(goal, model, moving):
             found.undecided[name] = cause

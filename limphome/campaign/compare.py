@@ -1,14 +1,16 @@
 """What changed between two campaigns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 
+from limphome.campaign.answers import is_revealed
 from limphome.campaign.bounds import CONFIDENCE
 from limphome.campaign.coverage import Coverage
 from limphome.campaign.inputs import changed
 from limphome.campaign.measurement import OLDER_METHOD, Measurement
+from limphome.campaign.outcomes import Result
 
 _COVERAGE_LEVELS = (0.6, 0.9, 0.99)  # low, medium and high
 # A margin has nearly gone if it is this narrow, has halved, and has lost this much, which chance alone seldom does.
@@ -68,7 +70,17 @@ class Comparison:
     @property
     def warnings(self) -> list[str]:
         sides = {"Before": self.before, "After": self.after}
-        return [f"{name}: {OLDER_METHOD}" for name, side in sides.items() if side.older_method]
+        warnings = [f"{name}: {OLDER_METHOD}" for name, side in sides.items() if side.older_method]
+        scenarios = [scenario.name for scenario in self.after.system.scenarios]
+        blind = [each for each in self.modes if each.before and each.before.residual_fit]
+        easier = {
+            "These blind spots were taken off the fault list": [each.name for each in blind if not each.after],
+            "These blind spots closed because no run is dangerous any more": [
+                each.name for each in blind if each.after and not each.after.dangerous
+            ],
+            "These scenarios are gone": [s.name for s in self.before.system.scenarios if s.name not in scenarios],
+        }
+        return warnings + [f"{what}: {', '.join(names)}. Check why." for what, names in easier.items() if names]
 
     @property
     def regressed(self) -> bool:
@@ -78,7 +90,7 @@ class Comparison:
     def regressions(self) -> list[str]:
         """Each thing for which a reviewer would reject the change."""
         alarms = [name for name in self.after.false_alarm_monitors if name not in self.before.false_alarm_monitors]
-        found = [*self._higher_rates(), *self._lost_claims(), *self._lost_margins()]
+        found = [*self._higher_rates(), *self._worse_outcomes(), *self._lost_claims(), *self._lost_margins()]
         return found + [f"New false alarms: {', '.join(alarms)}."] * bool(alarms)
 
     def _higher_rates(self) -> Iterator[str]:
@@ -97,6 +109,22 @@ class Comparison:
         rose = after.residual_fit > before.residual_fit * (1 + _ROUNDING)
         if rose and (by_rates_fit > 0 or self._many_small_rises()):
             yield f"The residual rate rose from {before.residual_fit:.3g} to {after.residual_fit:.3g} FIT."
+
+    def _worse_outcomes(self) -> Iterator[str]:
+        """These leave the residual rate as it is, and lower the SPFM or the LFM."""
+        modes = [name for name in self.after.modes if name in self.before.modes]
+        pairs = [pair.name for pair in self.after.pairs if pair.name in {each.name for each in self.before.pairs}]
+        # A looser limit lets more of the harmless sizes pass, and that is no loss.
+        latent = [name for name in modes if not any(result.reports for result in self.after.by_mode[name])]
+        told = {each.name for each in self.modes if each.change in (Change.OPENED, Change.WORSE)}
+        for what, names, is_bad in (
+            ("violate a goal more often", [*modes, *pairs], lambda result: result.outcome.violates),
+            ("are now never reported, and so lie latent", latent, lambda result: not result.reports),
+            ("have their first fault reported less often", pairs, lambda result: not is_revealed(result)),
+        ):
+            if worse := [name for name in names if name not in told and self._beyond_chance(name, 1, is_bad)]:
+                told.update(worse)
+                yield f"These {what}: {', '.join(worse)}."
 
     def _many_small_rises(self) -> bool:
         """Whether the modes together got worse by more than chance, though none did by itself."""
@@ -135,26 +163,29 @@ class Comparison:
         rise = after.residual_share - before.residual_share
         if rise == 0:
             return Change.RATE if before.rate_fit != after.rate_fit else None
-        if not self._beyond_chance(name, rise):
+        if not self._beyond_chance(name, rise, lambda result: result.outcome.residual):
             return Change.CHANCE
         if rise > 0:
             return Change.WORSE if before.residual_share else Change.OPENED
         return Change.BETTER if after.residual_share else Change.CLOSED
 
-    def _beyond_chance(self, name: str, rise: float) -> bool:
-        """Where both campaigns injected the very same faults, those decide. Otherwise Fisher's exact test does."""
+    def _beyond_chance(self, name: str, rise: float, counts: Callable[[Result], bool]) -> bool:
+        """Whether the share of such runs has moved in the direction of `rise`.
+
+        Where both campaigns injected the very same faults, those decide. Otherwise Fisher's exact test does.
+        """
         from scipy.stats import fisher_exact
 
+        sides = self.before.by_mode[name], self.after.by_mode[name]
         if self.before.seed == self.after.seed:
-            earlier = {result.likeness: result.outcome.residual for result in self.before.by_mode[name]}
-            shared = (result for result in self.after.by_mode[name] if result.likeness in earlier)
-            if rise * sum(result.outcome.residual - earlier[result.likeness] for result in shared) > 0:
+            earlier = {result.likeness: counts(result) for result in sides[0]}
+            if rise * sum(counts(each) - earlier[each.likeness] for each in sides[1] if each.likeness in earlier) > 0:
                 return True
-        counts = [
-            (each.undetected, each.runs - each.undetected) for each in (self.before.modes[name], self.after.modes[name])
-        ]
+        table = [(hits := sum(map(counts, side)), len(side) - hits) for side in sides]
+        if rise * (table[1][0] * len(sides[0]) - table[0][0] * len(sides[1])) <= 0:
+            return False
         # With so many modes, one or another would pass an unadjusted test by luck.
-        return bool(fisher_exact(counts).pvalue < (1 - CONFIDENCE) / len(self.after.modes))
+        return bool(fisher_exact(table).pvalue < (1 - CONFIDENCE) / len(self.after.modes))
 
     def to_json(self) -> dict[str, object]:
         def overall(side: Measurement) -> dict[str, object]:

@@ -1,10 +1,10 @@
 """Whether stored results still speak for the files from which they were made."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from limphome.campaign.inputs import changed, hash_file, name_files
+from limphome.campaign.inputs import changed, hash_file, name_files, relative
 from limphome.campaign.measurement import OLDER_METHOD, Measurement, Origin
 from limphome.campaign.sources import ModelSource, Source, model_settings
 from limphome.errors import InputError
@@ -13,8 +13,8 @@ from limphome.sim.campaign_file import load_campaign
 
 def origin_of(source: Source, files: Iterable[Path], results_folder: Path) -> Origin:
     path = source.path.resolve()
-    named = {name: _relative(file, path.parent) for name, file in name_files(files, path.parent).items()}
-    return Origin(_relative(path, results_folder.resolve()), isinstance(source, ModelSource), source.without, named)
+    named = {name: relative(file, path.parent) for name, file in name_files(files, path.parent).items()}
+    return Origin(relative(path, results_folder.resolve()), isinstance(source, ModelSource), source.without, named)
 
 
 def staleness(measurement: Measurement, results_path: Path, also_in: Path | None = None) -> list[str]:
@@ -41,16 +41,16 @@ def staleness(measurement: Measurement, results_path: Path, also_in: Path | None
         except InputError:
             now[path.name] = "unreadable"
     names = changed({name: measurement.inputs.get(name, "") for name in now}, now)
+    names += changed_on_disk(
+        {key: each for key, each in origin.read.items() if key not in origin.files.values()}, path.parent
+    )
     if not names:
         return []
     return [f"The evidence is stale. These have changed since the campaign ran: {', '.join(names)}. Run it again."]
 
 
-def _relative(path: Path, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(path, folder)).as_posix()
-    except ValueError:  # on another drive
-        return path.as_posix()
+def changed_on_disk(hashes: Mapping[str, str], folder: Path) -> list[str]:
+    return [path for path, hashed in hashes.items() if _hash_if_there(folder / path) != hashed]
 
 
 def _hash_if_there(path: Path) -> str:

@@ -39,7 +39,10 @@ class Setting:
 
 @dataclass(frozen=True, slots=True)
 class Experiment:
-    """One fault, or a pair, in one setting, watched at least until `end_us`. `mode` names a failure mode or a pair."""
+    """One fault, or a pair, in one setting, watched at least until `end_us`. `mode` names a failure mode or a pair.
+
+    `leftovers` are variables that the fault has changed in an earlier run, and with which this one starts.
+    """
 
     id: int
     group: Group
@@ -48,6 +51,7 @@ class Experiment:
     faults: tuple[Fault, ...]
     end_us: int
     has_noise: bool = False
+    leftovers: tuple[tuple[str, float], ...] = ()
 
     @property
     def onset_us(self) -> int:

@@ -28,6 +28,8 @@ class UserFiles:
         self._read: set[str] = set()
         self._written: set[str] = set()
         self._libraries: set[str] = set()
+        self._taken: set[str] = set()
+        self._counts = 0, 0
         self._modules_before = set(sys.modules)
         self._mapped_before = _mapped_libraries()
         # A virtual environment, or limphome itself, may well lie in the user's folder, or the other way round.
@@ -42,8 +44,26 @@ class UserFiles:
         if event == "open" and isinstance(name := arguments[0], str | os.PathLike):
             writes = isinstance(flags := arguments[2], int) and flags & (os.O_WRONLY | os.O_RDWR)
             (self._written if writes else self._read).add(os.fspath(name))
-        elif event == "ctypes.dlopen" and isinstance(name := arguments[0], str | os.PathLike):
-            self._libraries.add(os.fspath(name))
+        elif event in ("ctypes.dlopen", "sqlite3.connect") and isinstance(name := arguments[0], str | os.PathLike):
+            self._read.add(os.fspath(name))
+            if event == "ctypes.dlopen":
+                self._libraries.add(os.fspath(name))
+
+    def add(self, names: Iterable[str]) -> None:
+        """Note what another process has read."""
+        self._read.update(names)
+
+    def take_new(self) -> set[str]:
+        """The absolute paths of the files that were read since the last call. A link stays a link."""
+        counts = len(self._read), len(sys.modules)
+        if counts == self._counts:
+            return set()
+        names = (self._read - self._written) | {str(each) for each in self.libraries()}
+        names |= {str(module.__file__) for module in self.modules()}
+        new = {os.path.abspath(name) for name in names if self._is_users(name)} - self._taken
+        self._taken |= new
+        self._counts = len(self._read), len(sys.modules)
+        return new
 
     def modules(self) -> list[ModuleType]:
         new = (sys.modules[name] for name in sorted(sys.modules.keys() - self._modules_before))
@@ -94,6 +114,13 @@ def name_files(files: Iterable[Path], folder: Path) -> dict[str, Path]:
             name = f"../{name}"
         named[name] = path
     return named
+
+
+def relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return path.as_posix()
 
 
 def hash_file(path: Path) -> str:

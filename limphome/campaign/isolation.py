@@ -9,7 +9,7 @@ import threading
 import warnings
 import weakref
 from collections import deque
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from types import FunctionType, ModuleType
@@ -69,15 +69,21 @@ def _parts(value: Any) -> Iterable[Any]:
 
 
 class IsolatedRun:
-    """A simulation in a process that has made no run before. `make` is called there, and must be fit for pickle."""
+    """A simulation in a process that has made no run before.
+
+    `make` and `newly_read` are called there, and must be fit for pickle. `note_read` is given what the latter gave.
+    """
 
     can_fork = False
 
-    def __init__(self, make: Callable[[], Any], files: Callable[[], Any]) -> None:
+    def __init__(
+        self, make: Callable[[], Any], newly_read: Callable[[], set[str]], note_read: Callable[[set[str]], None]
+    ) -> None:
+        self._note_read = note_read
         # A fork takes milliseconds and a new interpreter a second, but only on Linux is a fork safe with any library.
         context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
         self._connection, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(theirs, make, files))
+        self._process = context.Process(target=_serve, args=(theirs, make, newly_read))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # the worker's other thread only waits for jobs
             self._process.start()
@@ -108,6 +114,12 @@ class IsolatedRun:
     def lasting_faults(self) -> tuple[Fault, ...]:
         return tuple(self._call("lasting_faults")) if self._process.is_alive() else ()
 
+    def variables(self) -> dict[str, float]:
+        return dict(self._call("variables"))
+
+    def preset(self, variables: Mapping[str, float]) -> None:
+        self._call("preset", variables)
+
     def depends_on(self, names: Collection[str], goals: Collection[str], until_us: int) -> bool:
         return bool(self._call("depends_on", names, goals, until_us))
 
@@ -115,8 +127,8 @@ class IsolatedRun:
         trace: Trace = self._call("trace")
         return trace
 
-    def files(self) -> Any:
-        return self._call("files")
+    def silence(self) -> None:
+        self._call("silence")
 
     def fork(self) -> "IsolatedRun":
         raise LimphomeError("cannot copy a run that has a process of its own")
@@ -126,10 +138,11 @@ class IsolatedRun:
     def _call(self, method: str, *arguments: object) -> Any:
         try:
             self._connection.send((method, arguments))
-            answer, self._seen, self.parted_us = self._connection.recv()
+            answer, self._seen, self.parted_us, read = self._connection.recv()
         except (EOFError, OSError) as error:
             self._process.join()
             raise ModelError(f"the model's process ended with status {self._process.exitcode}") from error
+        self._note_read(read)
         if isinstance(answer, LimphomeError):
             raise answer
         return answer
@@ -142,7 +155,7 @@ def _end(process: BaseProcess, owner: int) -> None:
         process.close()
 
 
-def _serve(connection: Connection, make: Callable[[], Any], files: Callable[[], Any]) -> None:
+def _serve(connection: Connection, make: Callable[[], Any], newly_read: Callable[[], set[str]]) -> None:
     threading.Thread(target=_leave_with_parent, daemon=True).start()
     run, seen = make(), Observation(0)
     while True:
@@ -151,14 +164,14 @@ def _serve(connection: Connection, make: Callable[[], Any], files: Callable[[], 
         except EOFError:
             return
         try:
-            answer = files() if method == "files" else getattr(run, method)(*arguments)
+            answer = getattr(run, method)(*arguments)
             if method == "start":
                 _seed_shared_generators(arguments[1])
         except LimphomeError as error:
             answer = error
         if method != "start" or answer is None:
             seen = run.observe()
-        connection.send((answer, seen, run.parted_us))
+        connection.send((answer, seen, run.parted_us, newly_read()))
 
 
 def _leave_with_parent() -> None:

@@ -22,12 +22,16 @@ OLDER_METHOD = (
 
 @dataclass(frozen=True)
 class Origin:
-    """Where the inputs lay. `path` is relative to the results, and `files`, by their names as inputs, to its folder."""
+    """Where the inputs lay. `path` is relative to the results, and `files`, by their names as inputs, to its folder.
+
+    `read` has the hash of each file that any run has read, by its path. Some are read only under a fault.
+    """
 
     path: str
     is_campaign_file: bool
     without: tuple[str, ...]
     files: Mapping[str, str]
+    read: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -99,7 +103,8 @@ class Measurement:
 
     @cached_property
     def monitors(self) -> Sequence[MonitorShare]:
-        return monitor_shares(self.system, self.by_mode, self.sample)
+        dangerous_fit = sum(mode.rate_fit * mode.dangerous_share for mode in self.modes.values())
+        return monitor_shares(self.system, self.by_mode, dangerous_fit)
 
     @cached_property
     def pairs(self) -> Sequence[PairCoverage]:
@@ -151,7 +156,16 @@ class Measurement:
 
     @property
     def false_alarms_per_h(self) -> float:
-        return self.false_alarms / self.fault_free_hours if self.false_alarms else 0.0
+        """A monitor counts once in a run, so the rest of that run is no time in which it could have counted again."""
+        rests_us = defaultdict(list)
+        for run in self.fault_free:
+            for report in run.reports:
+                rests_us[report.monitor].append(run.duration_us - report.time_us)
+        for result in self.results:
+            for monitor, time_us in result.false_alarms:
+                rests_us[monitor].append(result.fault_free_us - time_us)
+        total_us = round(self.fault_free_hours * _US_PER_HOUR)
+        return sum(len(rests) * _US_PER_HOUR / max(total_us - sum(rests), 1) for rests in rests_us.values())
 
     @property
     def on_bench(self) -> bool:

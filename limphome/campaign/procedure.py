@@ -1,7 +1,9 @@
 """One experiment: its fault in the scenario where it begins, and then in every scenario that it lives to meet."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
+from random import Random
 
 from limphome.campaign.experiments import Experiment, Setting
 from limphome.campaign.following import PlantWatch, Watch, Watched
@@ -15,6 +17,9 @@ from limphome.sim.target import Target
 
 # A drift meets a scenario again at up to so many ages, so that its demand finds it just short of being reported.
 _DRIFT_AGES = 4
+_MOST_TURNS = 4
+# An intermittent fault that is active fewer times than this in a scenario meets it in up to so many phases.
+_FEW_ACTIVATIONS, _MOST_PHASES = 4, 8
 
 
 class Runner:
@@ -55,34 +60,64 @@ class _Procedure:
         self._start_up_tests: set[str] = set()
 
     def visits(self) -> list[Visit]:
-        experiment = self._experiment
+        experiment, plant = self._experiment, self._rules.plant
         home = self._home = self._visit(experiment) or self._home
-        if not self._for_bench:
-            # A fault that is found only after its scenario's end has waited long enough to meet the others.
-            self._locked = {goal for goal in home.locked if home.safe_us[goal] <= experiment.end_us}
-        if home.lasting_faults:
-            for scenario in dict.fromkeys([experiment.setting.scenario, *self._rules.scenarios]):
+        # A switch-off cannot be trusted to stop a fault that lies behind it.
+        if plant and any(plant.is_behind_shut_off(target) for fault in home.lasting_faults for target in fault.targets):
+            home.locked = set()
+        # A fault that is found only after its scenario's end has waited long enough to meet the others.
+        home.locked = {goal for goal in home.locked if home.safe_us[goal] <= experiment.end_us}
+        self._locked = set() if self._for_bench else home.locked
+        for scenario in dict.fromkeys([experiment.setting.scenario, *self._rules.scenarios]):
+            if home.lasting_faults:
                 self._meet(scenario)
+            # A lasting fault that was reported gets repaired, and with it what it has used up.
+            if home.leftovers and not (home.lasting_faults and home.detections) and not home.locked:
+                self._visit(replace(self._carried(scenario), leftovers=tuple(home.leftovers.items())))
         return self._visits
 
     def _meet(self, scenario: str) -> None:
-        """The fault is there from the scenario's start, since it may have begun at any time before."""
         home, began_us = self._home, self._experiment.onset_us
+        onset_us, *later_us = self._onsets_us(scenario)
         if self._locked >= {goal.name for goal in self._rules.goals}:
             # Only the run with reactions off goes on, to learn whether the fault was dangerous.
             first = self._visits[0].unprotected
-            self._visit(self._carried(scenario, age_us=first.until_us - began_us if first and first.grew else 0))
+            self._visit(self._carried(scenario, onset_us, first.until_us - began_us if first and first.grew else 0))
             return
-        seen = self._visit(self._carried(scenario))
+        seen = self._visit(self._carried(scenario, onset_us))
         if seen and (home.grew or seen.grew):
             self._meet_grown(scenario, seen)
-        if seen and scenario == self._experiment.setting.scenario and not home.detections:
-            self._start_up_tests = {each.monitor for each in seen.detections if each.time_us < began_us}
+        for other_us in later_us:
+            self._visit(self._carried(scenario, other_us))
+        if seen and scenario == self._experiment.setting.scenario:
+            early = {each.monitor for each in seen.detections if each.time_us < began_us}
+            self._start_up_tests = early - {each.monitor for each in home.detections}
         # A demand need not wait for the next start, so the fault also comes just after a test that finds it there.
-        latest_us, onset_us = min(began_us, self._rules.scenarios[scenario].duration_us - 1), 0
-        while seen and seen.detections and seen.detections[0].monitor in self._start_up_tests and onset_us < latest_us:
-            onset_us = min(2 * seen.detections[0].time_us + 1, latest_us)
-            seen = self._visit(self._carried(scenario, onset_us=onset_us))
+        latest_us = min(began_us, self._rules.scenarios[scenario].duration_us - 1)
+        while seen and onset_us < latest_us:
+            found_us = [each.time_us for each in seen.detections if each.monitor in self._start_up_tests]
+            if not found_us or found_us[0] >= latest_us:
+                return
+            onset_us = min(2 * found_us[0] + 1, latest_us)
+            seen = self._visit(self._carried(scenario, onset_us))
+
+    def _onsets_us(self, scenario: str) -> list[int]:
+        """A wrong value is there from the start. Other faults freeze a system that runs, and so come a little later."""
+        plant, facts, fault = self._rules.plant, self._rules.scenarios[scenario], self._home.lasting_faults[0]
+        onsets_us = [0]
+        if plant and not plant.values.issuperset(fault.targets):
+            onsets_us = [min(plant.shortest_window_us, facts.duration_us // 2)]
+            if not self._home.detections:
+                onsets_us += facts.turns_us[:: math.ceil(len(facts.turns_us) / _MOST_TURNS) or 1]
+        if fault.period_us and fault.duration_us:
+            span_us = min(fault.period_us, facts.duration_us - onsets_us[0])
+            step_us = span_us
+            if fault.period_us > facts.duration_us // _FEW_ACTIVATIONS:
+                step_us = min(max(fault.duration_us // 2, math.ceil(span_us / _MOST_PHASES)), span_us)
+            # The activations must not fall at the same moments of the scenario in every experiment.
+            first_us = onsets_us[0] + Random(fault.seed).randrange(step_us)
+            onsets_us = [*range(first_us, onsets_us[0] + span_us, step_us), *onsets_us[1:]]
+        return onsets_us
 
     def _meet_grown(self, scenario: str, fresh: Watched) -> None:
         duration_us = self._rules.scenarios[scenario].duration_us
@@ -97,7 +132,7 @@ class _Procedure:
                 if (age_us := found_us - duration_us * part // parts) > 0:
                     self._visit(self._carried(scenario, age_us=age_us))
 
-    def _carried(self, scenario: str, *, onset_us: int = 0, age_us: int = 0) -> Experiment:
+    def _carried(self, scenario: str, onset_us: int = 0, age_us: int = 0) -> Experiment:
         experiment, duration_us = self._experiment, self._rules.scenarios[scenario].duration_us
 
         def moved(fault: Fault) -> Fault:

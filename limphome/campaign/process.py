@@ -16,7 +16,7 @@ from typing import IO
 from limphome.campaign.inputs import changed
 from limphome.campaign.outcomes import Outcome, unjudged
 from limphome.campaign.sources import ModelSource, Source
-from limphome.campaign.worker import Answer, GoldenJob, Job, Modelled, NeedsIsolation, Opened, RunExperiment
+from limphome.campaign.worker import Answer, FilesRead, GoldenJob, Job, Modelled, NeedsIsolation, Opened, RunExperiment
 from limphome.errors import InputError, SetupError
 
 DEFAULT_TIMEOUT_S = 20.0
@@ -101,8 +101,9 @@ class WorkerProcess:
                 while left:
                     message = self._receive(self._timeout_s)
                     assert isinstance(message, Answer)
-                    left.popleft()
-                    deaths = 0
+                    if not isinstance(message, FilesRead):
+                        left.popleft()
+                        deaths = 0
                     yield message
             except NeedsIsolation:
                 self._isolated = True

@@ -1,12 +1,16 @@
 """Making the runs that an experiment needs: each from time 0, or as a copy of a golden run at the fault's onset."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import cast
 
 from limphome.campaign.experiments import Experiment, Setting
+from limphome.campaign.settling import Look, projected
 from limphome.errors import LimphomeError
-from limphome.sim.target import Forking, Target
+from limphome.sim.target import Forking, ModelError, Quantity, Simulated, Target
 
 LOOKS_PER_RUN = 32
+_WINDOWS_AHEAD = (4, 64, 1024)
 
 
 def cause_of(error: BaseException) -> str:
@@ -28,6 +32,7 @@ class Runs:
     def __init__(self, new_target: Callable[[], Target], progress: Callable[[], None] = lambda: None) -> None:
         self._new_target = new_target
         self.progress = progress
+        self._is_read: dict[tuple[str, str], bool] = {}
 
     def start(self, setting: Setting, *, reactions: bool = True) -> Target:
         run = self._new_target()
@@ -47,7 +52,7 @@ class Runs:
 
     def begin(self, experiment: Experiment, *, reactions: bool) -> Target:
         """The experiment's run at its onset."""
-        run = _inject(experiment, self.start(experiment.setting, reactions=reactions))
+        run = inject(experiment, self.start(experiment.setting, reactions=reactions))
         self.advance(run, experiment.onset_us)
         return run
 
@@ -56,6 +61,36 @@ class Runs:
         run = self.start(experiment.setting, reactions=reactions)
         self.advance(run, experiment.onset_us)
         return run
+
+    def depends_on(self, spare: Target, names: Collection[str], goal: str, until_us: int) -> bool:
+        """Whether the model or the goal reads these numbers of the state up to that time. It spoils the run."""
+        for time_us in looks_us(spare.observe().time_us, until_us):
+            if cast(Simulated, spare).depends_on(names, [goal], time_us):
+                return True
+            self.progress()
+        return False
+
+    def heads_for(
+        self, spare: Callable[[], Target], looks: Sequence[Look], moving: Collection[Quantity], span_us: int
+    ) -> set[str]:
+        """The goals that spare runs lose within `span_us`, once these quantities are moved far along their way."""
+        lost: set[str] = set()
+        for windows in _WINDOWS_AHEAD:
+            if ahead := projected(looks, moving, windows):
+                run = spare()
+                cast(Simulated, run).preset({name if "." in name else f"plant.{name}": ahead[name] for name in ahead})
+                with suppress(ModelError):  # a state that no run has reached may be one that the model cannot take
+                    self.finish(run, run.observe().time_us + span_us)
+                lost |= {violation.goal for violation in run.observe().violations}
+        return lost
+
+    def is_read_in(self, settings: Iterable[Setting], name: str, goal: str) -> bool:
+        """Whether any of these golden runs, which are always the same, depends on this number of the state."""
+        if (name, goal) not in self._is_read:
+            self._is_read[name, goal] = any(
+                self.depends_on(self.start(setting), [name], goal, setting.duration_us) for setting in settings
+            )
+        return self._is_read[name, goal]
 
     def copy(self, run: Target, experiment: Experiment, *, reactions: bool) -> Target:
         """Another run that stands where this one does."""
@@ -79,7 +114,7 @@ class CopiedRuns(Runs):
 
     def begin(self, experiment: Experiment, *, reactions: bool) -> Target:
         run = self._branch(experiment, reactions)
-        return _inject(experiment, run) if run else super().begin(experiment, reactions=reactions)
+        return inject(experiment, run) if run else super().begin(experiment, reactions=reactions)
 
     def begin_golden(self, experiment: Experiment, *, reactions: bool) -> Target:
         return self._branch(experiment, reactions) or super().begin_golden(experiment, reactions=reactions)
@@ -120,7 +155,9 @@ class CopiedRuns(Runs):
         return run if reactions or run.parted_us is not None else run.fork_without_reactions()
 
 
-def _inject(experiment: Experiment, run: Target) -> Target:
+def inject(experiment: Experiment, run: Target) -> Target:
+    if experiment.leftovers:
+        cast(Simulated, run).preset(dict(experiment.leftovers))
     for fault in experiment.faults:
         run.inject(fault)
     return run

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Self, TypeVar
 
 from limphome import __version__
 from limphome.campaign import store
-from limphome.campaign.evidence import origin_of
+from limphome.campaign.evidence import changed_on_disk, origin_of
 from limphome.campaign.experiments import Draw, Experiment
 from limphome.campaign.inputs import changed, hash_files
 from limphome.campaign.measurement import Measurement
@@ -23,7 +23,8 @@ from limphome.campaign.sources import ModelSource, Source
 from limphome.campaign.survey import Survey, with_surveys
 from limphome.campaign.worker import (
     Answer,
-    FindTrips,
+    FilesRead,
+    FindDemands,
     GoldenJob,
     Job,
     Modelled,
@@ -73,6 +74,7 @@ class Session:
         self._source = source
         self._runs = runs
         self._seed = seed
+        self._read: dict[str, str] = {}
         self._locked: set[Path] = set()
         self._method = method
         self._local = LocalPool(source, method.jobs or min(usable_cores(), MAX_JOBS), method.timeout_s)
@@ -101,10 +103,13 @@ class Session:
     @cached_property
     def _first_rules(self) -> Rules:
         rules = self.opened.rules
-        if not self.opened.may_trip:
+        if not rules.functions and not self.opened.finds_functions:
             return rules
-        tripped = self._ask([FindTrips(setting, rules) for setting in self.first_draw.settings.values()], frozenset)
-        return replace(rules, functions=tuple(sorted(frozenset().union(*tripped))))
+        jobs = [FindDemands(setting, rules) for setting in self.first_draw.settings.values()]
+        demands = frozenset[tuple[str, str]]().union(*self._ask(jobs, frozenset))
+        return replace(
+            rules, functions=rules.functions or tuple(sorted({name for _, name in demands})), demands=demands
+        )
 
     @cached_property
     def surveys(self) -> Sequence[Survey]:
@@ -154,12 +159,12 @@ class Session:
                     unsaved += results
                     done.update((result.id, result) for result in results)
                     if unsaved and (bench or time.monotonic() >= save_due_s):
-                        writer.add(unsaved)
+                        begun = self._save(path, writer, begun, unsaved)
                         unsaved.clear()
                         save_due_s = time.monotonic() + _SAVE_EVERY_S
                         tell(len(done), planned)
             finally:
-                writer.add(unsaved)
+                begun = self._save(path, writer, begun, unsaved)
         tell(len(done), planned)
         return replace(begun, results=[done[number] for number in sorted(done)])
 
@@ -174,7 +179,23 @@ class Session:
 
     def _ask(self, jobs: Sequence[Job], kind: type[_T], batch_size: int = 1) -> list[_T]:
         came = self._local.run([jobs[start : start + batch_size] for start in range(0, len(jobs), batch_size)])
-        return [answer for answers in came for answer in answers if isinstance(answer, kind)]
+        return [answer for answers in came for answer in self._pick(answers, kind)]
+
+    def _pick(self, answers: Sequence[Answer], kind: type[_T]) -> list[_T]:
+        for answer in answers:
+            if isinstance(answer, FilesRead):
+                self._read = {**answer.hashes, **self._read}
+        return [answer for answer in answers if isinstance(answer, kind)]
+
+    def _save(self, path: Path, writer: store.Writer, begun: Measurement, results: Sequence[Result]) -> Measurement:
+        """The files that the runs have read go on record before their results do."""
+        assert begun.origin
+        if self._read.keys() - begun.origin.read.keys():
+            origin = replace(begun.origin, read={**self._read, **begun.origin.read})
+            store.note(path, "origin", asdict(origin))
+            begun = replace(begun, origin=origin)
+        writer.add(results)
+        return begun
 
     def _begin(self, path: Path, planned: int, restart: bool, bench: "Bench | None") -> Measurement:
         draw, rules, files = self.draw, self.rules, hashed_files(self._source, self.files)
@@ -202,11 +223,12 @@ class Session:
         origin = origin_of(self._source, files, path.parent)
         if path.exists():
             try:
-                found = _resumable(path, inputs)
+                found = _resumable(path, inputs, self._source.path.resolve().parent)
             except InputError:
                 if not restart:
                     raise
             else:
+                origin = replace(origin, read=found.origin.read if found.origin else {})
                 store.note(path, "origin", asdict(origin))
                 return replace(found, system=system, origin=origin)
         begun = Measurement(system, draw.seed, draw.runs, planned, inputs, self._baselines(bench), [], origin)
@@ -219,13 +241,13 @@ class Session:
             from limphome.campaign.bench import fault_free_on
 
             return [fault_free_on(bench, baseline, self.rules) for baseline in baselines]
-        jobs = [GoldenJob(setting, self.rules) for setting in self.draw.further_golden_runs()]
+        jobs = [GoldenJob(setting, self.rules) for setting in self.first_draw.further_golden_runs()]
         further = self._ask(jobs, Baseline, len(jobs) // _BATCHES_PER_WORKER + 1)
         return baselines + sorted(further, key=lambda run: (run.scenario, run.noise_seed))
 
     def _run(self, experiments: Sequence[Experiment]) -> Generator[Sequence[Result], None, None]:
         with closing(self._answers(experiments, for_bench=False)) as came:
-            yield from ([each for each in answers if isinstance(each, Result)] for answers in came)
+            yield from (self._pick(answers, Result) for answers in came)
 
     def _run_on(
         self, bench: "Bench", experiments: Sequence[Experiment], baselines: Sequence[Baseline]
@@ -234,7 +256,7 @@ class Session:
 
         # The model finishes first, so that it never makes the bench late.
         came = self._answers(experiments, for_bench=True)
-        modelled = {each.result.id: each for answers in came for each in answers if isinstance(each, Modelled)}
+        modelled = {each.result.id: each for answers in came for each in self._pick(answers, Modelled)}
         facts = self.rules.scenarios
         scenarios = {run.scenario: replace(facts[run.scenario], false_alarms=run.false_alarms) for run in baselines}
         rules = replace(self.rules, scenarios=scenarios)
@@ -256,7 +278,7 @@ class Session:
             yield from pool.run(_batches(jobs, pool.size))
 
 
-def _resumable(path: Path, inputs: dict[str, str]) -> Measurement:
+def _resumable(path: Path, inputs: dict[str, str], source_folder: Path) -> Measurement:
     try:
         found = store.read(path)
     except InputError as error:
@@ -264,7 +286,8 @@ def _resumable(path: Path, inputs: dict[str, str]) -> Measurement:
     if found.older_method:
         problem = "holds results that were measured by an older method; give another folder, or --force to start afresh"
         raise InputError(problem, path.parent)
-    if names := changed(found.inputs, inputs):
+    read = found.origin.read if found.origin else {}
+    if names := changed(found.inputs, inputs) or changed_on_disk(read, source_folder):
         raise InputError(
             f"holds a campaign with other inputs ({', '.join(names)}); give another folder, or --force to start afresh",
             path.parent,

@@ -37,7 +37,7 @@ class Subject:
     """An opened source. `settings` are the inputs that are no files, each as text; `files` are the others.
 
     `new_target` takes the safety functions, and whether to keep a trace. `rules` lack what only golden runs can tell.
-    With `trip_period_us`, the safety functions are among that: the trip voters are to be looked at so often.
+    With `finds_functions`, the safety functions are among that.
     """
 
     system: System
@@ -49,7 +49,7 @@ class Subject:
     new_target: Callable[[tuple[str, ...], bool], Target]
     modules: Sequence[ModuleType] = ()
     has_native_state: bool = False
-    trip_period_us: int | None = None
+    finds_functions: bool = False
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class ModelSource:
             new_target,
             model.modules,
             model.fmu is not None and not model.fmu.is_self_contained(),
-            model.ecu.period_us if model.hookup.trips and table.safety_functions is None else None,
+            bool(model.hookup.trips) and table.safety_functions is None,
         )
 
 
@@ -173,9 +173,10 @@ def _model_rules(model: "Model", goals: tuple[GoalInfo, ...]) -> Rules:
         affordable_us = min(_MOST_LENGTHS * each.duration_us, _MOST_STEPS * min(model.periods_us))
         usual_us = max(affordable_us, _FEWEST_LENGTHS * each.duration_us, 2 * decided_us)
         horizon_us = usual_us if table.horizon_us is None else table.horizon_us
-        scenarios[each.name] = ScenarioFacts(each.duration_us, each.last_input_us, horizon_us)
+        turns_us = tuple(time_us - model.ecu.period_us for time_us in model.input_changes_us(each))
+        scenarios[each.name] = ScenarioFacts(each.duration_us, each.last_input_us, horizon_us, turns_us)
     window_us = _PERIODS_PER_WINDOW * max(model.periods_us)
-    plant = PlantFacts(frozenset(model.actuators), frozenset(model.hookup.off_levels), window_us)
+    plant = PlantFacts(frozenset(model.actuators), frozenset(model.hookup.off_levels), model.values(), window_us)
     return Rules(goals, scenarios, plant, table.safety_functions or (), has_noise=model.has_noise)
 
 

@@ -4,19 +4,20 @@ import hashlib
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import cast
 
-from limphome.campaign.experiments import Setting
+from limphome.campaign.experiments import Experiment, Group, Setting
 from limphome.campaign.following import watched_by
 from limphome.campaign.outcomes import Baseline
 from limphome.campaign.rules import Rules, ScenarioFacts
 from limphome.campaign.runs import Runs, looks_us
-from limphome.campaign.settling import Motion, look_times_us
+from limphome.campaign.settling import Motion, first_window_us, look_times_us, ramping, window_end_us
 from limphome.campaign.sources import Tracing
 from limphome.errors import InputError, SetupError
 from limphome.faults import Fault
-from limphome.sim.target import Forking, ModelError, Observation, Simulated, Target
+from limphome.sim.target import Forking, ModelError, Observation, Quantity, Simulated, Target
 
 
 @dataclass(frozen=True)
@@ -43,14 +44,14 @@ def with_surveys(rules: Rules, surveys: Sequence[Survey]) -> Rules:
     return replace(rules, scenarios=facts, unsafe_when_off=unsafe, has_noise=has_noise, isolated=isolated)
 
 
-def trips_in(runs: Runs, setting: Setting, period_us: int) -> set[str]:
-    """The trip voters that trip with no fault: the scenario is a demand on them."""
-    run, tripped = cast(Simulated, runs.start(setting)), set[str]()
-    for time_us in range(1, setting.duration_us + 1, period_us):
-        run.advance(time_us)
-        runs.progress()
-        tripped.update(run.standing().tripped)
-    return tripped
+def demands_in(runs: Runs, rules: Rules, setting: Setting, *, named: bool) -> frozenset[tuple[str, str]]:
+    """The safety functions that act with neither a fault nor noise. Unless they are `named`, the trip voters are."""
+    run = cast(Simulated, runs.start(setting))
+    run.silence()
+    runs.advance(run, setting.duration_us)
+    seen = run.observe()
+    acting = {each.monitor for each in (*seen.reports, *seen.trips)} & {*rules.functions}
+    return frozenset((setting.scenario, name) for name in (acting if named else {each.monitor for each in seen.trips}))
 
 
 def golden_run(runs: Runs, rules: Rules, setting: Setting) -> Baseline:
@@ -77,12 +78,16 @@ def survey(runs: Runs, tracing: Runs, rules: Rules, setting: Setting) -> Survey:
     facts = rules.scenarios[setting.scenario]
     if rules.plant is None:
         return Survey(baseline, facts)
-    facts, warning = _follow_golden(runs, rules, setting, facts)
+    window_us = rules.plant.shortest_window_us
+    started_us = [time_us + window_us // 2 for time_us in cast(Simulated, protected).standing().first_active_us]
+    turns_us = {time_us for time_us in (*started_us, *facts.turns_us) if window_us < time_us < setting.duration_us}
+    facts, warning = _follow_golden(runs, rules, setting, replace(facts, turns_us=tuple(sorted(turns_us))))
     return Survey(baseline, facts, _unsafe_when_off(runs, rules, setting), warning)
 
 
 def _baseline(rules: Rules, setting: Setting, seen: Observation, fingerprint: str) -> Baseline:
-    reports, violated_goal = tuple(rules.diagnostics(seen.reports)), seen.violations[0].goal if seen.violations else ""
+    reports = tuple(rules.alarms(seen, setting.scenario))
+    violated_goal = seen.violations[0].goal if seen.violations else ""
     return Baseline(setting.scenario, setting.noise_seed, setting.duration_us, reports, fingerprint, violated_goal)
 
 
@@ -104,18 +109,18 @@ def _fingerprint(run: Tracing) -> str:
 
 
 def _follow_golden(runs: Runs, rules: Rules, setting: Setting, facts: ScenarioFacts) -> tuple[ScenarioFacts, str]:
-    """How far the scenario can be continued with its inputs held, and when the last of its own motions ends."""
+    """How far the scenario can be continued with its inputs held, and when the last ramp in its golden run ends."""
     assert rules.plant
     end_us, limit_us = setting.duration_us, setting.duration_us + facts.horizon_us
     run, unprotected = cast(Simulated, runs.start(setting)), runs.start(setting, reactions=False)
-    motion, now_us = Motion(run.quantities()), (min(facts.last_input_us, end_us) + end_us) // 2
-    length_us = max(end_us - now_us, rules.plant.shortest_window_us)
+    motion, grid_us = Motion(run.quantities()), rules.plant.shortest_window_us
+    now_us, length_us = first_window_us(min(facts.last_input_us, end_us), end_us, grid_us)
     runs.advance(run, now_us)
     runs.advance(unprotected, now_us)
-    settled_us, always_moving = 0, None
+    settled_us, ramps = 0, set[Quantity]()
     while now_us < limit_us:
-        from_us, looks = now_us, []
-        for time_us in look_times_us(from_us, min(from_us + length_us, limit_us)):
+        from_us, looks, before = now_us, [], run.variables()
+        for time_us in look_times_us(from_us, window_end_us(from_us, length_us, limit_us, grid_us)):
             if trouble := _trouble(runs, rules, (run, unprotected), time_us, end_us):
                 # Half of the way leaves room for noise, which may bring the same trouble sooner in another run.
                 horizon_us = max(now_us - end_us, 0) // 2
@@ -126,13 +131,16 @@ def _follow_golden(runs: Runs, rules: Rules, setting: Setting, facts: ScenarioFa
                 return replace(facts, horizon_us=horizon_us, settled_us=min(settled_us, end_us + horizon_us)), warning
             looks.append(run.quantities())
             now_us = time_us
-        all_moving = motion.moving(looks)
-        moving = {each for goal in rules.goals for each in watched_by(goal, all_moving)}
-        if always_moving is not None and always_moving - moving:
+        moving, after = motion.moving(looks), run.variables()
+        facts = replace(facts, at_rest={name: value for name, value in after.items() if before.get(name) == value})
+        if ramps - moving:
             settled_us = from_us
-        always_moving = moving if always_moving is None else always_moving & moving
+        ramps = (ramps & moving) | {each for goal in rules.goals for each in watched_by(goal, ramping(looks, moving))}
         length_us *= 2
-    return replace(facts, settled_us=settled_us), ""
+    golden = Experiment(0, Group.SAMPLE, "", setting, (), end_us)
+    spare = partial(runs.copy, run, golden, reactions=True)
+    pending = runs.heads_for(spare, looks, ramps, grid_us) if ramps else set()
+    return replace(facts, settled_us=settled_us, pending=frozenset(pending)), ""
 
 
 def _trouble(runs: Runs, rules: Rules, both: Iterable[Target], time_us: int, end_us: int) -> str:
@@ -159,7 +167,7 @@ def _unsafe_when_off(runs: Runs, rules: Rules, setting: Setting) -> frozenset[st
     if not rules.plant.switchable or all(goal.has_safe_state for goal in rules.goals):
         return frozenset()
     run = runs.start(setting)
-    run.inject(Fault("open_wire", tuple(sorted(rules.plant.switchable))))
+    run.inject(Fault("open_wire", tuple(sorted(rules.plant.actuators))))
     with suppress(ModelError):
         for time_us in looks_us(0, 2 * setting.duration_us):
             run.advance(time_us)

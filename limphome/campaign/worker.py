@@ -18,14 +18,14 @@ from queue import SimpleQueue
 from typing import BinaryIO, cast
 
 from limphome.campaign.experiments import Experiment, FaultSpace, Setting
-from limphome.campaign.inputs import UserFiles, hash_files
+from limphome.campaign.inputs import UserFiles, hash_file, hash_files, relative
 from limphome.campaign.isolation import IsolatedRun, module_state
 from limphome.campaign.outcomes import Baseline, Result, Visit, deciding_visit
 from limphome.campaign.procedure import Runner
 from limphome.campaign.rules import Rules
-from limphome.campaign.runs import Runs, cause_of
+from limphome.campaign.runs import Runs, cause_of, inject
 from limphome.campaign.sources import ModelSource, Source, Subject, Tracing
-from limphome.campaign.survey import Survey, golden_run, survey, trips_in
+from limphome.campaign.survey import Survey, demands_in, golden_run, survey
 from limphome.campaign.system import System
 from limphome.errors import InputError, LimphomeError
 from limphome.sim.target import Observation, Target
@@ -46,7 +46,7 @@ class Opened:
     inputs: Mapping[str, str]
     files: Sequence[Path]
     warnings: Sequence[str]
-    may_trip: bool
+    finds_functions: bool
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class GoldenJob:
     rules: Rules
 
 
-class FindTrips(GoldenJob):
+class FindDemands(GoldenJob):
     pass
 
 
@@ -100,6 +100,13 @@ class Modelled:
     visits: Sequence[Visit]
 
 
+@dataclass(frozen=True)
+class FilesRead:
+    """Hashes of files that the model has read, by their paths from the source's folder. It answers no job."""
+
+    hashes: Mapping[str, str]
+
+
 class NeedsIsolation(BaseException):
     """A run has left state behind in this process, so another must do the job, with a process for each run.
 
@@ -108,7 +115,7 @@ class NeedsIsolation(BaseException):
 
 
 Job = GoldenJob | RunExperiment | TraceExperiment
-Answer = frozenset | Survey | Baseline | Result | Modelled | Traces  # type: ignore[type-arg]
+Answer = frozenset | Survey | Baseline | Result | Modelled | Traces | FilesRead  # type: ignore[type-arg]
 
 
 def hashed_files(source: Source, files: Sequence[Path]) -> set[Path]:
@@ -127,8 +134,8 @@ def _new_target(source: Source, functions: tuple[str, ...], record: bool) -> Tar
     return _load(source)[0].new_target(functions, record)
 
 
-def _files_read(source: Source) -> set[Path]:
-    return _load(source)[1].files()
+def _newly_read(source: Source) -> set[str]:
+    return _load(source)[1].take_new()
 
 
 class _Session:
@@ -143,19 +150,8 @@ class _Session:
         self._isolated = isolated or subject.has_native_state or bool(read.libraries())
         self._modules = [*subject.modules, *read.modules()]
         self._module_state = module_state(self._modules)
-        may_trip = subject.trip_period_us is not None
-        send(
-            Opened(
-                subject.system,
-                subject.space,
-                subject.rules,
-                subject.settings,
-                inputs,
-                files,
-                subject.warnings,
-                may_trip,
-            )
-        )
+        described = subject.system, subject.space, subject.rules, subject.settings
+        send(Opened(*described, inputs, files, subject.warnings, subject.finds_functions))
 
     def answer(self, job: Job) -> Answer:
         if job.rules.isolated and not self._isolated:
@@ -170,6 +166,13 @@ class _Session:
             return Modelled(result, visits) if job.for_bench else result
         finally:
             self._check_for_state()
+            self._tell_of_files()
+
+    def _tell_of_files(self) -> None:
+        paths = [Path(name) for name in self._files.take_new()]
+        own, folder = self._source.path.resolve(), self._source.path.resolve().parent
+        if hashes := {relative(path, folder): hash_file(path) for path in paths if path.resolve() != own}:
+            self._send(FilesRead(hashes))
 
     def _check_for_state(self) -> None:
         if self._isolated or not self._modules:
@@ -180,7 +183,7 @@ class _Session:
     def _new_target(self, functions: tuple[str, ...], record: bool = False) -> Target:
         make = partial(_new_target, self._source, functions, record)
         if self._isolated:
-            return IsolatedRun(make, partial(_files_read, self._source))
+            return IsolatedRun(make, partial(_newly_read, self._source), self._files.add)
         # Also between the runs of one job, since starting the next may wipe out what the last has left.
         self._check_for_state()
         return make()
@@ -196,18 +199,15 @@ class _Session:
     def _golden(self, job: GoldenJob) -> Answer:
         runs = self._runs(job.rules)
         try:
-            if isinstance(job, FindTrips):
-                return frozenset(trips_in(runs, job.setting, self._subject.trip_period_us or 1))
+            if isinstance(job, FindDemands):
+                return demands_in(runs, job.rules, job.setting, named=not self._subject.finds_functions)
             if not isinstance(job, SurveyScenario):
                 return golden_run(runs, job.rules, job.setting)
             found = survey(runs, self._runs(job.rules, record=True), job.rules, job.setting)
             if not self._isolated and self._modules and (not found.baseline.repeatable or self._files.libraries()):
                 raise NeedsIsolation
             # A model may read its data, or load a library, only as it runs.
-            if not isinstance(run := runs.start(job.setting), IsolatedRun):
-                return replace(found, files=self._files.files())
-            runs.advance(run, job.setting.duration_us)
-            return replace(found, isolated=True, files=run.files())
+            return replace(found, isolated=self._isolated, files=self._files.files())
         except (Exception, SystemExit) as error:
             where = f'scenario "{job.setting.scenario}" with no fault'
             raise InputError(cause_of(error), self._source.path, where) from error
@@ -219,11 +219,11 @@ class _Session:
             until_us = max(each.until_us for each in (visit.protected, visit.unprotected) if each)
             experiment = replace(visit.experiment, end_us=max(until_us, visit.experiment.end_us))
         runs, causes = [], []
-        for reactions, faults in ((True, experiment.faults), (False, experiment.faults), (True, ())):
+        for reactions, faulty in ((True, True), (False, True), (True, False)):
             runs.append(run := cast(Tracing, tracing.start(experiment.setting, reactions=reactions)))
             try:
-                for fault in faults:
-                    run.inject(fault)
+                if faulty:
+                    inject(experiment, run)
                 tracing.finish(run, experiment.end_us)
             except (Exception, SystemExit) as error:
                 causes.append(cause_of(error))

@@ -49,7 +49,8 @@ def measure(
         if campaign and campaign.fmeda_path:
             from limphome.cli._verdict import check_sheet
 
-            check_sheet(campaign.fmeda_path, [mode.name for mode in campaign.table.modes])
+            system = session.opened.system
+            check_sheet(campaign.fmeda_path, [mode.name for mode in system.modes], [goal.name for goal in system.goals])
         for survey in session.surveys:
             if survey.warning:
                 note(survey.warning)

@@ -70,10 +70,11 @@ def advise(measurement: Measurement, mode: ModeInfo) -> Advice:
         return Advice(finding, "Add a monitor that reports it.", example)
     if outcome is Outcome.LATE:
         return _advise_on_late(alike)
-    monitor = _commonest(result.reports[0][0] for result in results if result.reports)
+    monitor = _commonest(result.reports[0][0] for result in results if result.reports and not result.outcome.residual)
     if monitor is None:
         remedy = f"Add or tighten {usual_check(mode.kind)} for {where}."
-        return Advice(f"No monitor reported it in any run.{no_credit}", remedy, example)
+        when = "in time" if any(result.reports for result in results) else "in any run"
+        return Advice(f"No monitor reported it {when}.{no_credit}", remedy, example)
     scenarios = list(dict.fromkeys(result.met or result.scenario for result in alike))
     missed = " and ".join(span(side.missed, mode.size_unit) for side in measurement.sizes[mode.name] if side.missed)
     if missed and any(side.caught_from is not None for side in measurement.sizes[mode.name]):

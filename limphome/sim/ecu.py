@@ -27,6 +27,7 @@ class EcuController(Controller):
         super().__init__(ecu, site, rank)
         self.engine = engine
         self.reports: dict[str, Report] = {}
+        self.trips: dict[str, Report] = {}
         self._sampled = [self.probes[name] for name in hookup.sampled]
         self._samples: list[float | None] = [None] * len(self._sampled)
         self._raws: list[float | None] = [None] * len(hookup.inputs)
@@ -61,11 +62,6 @@ class EcuController(Controller):
     @property
     def healing(self) -> bool:
         return any(each.settled is UNSETTLED and not each.reaction.latch for each in self._reacting())
-
-    @property
-    def tripped(self) -> frozenset[str]:
-        trips = self._hookup.trips.items() if self._reactions.on else ()
-        return frozenset(name for name, signal in trips if self.engine.read(signal))
 
     def _reacting(self) -> list[Any]:
         # A board does not show its monitors.
@@ -143,6 +139,9 @@ class EcuController(Controller):
         if (engine := self.engine) is not None:
             self._stepped_us = self._agenda.now_us
             engine.step(self._tick(), self._raws)
+            for name, signal in self._hookup.trips.items():
+                if name not in self.trips and engine.read(signal):
+                    self.trips[name] = Report(name, "", self._agenda.now_us)
             if self._reactions.on and engine.level != self._cut_level:
                 self._switch_off(engine.level)
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import pairwise
 from types import ModuleType
 from typing import Any, Self
 
@@ -19,9 +20,10 @@ from limphome.sim.injection import Spot, find_spots, resolve
 from limphome.sim.layout import Layout
 from limphome.sim.parts import System
 from limphome.sim.state import generators, reseed
+from limphome.sim.tables import Scenario
 from limphome.sim.target import ModelError
 from limphome.sim.trace import choose_panels
-from limphome.sim.world import World
+from limphome.sim.world import World, kind_of
 from limphome.spec.load import load_plan
 from limphome.spec.plan import Plan
 
@@ -64,6 +66,8 @@ class Model(Shared):
         self.has_noise = self._has_generators or any(sensor.noise for sensor in system.sensors)
         self.fmu = system.plant if isinstance(system.plant, Fmu) else None
         self._check_scenarios(system)
+        inputs = {name for scenario in campaign.table.scenarios for name in scenario.inputs}
+        self._switches = {name for name in inputs if kind_of(system.plant, name) is bool}
         self._check_modes()
         self._check_functions()
         data = [database.path for database in databases.values()]
@@ -124,6 +128,19 @@ class Model(Shared):
     def is_inside_ecu(self, fault: Fault) -> bool:
         """Whether it hits the ECU's tasks, memory or processor, or a value that the ECU sends."""
         return any(spot.node == self.ecu.name for spot, _ in self.resolve(fault))
+
+    def values(self) -> frozenset[str]:
+        """The targets that are a value on a wire or in the plant."""
+        return frozenset(target for target, spot in self._spots.items() if spot.place == "signal")
+
+    def input_changes_us(self, scenario: Scenario) -> list[int]:
+        """When an input begins to change. A switch jumps at a point, and a number ramps from the one before."""
+        changes_us = []
+        for name, profile in scenario.inputs.items():
+            jumps = name in self._switches
+            steps = zip(pairwise(profile.times_us), pairwise(profile.values), strict=True)
+            changes_us += [times_us[jumps] for times_us, (before, after) in steps if before != after]
+        return sorted(set(changes_us))
 
     def unit(self, target: str) -> str:
         return self._spots[target].unit

@@ -81,6 +81,7 @@ class Controller:
         layout = site.model.layout
         self.name = node.name
         self.application = node.application
+        self.reads_clock = False
         self.commands: dict[str, float] = {}
         self.memory_effects: list[tuple[str, MemoryEffect]] = []
         self.jobs = {task.name: Job(task, rank + 2 * index + 2) for index, task in enumerate(node.tasks)}
@@ -112,6 +113,7 @@ class Controller:
 
     @property
     def time_s(self) -> float:
+        self.reads_clock = True
         return self._clock.now_us / 1e6
 
     @property

@@ -1,7 +1,7 @@
 """A model in simulated time, as a campaign's target."""
 
 import copy as shallow
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from os import PathLike
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from limphome.faults.signals import SignalEffect
 from limphome.sim.campaign_file import load_campaign
 from limphome.sim.copying import copy
 from limphome.sim.ecu import EcuController
+from limphome.sim.fmu import Fmu
 from limphome.sim.model import Model
 from limphome.sim.run import Run
 from limphome.sim.state import Unread
@@ -27,7 +28,13 @@ _CONSTANT_TYPES = (Message, Signal, Profile)
 class _Whole(Run):
     ecu: EcuController
     world: World
+    scenario: str
+    stand_in: Unread | None = None
     recorder: Recorder | None = None
+
+    def attributes(self, owner: str) -> dict[str, Any]:
+        found = self.world.plant if owner == "plant" else getattr(self.controllers.get(owner), "application", None)
+        return {} if isinstance(found, Fmu) else getattr(found, "__dict__", {})
 
 
 class Simulation:
@@ -60,6 +67,7 @@ class Simulation:
         model = self.model if reactions or self._functions is None else self._functions
         duration_us, system = model.campaign.scenario(scenario).duration_us, model.build()
         run = _Whole(model, model.world(system, scenario, seed), reactions)
+        run.scenario = scenario
         if self._functions is not None:
             run.site.reactions.on = True
             run.site.reactions.part(0)
@@ -79,7 +87,8 @@ class Simulation:
     def observe(self) -> Observation:
         run = self._run
         reports, violations = tuple(run.ecu.reports.values()), tuple(run.world.violations)
-        return Observation(run.site.agenda.now_us, reports, violations, run.ecu.level_in_force, run.world.decided_us)
+        level, trips = run.ecu.level_in_force, tuple(run.ecu.trips.values())
+        return Observation(run.site.agenda.now_us, reports, violations, level, run.world.decided_us, trips)
 
     def standing(self) -> Standing:
         run, ecu = self._run, self._run.ecu
@@ -89,9 +98,10 @@ class Simulation:
             ecu.switched_off,
             ecu.latched,
             ecu.healing,
-            ecu.tripped,
             [target for target, effect in run.effects if effect.grows(run.site.agenda.now_us)],
             max((effect.last_change_us for _, effect in run.effects), default=0),
+            any(each.reads_clock for each in run.controllers.values()),
+            run.world.first_active_us(),
         )
 
     def quantities(self) -> dict[Quantity, float]:
@@ -106,12 +116,34 @@ class Simulation:
     def lasting_faults(self) -> tuple[Fault, ...]:
         return lasting_faults(self._run.effects)
 
+    def silence(self) -> None:
+        for controller in self._run.controllers.values():
+            for probe in controller.probes.values():
+                probe.noise = 0.0
+
+    def variables(self) -> dict[str, float]:
+        run, driven = self._run, {f"plant.{actuator.drives}" for actuator in self.model.actuators.values()}
+        found = {
+            f"{owner}.{name}": value
+            for owner in ("plant", *run.controllers)
+            for name, value in run.attributes(owner).items()
+        }
+        return {name: value for name, value in found.items() if isinstance(value, int | float) and name not in driven}
+
+    def preset(self, variables: Mapping[str, float]) -> None:
+        scenario = self.model.campaign.scenario(self._run.scenario)
+        kept = () if self._run.site.agenda.now_us else (*scenario.initial, *scenario.inputs)
+        for name, value in variables.items():
+            owner, _, attribute = name.partition(".")
+            if attribute in self._run.attributes(owner) and not (owner == "plant" and attribute in kept):
+                self._run.attributes(owner)[attribute] = value
+
     def depends_on(self, names: Collection[str], goals: Collection[str], until_us: int) -> bool:
-        run, stand_in = self._run, Unread()
-        owners = {"plant": run.world.plant} | {name: each.application for name, each in run.controllers.items()}
+        run = self._run
+        stand_in = run.stand_in = Unread() if run.stand_in is None else run.stand_in
         for name in names:
             owner, _, attribute = name.partition(".")
-            attributes = getattr(owners.get(owner), "__dict__", {})
+            attributes = run.attributes(owner)
             if attribute not in attributes:
                 return True
             attributes[attribute] = stand_in

@@ -4,45 +4,59 @@ import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from datetime import timedelta
 from functools import cache
-from numbers import Real
+from logging import Logger
+from numbers import Number, Real
 from random import Random
+from types import FunctionType, MethodType
 from typing import Any, NoReturn, Self
 
+from limphome.sim.copying import Shared
 from limphome.sim.fmu import Fmu
 
-_DEPTH = 4
-_MOST_ITEMS = 64  # of a longer list or array, the least, the greatest and the mean stand for the items
+_DEPTH = 12
+_MOST_NUMBERS = 128  # of a longer list or array of numbers, the least, the greatest and the mean stand for them
+_MOST_OBJECTS = 2000  # of a longer list of objects, which is a log, only the last is read
 _NUMBERS = (float, int, bool)
 _SEQUENCES = (list, tuple, deque)
 
 
-def read_numbers(name: str, value: Any, found: dict[str, float], depth: int = _DEPTH) -> None:
-    """Add each number in `value` to `found`, under a name such as "plant.cells[2].volts"."""
-    if type(value) in _NUMBERS or isinstance(value, Real):
-        found[name] = value
-    elif depth == 0 or value is None or isinstance(value, str | bytes):
-        return
-    elif isinstance(value, _SEQUENCES) or hasattr(value, "dtype") or hasattr(type(value), "_length_"):
-        _read_items(name, value.ravel().tolist() if hasattr(value, "ravel") else list(value), found, depth)
-    else:
-        for key, item in _members(value):
-            if type(item) in _NUMBERS:
-                found[f"{name}.{key}"] = item
-            else:
-                read_numbers(f"{name}.{key}", item, found, depth - 1)
+def read_numbers(owners: Iterable[tuple[str, Any]]) -> dict[str, float]:
+    """Each number that these hold, under a name such as "plant.cells[2].volts"."""
+    found: dict[str, float] = {}
+    entered: dict[int, object] = {}  # they are kept, so that no id is used again
+
+    def read(name: str, value: Any, depth: int) -> None:
+        if isinstance(value, Real):
+            found[name] = float(value)
+        elif isinstance(value, Number):
+            found[name] = abs(complex(value))  # type: ignore[call-overload]
+        elif isinstance(value, timedelta):
+            found[name] = value.total_seconds()
+        elif depth and value is not None and not isinstance(value, str | bytes) and id(value) not in entered:
+            entered[id(value)] = value
+            is_list = isinstance(value, _SEQUENCES) or hasattr(value, "dtype") or hasattr(type(value), "_length_")
+            for key, item in _items(value) if is_list else ((f".{key}", item) for key, item in _members(value)):
+                if type(item) in _NUMBERS:
+                    found[name + key] = item
+                else:
+                    read(name + key, item, depth - 1)
+
+    for name, owner in owners:
+        read(name, owner, _DEPTH)
+    return found
 
 
-def _read_items(name: str, items: list[Any], found: dict[str, float], depth: int) -> None:
-    if len(items) <= _MOST_ITEMS:
-        for index, item in enumerate(items):
-            read_numbers(f"{name}[{index}]", item, found, depth - 1)
-    elif all(type(item) in _NUMBERS for item in items):
-        found |= {f"min({name})": min(items), f"max({name})": max(items), f"mean({name})": sum(items) / len(items)}
+def _items(sequence: Any) -> Iterator[tuple[str, Any]]:
+    items = sequence.ravel().tolist() if hasattr(sequence, "ravel") else list(sequence)
+    yield " (length)", len(items)
+    if len(items) > _MOST_NUMBERS and all(type(item) in _NUMBERS for item in items):
+        yield from {" (least)": min(items), " (greatest)": max(items), " (mean)": sum(items) / len(items)}.items()
+    elif len(items) > _MOST_OBJECTS:
+        yield "[-1]", items[-1]
     else:
-        for index in (*range(_MOST_ITEMS // 2), *range(-_MOST_ITEMS // 2, 0)):
-            read_numbers(f"{name}[{index}]", items[index], found, depth - 1)
-    found[f"len({name})"] = len(items)
+        yield from ((f"[{index}]", item) for index, item in enumerate(items))
 
 
 def _members(owner: Any) -> Iterator[tuple[Any, Any]]:
@@ -50,7 +64,13 @@ def _members(owner: Any) -> Iterator[tuple[Any, Any]]:
         yield from owner.read_variables().items()
     elif isinstance(owner, dict):
         yield from owner.items()
-    elif not isinstance(owner, Random | type) and type(owner).__module__ != "builtins":
+    elif isinstance(owner, MethodType):
+        yield from (("self", owner.__self__), ("closure", owner.__func__))
+    elif isinstance(owner, FunctionType):
+        yield from zip(
+            owner.__code__.co_freevars, (cell.cell_contents for cell in owner.__closure__ or ()), strict=True
+        )
+    elif not isinstance(owner, Random | type | Shared | Logger) and type(owner).__module__ != "builtins":
         yield from getattr(owner, "__dict__", {}).items()
         for name in _other_attributes(owner.__class__):
             with suppress(AttributeError):
@@ -64,16 +84,19 @@ def _other_attributes(cls: type) -> tuple[str, ...]:
     return (*slots, *(field[0] for field in getattr(cls, "_fields_", ())))
 
 
-def generators(name: str, value: Any, depth: int = _DEPTH) -> Iterator[tuple[str, Any]]:
+def generators(name: str, value: Any, entered: set[int] | None = None) -> Iterator[tuple[str, Any]]:
     """The random generators, of Python or of NumPy, that `value` holds."""
     numpy_random = sys.modules.get("numpy.random")
     kinds = (Random, numpy_random.Generator, numpy_random.RandomState) if numpy_random else (Random,)
+    entered = set() if entered is None else entered
+    if id(value) in entered or name.count(".") > _DEPTH or isinstance(value, (*_NUMBERS, Fmu)):
+        return
+    entered.add(id(value))
     if isinstance(value, kinds):
         yield name, value
-    elif depth and type(value) not in _NUMBERS and not isinstance(value, Fmu):
+    else:
         for key, item in enumerate(value) if isinstance(value, _SEQUENCES) else _members(value):
-            if type(item) not in _NUMBERS:
-                yield from generators(f"{name}.{key}", item, depth - 1)
+            yield from generators(f"{name}.{key}", item, entered)
 
 
 def reseed(found: Iterable[tuple[str, Any]], seed: int) -> None:

@@ -37,6 +37,7 @@ class Observation:
     """All that has happened up to `time_us`, each list in the order of time. `level` is the reaction in force.
 
     A run that goes on until `decided_us` shows whether the hazards that are under way now violate their goals.
+    `trips` has each trip voter's first trip, which is no DTC.
     """
 
     time_us: int
@@ -44,6 +45,7 @@ class Observation:
     violations: tuple[Violation, ...] = ()
     level: str = NORMAL
     decided_us: int | None = None
+    trips: tuple[Report, ...] = ()
 
 
 class Quantity(NamedTuple):
@@ -73,9 +75,10 @@ class Standing:
     switched_off: Collection[str] = ()  # the actuators from which a reaction has taken the power
     latched: bool = False  # the level in force is held by a latch
     healing: bool = False  # a reaction that is in force may be about to end
-    tripped: Collection[str] = ()  # the trip voters that trip
     growing: Collection[str] = ()  # the targets of faults that still grow
     last_change_us: int = 0  # by when the faults have done all that they do only once
+    reads_clock: bool = False  # an application has asked for the time, so it may have a timer running
+    first_active_us: Collection[int] = ()  # when each actuator first left its rest
 
 
 @runtime_checkable
@@ -113,6 +116,15 @@ class WithPlant(Target, Protocol):
 
 
 class Simulated(Carrying, WithPlant, Protocol):
+    def silence(self) -> None:
+        """Take the noise from the sensors, for the rest of the run."""
+
+    def variables(self) -> dict[str, float]:
+        """The plant's and the applications' own numbers, such as "plant.charge", but none that an actuator drives."""
+
+    def preset(self, variables: Mapping[str, float]) -> None:
+        """Give them these values now. At the start of a run, those that the scenario sets keep the scenario's."""
+
     def depends_on(self, names: Collection[str], goals: Collection[str], until_us: int) -> bool:
         """Whether the model or these goals read these numbers of the state up to that time. It spoils the run."""
 

@@ -49,12 +49,13 @@ class Probe:
 
 
 class _Drive:
-    __slots__ = ("actuator", "command", "effects", "rest_since_us")
+    __slots__ = ("actuator", "command", "effects", "first_active_us", "rest_since_us")
 
     def __init__(self, actuator: Actuator) -> None:
         self.actuator = actuator
         self.command = actuator.rest
         self.rest_since_us: int | None = 0  # of what reaches the plant, behind any fault
+        self.first_active_us: int | None = None
         self.effects: list[SignalEffect] = []
 
 
@@ -80,7 +81,7 @@ class World:
         self._probes: dict[tuple[str, str], Probe] = {}
         self._drives = {actuator.name: _Drive(actuator) for actuator in system.actuators}
         self._judges = [Judge(goal, system.step_us) for goal in system.goals]
-        self._inputs = [(name, profile, _kind(self.plant, name)) for name, profile in scenario.inputs.items()]
+        self._inputs = [(name, profile, kind_of(self.plant, name)) for name, profile in scenario.inputs.items()]
         self._parameters: dict[str, _Parameter] = {}
         self._due_us = self._chores_due_us = self._inputs_due_us = self._inspection_due_us = 0
         self._faulty_from_us = NEVER_US
@@ -128,6 +129,10 @@ class World:
                 found[judge.goal.name] = since_us
         return found
 
+    def first_active_us(self) -> list[int]:
+        """When each actuator first left its rest."""
+        return [drive.first_active_us for drive in self._drives.values() if drive.first_active_us is not None]
+
     def worst_hazards_us(self) -> dict[str, int]:
         return {judge.goal.name: judge.worst_us for judge in self._judges}
 
@@ -143,9 +148,8 @@ class World:
                 name = measure if isinstance(measure, str) else f"quantity {number} of settles"
                 found[Quantity("declared", name, goal.name, band)] = getter(measure)(self.plant)
         if not all(judge.goal.settles for judge in self._judges):
-            numbers: dict[str, float] = {}
-            for name, owner in (("plant", self.plant), *applications):
-                read_numbers(name, owner, numbers)
+            closures = [("step", self.plant.step), *(("hazard", judge.hazard) for judge in self._judges)]
+            numbers = read_numbers([("plant", self.plant), *applications, *closures])
             # A sensor may measure what no attribute shows, such as the state of native code.
             for name, sensor in self._sensors.items():
                 if f"plant.{sensor.measures}" not in numbers:
@@ -257,6 +261,8 @@ class World:
             value = min(max(effect.apply(now_us, value), actuator.low), actuator.high)
         if value != actuator.rest:
             drive.rest_since_us = None
+            if drive.first_active_us is None:
+                drive.first_active_us = now_us
         elif drive.rest_since_us is None:
             drive.rest_since_us = now_us
         setattr(self.plant, actuator.drives, value)
@@ -294,7 +300,7 @@ class World:
                 raise ModelError(f'the plant\'s "{name}" is NaN')
 
 
-def _kind(plant: object, name: str) -> type:
+def kind_of(plant: object, name: str) -> type:
     """A switch does not ramp between the points of its profile."""
     kind = plant.kind_of(name) if isinstance(plant, Fmu) else type(getattr(plant, name))
     return bool if kind is bool else float

@@ -76,6 +76,14 @@ def write_system(folder, *, faults=FAULTS, monitors=RANGE, step="pass", scenario
     return path
 
 
+def edit(path, *changes):
+    text = path.read_text()
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    path.write_text(text)
+
+
 def runner_here(subject):
     """A runner in this process. It gives no run a process of its own, and looks for no trip voters."""
     rules = subject.rules

@@ -33,7 +33,7 @@ def test_the_known_coverage_lies_within_the_bounds(found):
     # Two one-sided bounds at 95 % would leave out the truth in every tenth campaign.
     assert overall.dc_bound(0.995) <= TRUE_DC <= upper_bound(overall.detected, overall.dangerous, 0.995)
     assert overall.dc_lower <= TRUE_DC
-    assert overall.dc - overall.dc_lower < 0.04
+    assert overall.detected / overall.dangerous - overall.dc_lower < 0.04
     assert overall.residual_fit == pytest.approx(TRUE_RESIDUAL_FIT, rel=0.1)
     assert overall.residual_fit_upper >= TRUE_RESIDUAL_FIT
 
@@ -50,11 +50,11 @@ def test_the_sizes_that_are_missed_and_caught(found):
     (side,) = found.sizes["offset"]
     assert side.missed == pytest.approx((10, 30), abs=0.5)
     assert side.caught_from == pytest.approx(30, abs=0.5)
-    assert found.monitors[0].alone_dc == found.overall.dc
+    assert found.monitors[0].alone_dc == pytest.approx(found.overall.dc)
 
 
 def test_fault_free_runs_without_noise_count_once(found):
-    assert len(found.baselines) == 4
+    assert len(found.baselines) == 1
     assert (found.false_alarms, found.fault_free_hours) == (0, pytest.approx(0.15 / 3600))
 
 

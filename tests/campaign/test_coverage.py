@@ -1,3 +1,4 @@
+from dataclasses import replace
 from math import comb
 
 import pytest
@@ -8,6 +9,8 @@ from limphome.campaign import Outcome
 from limphome.campaign.bounds import lower_bound, upper_bound
 from limphome.campaign.compare import Change, Comparison
 from limphome.campaign.experiments import Group
+from limphome.campaign.outcomes import GoalResult
+from limphome.campaign.system import GoalInfo
 from tests.campaign.support import made_up
 
 DETECTED, MISSED, SAFE = Outcome.DETECTED, Outcome.MISSED, Outcome.SAFE_DETECTED
@@ -27,20 +30,26 @@ def test_at_a_bound_the_binomial_tail_is_five_per_cent(hits, trials):
     assert chance(range(hits + 1), upper_bound(hits, trials)) == pytest.approx(0.05)
 
 
-def test_safe_runs_and_top_ups_leave_the_overall_coverage_alone():
-    sample = (9, "a", DETECTED), (1, "a", MISSED)
-    bare = made_up({"a": 10}, *sample)
-    padded = made_up({"a": 10}, *sample, (50, "a", SAFE), (40, "a", DETECTED, {"group": Group.TOP_UP}))
-    assert (
-        (padded.overall.dc, padded.overall.dc_lower)
-        == (bare.overall.dc, bare.overall.dc_lower)
-        == (0.9, lower_bound(9, 10))
-    )
-    assert padded.modes["a"].dc == 49 / 50
+def test_safe_runs_leave_the_coverage_alone_and_top_ups_never_raise_its_bound():
+    sample = (9, "a", DETECTED), (1, "a", MISSED), (50, "a", SAFE)
+    overall = made_up({"a": 10}, *sample).overall
+    assert (overall.dc, overall.dc_lower) == pytest.approx((0.9, lower_bound(9, 10)))
+    topped_up = made_up({"a": 10}, *sample, (40, "a", DETECTED, {"group": Group.TOP_UP})).overall
+    assert (topped_up.dc, topped_up.dc_lower) == pytest.approx((49 / 50, lower_bound(9, 10)))
+
+
+def test_a_blind_spot_that_only_the_top_ups_found_is_in_the_headline():
+    found = made_up({"a": 950, "rare": 50}, (300, "a", DETECTED), (30, "rare", MISSED, {"group": Group.TOP_UP}))
+    overall = found.overall
+    assert (overall.dc, overall.residual_fit) == pytest.approx((0.95, 50))
+    assert overall.residual_fit == pytest.approx(sum(mode.residual_fit for mode in found.modes.values()))
+    assert overall.dc_lower < 0.95
+    assert overall.residual_fit_upper > 50
 
 
 @pytest.mark.parametrize(
-    "outcome", [Outcome.MASKED, Outcome.LATE, Outcome.REACTION, Outcome.CRASHED, Outcome.NOT_INJECTED]
+    "outcome",
+    [Outcome.MASKED, Outcome.LATE, Outcome.REACTION, Outcome.CRASHED, Outcome.NOT_INJECTED, Outcome.UNDECIDED],
 )
 def test_what_is_not_detected_counts_against_the_coverage(outcome):
     overall = made_up({"a": 80}, (3, "a", DETECTED), (1, "a", outcome), (4, "a", SAFE)).overall
@@ -58,7 +67,8 @@ def test_a_mode_with_no_run_is_dangerous_and_undetected():
     never = found.modes["never"]
     assert (never.injected, never.dc, never.dc_lower, never.residual_fit) == (False, 0, 0, 10)
     assert found.overall.residual_fit == 10
-    assert found.overall.dc_lower == pytest.approx(0.75 * lower_bound(100, 100))
+    assert found.overall.dc == 0.75
+    assert found.overall.dc_lower == pytest.approx(lower_bound(75, 100))
     assert [mode.name for mode in found.blind_spots] == ["never"]
 
 
@@ -127,3 +137,57 @@ def test_a_comparison_tells_chance_from_change():
     assert change(5, 7, after_seed=1) == ([Change.WORSE], True)
     assert change(0, 1, after_seed=1) == ([Change.OPENED], True)
     assert change(20, 0, after_seed=2) == ([Change.CLOSED], False)
+
+
+def regressions(before, after):
+    return " ".join(Comparison(before, after).regressions)
+
+
+def test_a_comparison_rejects_a_higher_rate_and_a_new_blind_mode():
+    runs = (2, "a", MISSED), (98, "a", DETECTED)
+    before = made_up({"a": 100}, *runs)
+    assert "rose from 2 to 200 FIT" in regressions(before, made_up({"a": 10_000}, *runs))
+    assert "New blind spots: b" in regressions(before, made_up({"a": 100, "b": 1}, *runs, (1, "b", MISSED)))
+    assert regressions(before, made_up({"a": 50}, *runs)) == ""
+    assert regressions(before, made_up({"a": 100, "b": 1}, *runs, (30, "b", DETECTED))) == ""
+
+
+def test_a_comparison_rejects_many_small_rises_that_are_each_within_chance():
+    rates = {f"mode {number}": 1 for number in range(20)}
+    before, after = (
+        made_up(
+            rates,
+            *[batch for name in rates for batch in ((missed, name, MISSED), (20 - missed, name, DETECTED))],
+            seed=seed,
+        )
+        for missed, seed in ((3, 1), (6, 2))
+    )
+    assert {mode.change for mode in Comparison(before, after).modes} == {Change.CHANCE}
+    assert "residual rate rose" in regressions(before, after)
+
+
+def test_a_comparison_rejects_outcomes_that_are_worse_at_the_same_residual_rate():
+    def measured(outcome, **more):
+        return made_up({"a": 1, "b": 1}, (20, "a", DETECTED), (20, "b", outcome, more))
+
+    assert "violate a goal more often: b" in regressions(measured(Outcome.MASKED), measured(MISSED))
+    assert "lie latent: b" in regressions(measured(SAFE, reports=(("m", 1),)), measured(Outcome.SAFE_UNDETECTED))
+    dropped = Comparison(measured(MISSED), made_up({"a": 1}, (20, "a", DETECTED)))
+    assert (dropped.regressions, "taken off the fault list: b" in dropped.warnings[0]) == ([], True)
+
+
+def test_a_comparison_rejects_a_lost_claim():
+    before = made_up({"a": 1}, (300, "a", DETECTED))
+    assert "claim of 99 %" in regressions(before, made_up({"a": 1}, (100, "a", DETECTED)))
+    assert "unreliable" in regressions(before, made_up({"a": 1}, (300, "a", SAFE)))
+    assert "SIL of x" in regressions(replace(before, claims={"SIL of x": 3}), replace(before, claims={"SIL of x": 2}))
+    assert regressions(replace(before, claims={"SIL of x": 2}), replace(before, claims={"SIL of x": 3})) == ""
+
+
+def test_a_comparison_rejects_a_margin_that_has_nearly_gone():
+    def safe_after(safe_us):
+        found = made_up({"a": 1}, (5, "a", DETECTED, {"goals": (GoalResult("g", DETECTED, 100, 5, safe_us),)}))
+        return replace(found, system=replace(found.system, goals=(GoalInfo("g", 100),)))
+
+    assert "fallen from 90 % to 5 %" in regressions(safe_after(10), safe_after(95))
+    assert regressions(safe_after(10), safe_after(50)) == regressions(safe_after(94), safe_after(98)) == ""

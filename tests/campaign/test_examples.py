@@ -10,18 +10,17 @@ import pytest
 import limphome
 from limphome.campaign import Outcome, run_campaign
 from limphome.campaign.experiments import Draw, Group
-from limphome.campaign.runs import Runner
 from limphome.campaign.session import Method, Session
 from limphome.campaign.sources import ModelSource
 from limphome.errors import SetupError
-from tests.campaign.support import stored, wait_until, write_system
+from tests.campaign.support import runner_here, stored, wait_until, write_system
 
 psutil = pytest.importorskip("psutil")
 distributed = pytest.importorskip("distributed")
 
 EXAMPLES = Path(limphome.__file__).parent / "examples"
 THROTTLE = EXAMPLES / "throttle" / "campaign.toml"
-RUNS = 4
+RUNS = 3
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +43,7 @@ def example(request, tmp_path_factory):
 
 def test_fault_free_runs_of_every_scenario_raise_no_dtc(example):
     _, plain = example
-    assert [run.scenario for run in plain.baselines] == [scenario.name for scenario in plain.system.scenarios]
+    assert {run.scenario for run in plain.baselines} == {scenario.name for scenario in plain.system.scenarios}
     assert plain.false_alarms == 0
     assert all(run.repeatable for run in plain.baselines)
     assert not any(result.cause for result in plain.results)
@@ -110,11 +109,11 @@ def test_an_address_that_is_none_is_refused(tmp_path):
 def throttle_outcomes(modes, without):
     """Of the dangerous ones among each mode's first runs."""
     subject = ModelSource(THROTTLE, tuple(without)).open()
-    draw, runner = Draw(subject.space, 1, 1), Runner(subject.new_target)
+    draw, runner = Draw(subject.space, 1, 1), runner_here(subject)
     experiments = [
         draw.experiment(0, Group.TOP_UP, subject.space.rows[mode], nth) for mode in modes for nth in range(3)
     ]
-    results = [runner.quickly(each, ()) for each in sorted(experiments, key=lambda each: (each.setting, each.onset_us))]
+    results = [runner.run(each) for each in sorted(experiments, key=lambda each: (each.setting, each.onset_us))]
     return [{each.outcome for each in results if each.mode == mode and each.outcome.dangerous} for mode in modes]
 
 

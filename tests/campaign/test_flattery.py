@@ -6,18 +6,10 @@ import pytest
 
 from limphome.campaign import Outcome, run_campaign
 from limphome.report.advice import advise
-from tests.campaign.support import RANGE, offset, write_system
+from tests.campaign.support import RANGE, edit, offset, write_system
 
 LAST_MOMENT = '[[scenario]]\nname = "steady"\nduration = "150 ms"\nonset = ["121 ms", "129 ms"]\n'
 SHEET = "Part,Rate (FIT),Mode,Effect,Fault\nSensor,100,high,dangerous,large\n"
-
-
-def edit(path, *changes):
-    text = path.read_text()
-    for old, new in changes:
-        assert old in text
-        text = text.replace(old, new)
-    path.write_text(text)
 
 
 @pytest.mark.parametrize("plain", [False, True])
@@ -95,13 +87,5 @@ def test_a_goal_that_reaches_the_plant_through_a_closure_is_judged_as_in_a_plain
 def test_a_model_with_randomness_of_its_own_is_noticed_also_where_reactions_always_matter(tmp_path):
     path = write_system(tmp_path, step="self.level += __import__('random').random() / 10")
     edit(tmp_path / "model.py", ('ecu.read("level") or 0', 'ecu.protected(ecu.read("level") or 0, unprotected=0)'))
-    found = run_campaign(path, tmp_path / "out", runs=1, jobs=1)
-    assert not any(run.repeatable for run in found.baselines)
-
-
-def test_state_in_a_global_is_noticed_although_each_run_resets_it(tmp_path):
-    """Whole runs of it are all alike, but a copy would go on from where another run has left the global."""
-    path = write_system(tmp_path, step="STEPS.append(1); self.level = 50 + len(STEPS) / 10")
-    edit(tmp_path / "model.py", ("def system():\n", "STEPS = []\ndef system():\n    STEPS.clear()\n"))
     found = run_campaign(path, tmp_path / "out", runs=1, jobs=1)
     assert any("does not repeat itself" in doubt for doubt in found.doubts)

@@ -1,17 +1,28 @@
+from dataclasses import replace
+
 import pytest
 
 from limphome.campaign import Outcome
 from limphome.campaign.experiments import Experiment, Group, Setting
-from limphome.campaign.outcomes import judge
+from limphome.campaign.following import Watched
+from limphome.campaign.outcomes import Visit, judge
+from limphome.campaign.rules import Rules, ScenarioFacts
+from limphome.campaign.system import GoalInfo
 from limphome.faults import Fault
-from limphome.sim.target import Observation, Report, Violation
+from limphome.sim.target import Observation, Report
 
 EXPERIMENT = Experiment(0, Group.SAMPLE, "mode", Setting("s", 1, 1000), (Fault("stuck", "x", onset_us=100),), 1000)
-VIOLATION = Violation("goal", 500)
+GOALS = (GoalInfo("goal", 0),)
 
 
-def seen(*reports, violated=False):
-    return Observation(1000, tuple(Report(name, "P0000-00", us) for name, us in reports), (VIOLATION,) * violated)
+def reports(*named):
+    return tuple(Report(name, "P0000-00", us) for name, us in named)
+
+
+def visit(*named, off=False, on=False, scenario="s", goal="goal", **more):
+    protected = Watched(1000, reports(*named), {goal: 500} if on else {}, **more)
+    experiment = replace(EXPERIMENT, setting=Setting(scenario, 1, 1000))
+    return Visit(experiment, protected, Watched(1000, violated_us={goal: 500} if off else {}))
 
 
 @pytest.mark.parametrize(
@@ -28,22 +39,41 @@ def seen(*reports, violated=False):
     ],
 )
 def test_the_table_of_outcomes(violated_off, reported, violated_on, outcome, dangerous, residual):
-    result = judge(
-        EXPERIMENT, VIOLATION if violated_off else None, seen(*[("m", 130)] * reported, violated=violated_on), ()
-    )
+    result = judge([visit(*[("m", 130)] * reported, off=violated_off, on=violated_on)], GOALS)
     assert (result.outcome, outcome.dangerous, outcome.residual) == (outcome, dangerous, residual)
     assert result.detection_us == (30 if reported else None)
 
 
-def test_a_report_before_the_onset_is_no_detection():
-    assert judge(EXPERIMENT, VIOLATION, seen(("m", 99)), ()).outcome is Outcome.MASKED
-    assert judge(EXPERIMENT, VIOLATION, seen(("m", 100)), ()).outcome is Outcome.DETECTED
-
-
-def test_a_report_that_comes_without_the_fault_too_is_no_detection():
-    assert judge(EXPERIMENT, VIOLATION, seen(("nervous", 200)), {"nervous"}).outcome is Outcome.MASKED
-    assert judge(EXPERIMENT, VIOLATION, seen(("nervous", 200), ("m", 300)), {"nervous"}).detection_us == 200
+def test_no_detection_comes_before_the_onset_or_from_a_false_alarm_or_a_safety_function():
+    rules = Rules(GOALS, {"s": ScenarioFacts(1000, false_alarms=frozenset({"nervous"}))}, functions=("trip",))
+    seen = Observation(1000, reports(("early", 99), ("m", 100), ("nervous", 200), ("trip", 300)))
+    assert [each.monitor for each in rules.detections(seen, EXPERIMENT)] == ["m"]
 
 
 def test_a_monitor_that_reports_after_the_goal_would_be_lost_did_not_catch_it():
-    assert judge(EXPERIMENT, VIOLATION, seen(("a", 200), ("b", 500), ("c", 501)), ()).catchers == ("a", "b")
+    assert judge([visit(("a", 200), ("b", 500), ("c", 501), off=True)], GOALS).catchers == ("a", "b")
+
+
+def test_the_worst_scenario_counts():
+    caught, masked = visit(("m", 130), off=True, scenario="a"), visit(off=True, scenario="b")
+    lost, moving = visit(off=True, on=True, scenario="c"), visit(scenario="d", undecided={"goal": "heat"})
+    found = [
+        judge([visit(), *later], GOALS) for later in ([caught], [caught, masked], [masked, moving], [moving, lost])
+    ]
+    assert [(each.outcome, each.met) for each in found] == [
+        (Outcome.DETECTED, "a"),
+        (Outcome.MASKED, "b"),
+        (Outcome.UNDECIDED, "d"),
+        (Outcome.MISSED, "c"),
+    ]
+
+
+def test_a_report_counts_in_later_scenarios_but_not_in_earlier_ones():
+    assert judge([visit(("m", 130)), visit(off=True, scenario="b")], GOALS).outcome is Outcome.DETECTED
+    assert judge([visit(), visit(("m", 130), scenario="b")], GOALS).outcome is Outcome.SAFE_UNDETECTED
+
+
+def test_each_goal_has_its_own_outcome():
+    result = judge([visit(off=True, on=True, goal="lamp")], (*GOALS, GoalInfo("lamp", 0)))
+    assert (result.outcome, result.goal) == (Outcome.MISSED, "lamp")
+    assert result.for_goal("goal").outcome is Outcome.SAFE_UNDETECTED

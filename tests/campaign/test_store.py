@@ -74,8 +74,8 @@ def test_the_sample_of_version_1_opens():
 
 def test_a_newer_a_damaged_and_a_foreign_file_are_refused(tmp_path):
     path = Path(shutil.copy(SAMPLE, tmp_path))
-    execute(path, "PRAGMA user_version = 2")
-    with pytest.raises(InputError, match="format version 2"):
+    execute(path, "PRAGMA user_version = 3")
+    with pytest.raises(InputError, match="format version 3"):
         load_measurement(tmp_path)
     path.write_bytes(SAMPLE.read_bytes()[:5000])
     with pytest.raises(InputError, match="damaged"):
@@ -91,12 +91,10 @@ def test_ctrl_c_and_a_full_disk_keep_what_is_finished(tmp_path):
     import resource
 
     out = tmp_path / "out"
-    # The model waits once it has made a few runs, so that the campaign cannot end before the signal.
+    # The model waits at the largest offsets, which are rare, so that the campaign cannot end before the signal.
     flag = str(tmp_path / "wait")
-    step = f"STEPS.append(1)\n        while len(STEPS) > 400 and os.path.exists({flag!r}): time.sleep(0.01)"
+    step = f"while self.valve > 108 and os.path.exists({flag!r}): time.sleep(0.01)"
     path = write_system(tmp_path, step=step)
-    with (tmp_path / "model.py").open("a") as model:
-        model.write("STEPS = []\n")
     (tmp_path / "wait").touch()
     arguments = (path, "-o", out, "--runs", 300, "--jobs", 1, "--timeout", 300)
 
@@ -111,7 +109,7 @@ def test_ctrl_c_and_a_full_disk_keep_what_is_finished(tmp_path):
     assert 0 < interrupted < 300
     (tmp_path / "wait").unlink()
 
-    limit = (out / "results.sqlite").stat().st_size + 12_000
+    limit = (out / "results.sqlite").stat().st_size + 24_000
     running = start_campaign(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
     _, errors = running.communicate()
     assert (running.returncode, "results.sqlite: cannot be written" in errors) == (2, True)

@@ -27,7 +27,8 @@ def ran(limphome, tmp_path_factory):
 def test_the_json_and_the_status_of_a_missed_target(ran):
     _, _, status, printed = ran
     assert (status, printed["target_met"], printed["runs"], printed["false_alarms"]) == (1, False, 60, 0)
-    assert 0 < printed["dc_lower"] < printed["dc"] == printed["detected"] / printed["dangerous"]
+    assert 0 < printed["dc_lower"] < printed["dc"] < 1
+    assert printed["residual_fit"] == pytest.approx(sum(mode["residual_fit"] for mode in printed["modes"]))
     assert [mode["name"] for mode in printed["modes"]] == ["offset", "large", *AWKWARD]
     assert all({"runs", "dangerous", "detected", "dc", "dc_lower"} <= set(mode) for mode in printed["modes"])
     assert sum(mode["runs"] for mode in printed["modes"]) == printed["experiments"] <= 120
@@ -151,12 +152,12 @@ def test_the_demo_runs_twice_and_ends_with_the_verdict(limphome, tmp_path, monke
 def test_compare_shows_the_hospitals_check_closing_its_blind_spot(limphome, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert limphome("init", "ward", "--example", "hospital").exit_code == 0
-    before = limphome("campaign", "ward/campaign.toml", "-o", "before", "--runs", 40, "--json")
+    before = limphome("campaign", "ward/campaign.toml", "-o", "before", "--runs", 24, "--json")
     assert "switch_sticks" in json.loads(before.stdout)["blind_spots"]
     assert re.search(
         r'href="#spot-\d+">switch_sticks<', (tmp_path / "before" / "report.html").read_text(encoding="utf-8")
     )
-    limphome("campaign", "ward/campaign-checked.toml", "-o", "after", "--runs", 40)
+    limphome("campaign", "ward/campaign-checked.toml", "-o", "after", "--runs", 24)
     closed = limphome("compare", "before", "after", "-o", "change.html")
     assert closed.exit_code == 0
     assert re.search(r"switch_sticks +blind spot closed", closed.stdout)

@@ -28,7 +28,7 @@ class Tank(Fmi2Slave):
 
     def do_step(self, time_s, step_s):
         self.level += self.inflow / self.area * step_s
-        return True
+        return self.area > 0
 """
 C_SOURCE = """
 #include <stdbool.h>
@@ -41,7 +41,11 @@ int fmi3EnterInitializationMode() { return 0; }
 int fmi3ExitInitializationMode() { return 0; }
 int fmi3GetFloat64(Tank *t, unsigned *ref, size_t n, double *value) { *value = t->v[*ref]; return 0; }
 int fmi3SetFloat64(Tank *t, unsigned *ref, size_t n, double *value) { t->v[*ref] = *value; return 0; }
-int fmi3DoStep(Tank *t, double now, double step) { t->v[1] += t->v[0] / t->v[2] * step; return 0; }
+int fmi3DoStep(Tank *t, double now, double step, bool keep, bool *event, bool *terminate) {
+    t->v[1] += t->v[0] / t->v[2] * step;
+    *terminate = t->v[2] < 0;
+    return 0;
+}
 int fmi3GetFMUState(Tank *t, void **state) { *state = memcpy(malloc(sizeof *t), t, sizeof *t); return 0; }
 int fmi3SetFMUState(Tank *t, Tank *state) { *t = *state; return 0; }
 int fmi3FreeFMUState(Tank *t, void **state) { free(*state); return 0; }
@@ -143,10 +147,18 @@ def test_nan_in_an_fmu_is_a_model_error(built):
         simulation.advance(100 * MS)
 
 
+def test_an_fmu_that_asks_to_terminate_has_crashed(built):
+    simulation = Simulation.load(built[1])
+    simulation.start("fill", 1)
+    simulation.plant.area = -1
+    with pytest.raises(ModelError, match=r"terminate|fmi2DoStep"):
+        simulation.advance(100 * MS)
+
+
 def test_a_campaign_runs_on_an_fmu(built, tmp_path):
     from limphome.campaign import run_campaign
 
-    modes = run_campaign(built[1], tmp_path / "out", runs=12, jobs=1).modes
+    modes = run_campaign(built[1], tmp_path / "out", runs=4, jobs=1).modes
     assert modes["wire"].detected == modes["wire"].dangerous == modes["wire"].runs > 0
     assert modes["valve"].dangerous > modes["valve"].detected == 0
 

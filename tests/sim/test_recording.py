@@ -5,13 +5,13 @@ import pytest
 
 from limphome.campaign import Outcome
 from limphome.campaign.experiments import Draw, Experiment, Group, Setting
-from limphome.campaign.runs import Runner
 from limphome.campaign.sources import RecordingSource
 from limphome.errors import InputError
 from limphome.faults import Fault
 from limphome.monitor.e2e import Profile5
 from limphome.sim import recording_traffic
 from limphome.sim.recording_faults import STALE_VALUE, WRONG_VALUE, Limits
+from tests.campaign.support import runner_here
 from tests.hil.subaru import write_monitors
 
 DBC = """VERSION ""
@@ -58,11 +58,11 @@ def subject(tmp_path_factory):
     return opened(tmp_path_factory.mktemp("car"))
 
 
-def run(subject, *faults, false_alarms=()):
+def run(subject, *faults):
     experiment = Experiment(0, Group.SAMPLE, "m", Setting("recording", 0, 5_000_001), faults, 3_500_000)
-    runner = Runner(subject.new_target)
-    result = runner.plainly(experiment, false_alarms)
-    assert runner.quickly(experiment, false_alarms) == result or result.cause
+    runner = runner_here(subject)
+    result = runner.run(experiment, plain=True)
+    assert runner.run(experiment) == result
     return result
 
 
@@ -104,13 +104,22 @@ def test_a_faults_outcome(subject, kind, target, size, outcome, detection_us, un
     )
 
 
+def test_a_fault_that_does_nothing_in_its_window_meets_the_rest_of_the_recording(subject):
+    # The pedal is pressed from 2 s to 4 s, and the window lies within that time.
+    fault = Fault("stuck", "PEDAL.PRESSED", 2_100_000)
+    result = runner_here(subject).run(
+        Experiment(0, Group.SAMPLE, "m", Setting("recording", 0, 5_000_001), (fault,), 3_500_000)
+    )
+    assert (result.outcome, result.met) == (Outcome.MISSED, "recording")
+
+
 def test_a_fault_that_ends_in_time_is_safe(subject):
     assert run(subject, Fault("loss", "FUEL", ONSET_US, duration_us=480_000)).outcome is Outcome.SAFE_UNDETECTED
 
 
 def test_a_false_alarm_protects_nothing(tmp_path):
     nervous = opened(tmp_path, '{ name = "nervous", kind = "range", signal = "WHEELS.RIGHT", max = 25 }')
-    assert run(nervous, Fault("loss", "FUEL", ONSET_US), false_alarms={"nervous"}).outcome is Outcome.MISSED
+    assert run(nervous, Fault("loss", "FUEL", ONSET_US)).outcome is Outcome.MISSED
 
 
 def test_a_signals_own_tolerance(tmp_path):
@@ -120,15 +129,15 @@ def test_a_signals_own_tolerance(tmp_path):
 
 def test_shortcuts_change_no_result(subject):
     experiments = random.Random(1).sample(list(Draw(subject.space, 100, 1).experiments()), 80)
-    runner = Runner(subject.new_target)
-    quick = [runner.quickly(each, ()) for each in experiments]
-    assert quick == [runner.plainly(each, ()) for each in experiments]
+    runner = runner_here(subject)
+    quick = [runner.run(each) for each in experiments]
+    assert quick == [runner.run(each, plain=True) for each in experiments]
     assert len({result.outcome for result in quick}) >= 4
 
 
 def test_what_is_refused(subject, tmp_path, monkeypatch):
     with pytest.raises(InputError, match='the nearest is "FUEL"'):
-        subject.new_target().inject(Fault("loss", "FUL"))
+        subject.new_target((), False).inject(Fault("loss", "FUL"))
     with pytest.raises(InputError, match="a run takes 10 s"):
         opened(tmp_path, limits=Limits(tolerated_us=2_000_000))
     monkeypatch.setattr(recording_traffic, "MAX_FRAMES", 1000)

@@ -12,7 +12,7 @@ _ALARM_CHANCE = NormalDist().cdf(-2.5)
 
 def _alarms_per_h(evidence: Evidence) -> float | None:
     found = evidence.measurement
-    return found.false_alarms / found.fault_free_hours if found.fault_free_hours else None
+    return found.false_alarms_per_h
 
 
 def _alarms_by_chance(evidence: Evidence, risk: float) -> Range:
