@@ -45,6 +45,7 @@ def _measured(name: str, mode: Coverage, common_cause: bool) -> Measured:
         safe_state=mode.safe_state,
         undecided=_undecided(mode),
         common_cause=common_cause,
+        waited=mode.waited,
     )
 
 

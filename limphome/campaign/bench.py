@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Protocol
 
 from limphome.campaign.experiments import Experiment, Group, Setting
-from limphome.campaign.following import Watched, watched_by
 from limphome.campaign.outcomes import Baseline, Outcome, Result, Visit, judge, unjudged
 from limphome.campaign.rules import Rules
 from limphome.campaign.settling import Look, Motion, look_times_us
 from limphome.campaign.system import GoalInfo
+from limphome.campaign.watch import Watched, watched_by
 from limphome.campaign.worker import Modelled
 from limphome.errors import SetupError
 from limphome.hil.errors import LateRun, NotInjectable
@@ -76,7 +76,7 @@ def _watch(bench: Bench, visit: Visit, rules: Rules) -> tuple[Watched, int]:
     times_us = [experiment.onset_us, *look_times_us(*window_us)]
     seen, (first, *looks), repeats = _valid_run(bench, replace(experiment, end_us=end_us), times_us)
     standing = bench.standing()
-    found = Watched(seen.time_us, tuple(rules.detections(seen, experiment)), worst_hazards_us=standing.worst_hazards_us)
+    found = Watched(seen.time_us, tuple(rules.detections(seen, experiment)), standing=standing)
     found.violated_us = {each.goal: each.time_us for each in seen.violations}
     moving = Motion(first).moving(looks)
     for goal in rules.goals:

@@ -26,6 +26,7 @@ class Coverage:
     distinct_runs: int
     distinct: int
     safe_state: int = 0  # harmless runs that brought the safe state
+    waited: int = 0  # detected runs whose fault lay unreported until it met a demand
     # Of several modes, all of their rows' rates: the dangerous one and the part of it that was detected.
     rows_fit: tuple[float, float] | None = None
 
@@ -38,6 +39,7 @@ class Coverage:
             len({result.likeness for result in results}),
             len({result.likeness for result in results if result.outcome.dangerous}),
             sum(result.brought_safe_state and not result.outcome.dangerous for result in results),
+            sum(result.outcome is Outcome.DETECTED and any(each.waited for each in result.goals) for result in results),
         )
 
     @classmethod

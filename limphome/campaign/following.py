@@ -1,17 +1,13 @@
-"""Watching one run until its result lasts: to the end of its scenario, and on for as long as it still moves.
-
-A run with shortcuts and one without are looked at at the same moments, and so end at the same one.
-"""
+"""Following a simulation until its result lasts: to the end of its scenario, and on while it still moves."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 from typing import cast
 
 from limphome.campaign.experiments import Experiment, Setting
 from limphome.campaign.rules import Rules
-from limphome.campaign.runs import Runs, cause_of, looks_us
+from limphome.campaign.runs import Runs, looks_us
 from limphome.campaign.settling import (
     Look,
     Motion,
@@ -22,12 +18,9 @@ from limphome.campaign.settling import (
     window_end_us,
 )
 from limphome.campaign.system import GoalInfo
-from limphome.faults import Fault
+from limphome.campaign.watch import Watch, watched_by
 from limphome.sim.target import (
     NORMAL,
-    Carrying,
-    Forking,
-    ModelError,
     Observation,
     Quantity,
     Report,
@@ -39,103 +32,8 @@ from limphome.sim.target import (
 _HOLD_SHARE = 0.1
 # An oscillation is the fault's own if it is so much wider than the golden run's. Others get so many scenario lengths.
 _WIDER, _SWING_LENGTHS = 3, 8
+_SLACK = 0.1  # by this share, noise may take a variable beyond its range in the golden run
 _NAMES_IN_A_CAUSE = 3
-
-
-@dataclass
-class Watched:
-    """What one run showed of the goals that it was watched for. Times count from the start of the run."""
-
-    until_us: int = 0
-    detections: tuple[Report, ...] = ()
-    violated_us: dict[str, int] = field(default_factory=dict)
-    undecided: dict[str, str] = field(default_factory=dict)  # by goal, why
-    safe_us: dict[str, int] = field(default_factory=dict)  # when the fault brought each goal's safe state
-    locked: set[str] = field(default_factory=set)  # the goals whose safe states hold whatever scenario comes
-    worst_hazards_us: Mapping[str, int] = field(default_factory=dict)
-    parted_us: int | None = None
-    lasting_faults: tuple[Fault, ...] = ()
-    leftovers: Mapping[str, float] = field(default_factory=dict)  # variables that ended otherwise than with no fault
-    grew: bool = False
-    last_window_us: tuple[int, int] | None = None
-    last_moving: Collection[Quantity] = ()  # in that window, also those that moved as in the golden run
-    fault_free_us: int = 0
-    false_alarms: tuple[Report, ...] = ()
-
-
-class Watch:
-    """Watches a run without a plant, such as a recording's, up to the experiment's end."""
-
-    def __init__(
-        self, runs: Runs, rules: Rules, experiment: Experiment, goals: Iterable[GoalInfo], *, reactions: bool
-    ) -> None:
-        self._runs = runs
-        self._rules = rules
-        self._experiment = experiment
-        self._goals = {goal.name: goal for goal in goals}
-        self._reactions = reactions
-        self._run = runs.begin(experiment, reactions=reactions)
-        self._seen = self._run.observe()
-        self._found = Watched()
-
-    def watch(self) -> Watched:
-        found = self._found
-        try:
-            self._follow()
-        except ModelError as error:
-            # A model may well blow up once it has lost a goal, and that loss stands.
-            self._seen = self._run.observe()
-            if not self._violated_us():
-                raise
-            found.undecided = dict.fromkeys(self._goals, f"the run crashed after it lost a goal: {cause_of(error)}")
-        found.until_us, found.violated_us = self._seen.time_us, self._violated_us()
-        for goal in found.violated_us:
-            found.undecided.pop(goal, None)
-        found.parted_us = self._run.parted_us if isinstance(self._run, Forking) else 0
-        if self._reactions:
-            found.detections = self._detections()
-            found.lasting_faults = self._run.lasting_faults() if isinstance(self._run, Carrying) else ()
-        return found
-
-    def _follow(self) -> None:
-        if self._goes_on(looks_us(self._seen.time_us, self._experiment.end_us)):
-            self._decide_hazards()
-        if reports := self._claimed():  # on a recording, the first DTC is taken to bring the safe state for good
-            kept = self._open_goals()
-            self._found.safe_us, self._found.locked = dict.fromkeys(kept, reports[0].time_us), set(kept)
-
-    def _decide_hazards(self) -> None:
-        if self._seen.decided_us is not None:
-            self._goes_on(looks_us(self._seen.time_us, self._seen.decided_us))
-
-    def _goes_on(self, times_us: Iterable[int]) -> bool:
-        """Advance to each of these times, unless the run has told all before that."""
-        for time_us in times_us:
-            self._run.advance(time_us)
-            self._runs.progress()
-            self._seen = self._run.observe()
-            if self._has_told_all():
-                return False
-        return True
-
-    def _has_told_all(self) -> bool:
-        if not self._seen.violations or self._open_goals():
-            return False
-        # A report that comes too late tells more than none.
-        return not self._reactions or bool(self._claimed()) or self._seen.time_us >= self._experiment.end_us
-
-    def _violated_us(self) -> dict[str, int]:
-        return {each.goal: each.time_us for each in self._seen.violations if each.goal in self._goals}
-
-    def _open_goals(self) -> list[str]:
-        violated = self._violated_us()
-        return [goal for goal in self._goals if goal not in violated]
-
-    def _claimed(self) -> list[Report]:
-        return self._rules.detections(self._seen, self._experiment) if self._reactions else []
-
-    def _detections(self) -> tuple[Report, ...]:
-        return tuple(self._claimed())
 
 
 class PlantWatch(Watch):
@@ -170,6 +68,8 @@ class PlantWatch(Watch):
     def _follow(self) -> None:
         self._follow_windows()
         self._note_pending_demands()
+        if self._reactions and self._looks and not self._experiment.leftovers:
+            self._found.leftovers = self._leftovers()
 
     def _follow_windows(self) -> None:
         end_us, now_us = self._experiment.end_us, self._seen.time_us
@@ -201,7 +101,9 @@ class PlantWatch(Watch):
         found, span_us = self._found, self._plant.shortest_window_us
         if safe := found.safe_us.keys() & found.undecided.keys():
             spare = partial(self._runs.copy, self._run, self._experiment, reactions=self._reactions)
-            for goal in safe - self._runs.heads_for(spare, self._looks, found.last_moving, span_us):
+            lost, fixed = self._runs.heads_for(spare, self._looks, found.last_moving, span_us)
+            # A sensor's name has no dot. It only shows what the others do.
+            for goal in () if any("." in name for name in fixed) else safe - lost:
                 del found.undecided[goal]
         found.locked -= found.undecided.keys()
 
@@ -236,23 +138,36 @@ class PlantWatch(Watch):
 
     def _least_us(self) -> int:
         """How far a run goes even if nothing moves, since a timer or a slow demand does not show until it is due."""
-        found, experiment, standing = self._found, self._experiment, self._run.standing()
-        enforced = found.locked if standing.switched_off else ()
-        goals = [self._goals[name] for name in self._open_goals() if name in self._followed and name not in enforced]
+        found, experiment = self._found, self._experiment
+        followed = [self._goals[name] for name in self._open_goals() if name in self._followed]
+        goals = [goal for goal in followed if goal.name not in found.locked]
+        has_reacted = bool(self._claimed()) or self._seen.level != NORMAL
+        if (goals and has_reacted and self._has_clock(goals)) or (self._has_time_stamp() and self._has_clock(followed)):
+            return self._limit_us
         if not goals:
             return 0
-        if self._rules.isolated and not all(goal.settles for goal in goals):  # some of its state cannot be seen
+        sees_all = all(goal.settles for goal in goals)
+        if self._rules.isolated and not sees_all:  # some of its state is hidden
             return self._limit_us
         least_us = max(self._facts.settled_us if self._run.lasting_faults() else 0, self._swings_until_us)
-        if not self._claimed() and self._seen.level == NORMAL:
-            return least_us
-        # The application may yet end its reaction, by its node's clock or by one in the model.
-        clocks = {goal: [e.name for e in watched_by(goal, found.last_moving) if e.kind == "state"] for goal in goals}
-        if standing.reads_clock or any(names and self._depends_on(names, goal) for goal, names in clocks.items()):
-            return self._limit_us
-        if all(goal.settles for goal in goals):
-            return least_us
-        return max(least_us, experiment.end_us + experiment.setting.duration_us)
+        return max(least_us, (experiment.end_us + experiment.setting.duration_us) * (has_reacted and not sees_all))
+
+    def _has_clock(self, goals: Sequence[GoalInfo]) -> bool:
+        """Its node's, or a number that runs on as in the golden run and that something reads."""
+        moving = {
+            goal: [e.name for e in watched_by(goal, self._found.last_moving) if e.kind == "state"] for goal in goals
+        }
+        if goals and self._run.standing().reads_clock:
+            return True
+        return any(names and self._depends_on(names, goal) for goal, names in moving.items())
+
+    def _has_time_stamp(self) -> bool:
+        """Whether a number stands at what could be a time in seconds since the onset."""
+        from_s, to_s = (self._experiment.onset_us - self._plant.shortest_window_us) / 1e6, self._seen.time_us / 1e6
+        first, last = self._looks[0], self._looks[-1]
+        return any(
+            from_s <= value <= to_s and value not in (0, 1) and value == first.get(each) for each, value in last.items()
+        )
 
     def _judge_window(self, to_us: int) -> bool:
         """Go on to this time, and note for each goal what has lasted. False if the run told all on the way."""
@@ -264,10 +179,9 @@ class PlantWatch(Watch):
             looks.append(self._run.quantities())
         standing, self._looks = self._run.standing(), looks
         goals = [self._goals[name] for name in self._open_goals()]
-        found.last_window_us, found.worst_hazards_us = (from_us, to_us), standing.worst_hazards_us
+        found.last_window_us, found.standing = (from_us, to_us), standing
         windows_left = (self._limit_us - to_us) / max(to_us - from_us, 1)
         found.last_moving = moving = self._motion.moving(looks, windows_left=windows_left)
-        found.leftovers = self._leftovers()
         found.grew |= bool(standing.growing) or any(each.kind == "fault" for each in moving)
         followed = [goal for goal in goals if goal.name in self._followed]
         moving, fluctuating = (
@@ -277,7 +191,8 @@ class PlantWatch(Watch):
             golden = [self._golden(each).quantities() for each in times_us]
             apart = differences(looks, golden, moving | fluctuating)
             # What moves as it would with no fault is not the fault's doing, but a creep may hide under a cycle.
-            moving = self._motion_apart.moving(apart, looks[-1], windows_left)
+            own_ramps = set(ramping(looks, moving)) - set(ramping(golden, moving & golden[-1].keys()))
+            moving = self._motion_apart.moving(apart, looks[-1], windows_left) | own_ramps
             for each in fluctuating:
                 self._watch_swing(*(swing_of(some, each) for some in (looks, golden, apart)))
         found.safe_us, found.locked, found.undecided = {}, set(), {}
@@ -298,15 +213,13 @@ class PlantWatch(Watch):
             self._swings_until_us = max(self._swings_until_us, until_us)
 
     def _leftovers(self) -> dict[str, float]:
-        at_rest, variables = self._facts.at_rest, self._run.variables() if self._reactions else {}
-        held = self._targets if all(fault.persistence == "permanent" for fault in self._experiment.faults) else set()
-        return {
-            name: value
-            for name, value in variables.items()
-            if name in at_rest
-            and name not in held
-            and not math.isclose(value, at_rest[name], rel_tol=1e-3, abs_tol=1e-6)
-        }
+        found, held = {}, self._targets if self._run.lasting_faults() else ()  # the fault itself brings those along
+        for name, value in self._run.variables().items():
+            low, high = self._facts.ranges.get(name, (value, value))
+            slack = _SLACK * (high - low) + 1e-3 * abs(value) + 1e-6
+            if name not in held and not low - slack <= value <= high + slack:
+                found[name] = value
+        return found
 
     def _golden(self, time_us: int) -> Simulated:
         """The same run without the fault, at this time or later. It is made only if it is needed."""
@@ -322,27 +235,25 @@ class PlantWatch(Watch):
         plant, since_us = self._plant, standing.safe_since_us.get(goal.name)
         if since_us is None or since_us > from_us or standing.healing or not self._reactions:
             return
-        if not goal.has_safe_state and goal.name in self._rules.unsafe_when_off:
+        needs_power = goal.name in self._rules.unsafe_when_off
+        if needs_power and not goal.has_safe_state:
             return
-        is_off = bool(standing.switched_off) if goal.has_safe_state else set(standing.switched_off) == plant.switchable
-        # A plant that would be in that state anyway has not been brought there, and may leave it in another scenario.
-        is_brought = is_off and not goal.has_safe_state
-        is_brought = is_brought or goal.name not in self._golden(self._seen.time_us).standing().safe_since_us
-        if not (is_brought or is_off):
+        is_off, is_all_off = bool(standing.switched_off), set(standing.switched_off) == plant.actuators
+        is_cut = (is_all_off and not needs_power) or (
+            not goal.has_safe_state and set(standing.switched_off) == plant.switchable
+        )
+        # A plant that would be in that state anyway has not been brought there.
+        if not is_cut and goal.name in self._golden(self._seen.time_us).standing().safe_since_us:
             return
         reports = self._claimed()
         since_us = max(since_us, reports[0].time_us if reports and is_off else self._experiment.onset_us)
         self._found.safe_us[goal.name] = since_us
-        if (
-            is_brought
-            and standing.latched
-            and (goal.has_safe_state or (is_off and plant.switchable == plant.actuators))
-        ):
+        if standing.latched and (is_all_off or (is_off and goal.has_safe_state)):
             self._found.locked.add(goal.name)
 
     def _why_open(self, goal: GoalInfo, standing: Standing, moving: Collection[Quantity], length_us: int) -> str:
         growing = list(standing.growing)
-        if goal.name in self._found.locked and standing.switched_off:
+        if goal.name in self._found.locked:
             growing = [target for target in growing if self._plant.is_behind_shut_off(target)]
             moving = [each for each in moving if each.kind != "fault"]
         if growing:
@@ -387,8 +298,3 @@ class PlantWatch(Watch):
             reports = self._rules.alarms(golden or self._seen, experiment.setting.scenario)
             found.false_alarms = tuple(each for each in reports if each.time_us < found.fault_free_us)
         return tuple(kept)
-
-
-def watched_by(goal: GoalInfo, quantities: Iterable[Quantity]) -> list[Quantity]:
-    """A goal that declares what must settle is not held up by the rest of the state."""
-    return [each for each in quantities if each.goal in ("", goal.name) and not (goal.settles and each.kind == "state")]

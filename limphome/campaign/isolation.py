@@ -117,8 +117,8 @@ class IsolatedRun:
     def variables(self) -> dict[str, float]:
         return dict(self._call("variables"))
 
-    def preset(self, variables: Mapping[str, float]) -> None:
-        self._call("preset", variables)
+    def preset(self, variables: Mapping[str, float]) -> list[str]:
+        return list(self._call("preset", variables))
 
     def depends_on(self, names: Collection[str], goals: Collection[str], until_us: int) -> bool:
         return bool(self._call("depends_on", names, goals, until_us))

@@ -27,7 +27,7 @@ class Margin:
         return max(min(shares), 0.0)
 
     def to_json(self) -> dict[str, object]:
-        times = {name.replace("_us", "_s"): getattr(self.times, name) for name in GoalResult._fields[2:]}
+        times = {name.replace("_us", "_s"): getattr(self.times, name) for name in GoalResult._fields if "_us" in name}
         seconds = {name: None if time_us is None else time_us / 1e6 for name, time_us in times.items()}
         return {"mode": self.mode, "goal": self.goal.name, "run": self.run, **seconds, "margin": self.share}
 

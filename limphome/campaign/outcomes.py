@@ -6,8 +6,8 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from limphome.campaign.experiments import Experiment, Group
-from limphome.campaign.following import Watched
 from limphome.campaign.system import GoalInfo
+from limphome.campaign.watch import Watched
 from limphome.sim.target import Report
 
 
@@ -72,7 +72,8 @@ class GoalResult(NamedTuple):
     """An experiment's outcome for one goal. Times count from the onset in the scenario that decided it.
 
     `ftti_us` is when the goal was violated with reactions off, and `safe_us` when its safe state was reached with them
-    on. `hazard_us` is how much of the goal's tolerated time the hazard used meanwhile.
+    on. `hazard_us` is how much of the goal's tolerated time the hazard used meanwhile. A fault has `waited` if it was
+    detected only in a scenario that it met later.
     """
 
     goal: str
@@ -81,6 +82,7 @@ class GoalResult(NamedTuple):
     detection_us: int | None = None
     safe_us: int | None = None
     hazard_us: int = 0
+    waited: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -174,10 +176,10 @@ def judge(visits: Sequence[Visit], goals: Iterable[GoalInfo]) -> Result:
         unjudged(home.experiment, worst.outcome, worst.cause),
         reports=tuple((monitor, time_us) for time_us, monitor in reports),
         goal=goal if worst.outcome.dangerous else "",
-        unprotected_us=_goal_result(worst).ftti_us,
+        unprotected_us=_goal_result(worst, home).ftti_us,
         violated_us=_since_onset(visit, _on(visit).violated_us.get(goal)),
         met="" if visit is home else visit.experiment.setting.scenario,
-        goals=tuple(map(_goal_result, findings)),
+        goals=tuple(_goal_result(each, home) for each in findings),
         fault_free_us=_on(home).fault_free_us,
         false_alarms=tuple((each.monitor, each.time_us) for each in _on(home).false_alarms),
     )
@@ -216,7 +218,7 @@ def _find(goal: str, visits: Sequence[Visit]) -> _Finding:
     return min(found, key=lambda each: _WORST_FIRST.index(each.outcome))
 
 
-def _goal_result(finding: _Finding) -> GoalResult:
+def _goal_result(finding: _Finding, home: Visit) -> GoalResult:
     goal, visit, on = finding.goal, finding.reported_in, _on(finding.reported_in)
     return GoalResult(
         goal,
@@ -224,7 +226,8 @@ def _goal_result(finding: _Finding) -> GoalResult:
         _since_onset(visit, _off(visit).violated_us.get(goal)),
         _since_onset(visit, on.detections[0].time_us if on.detections else None),
         None if finding.outcome.residual else _since_onset(visit, on.safe_us.get(goal)),
-        0 if finding.outcome.residual else on.worst_hazards_us.get(goal, 0),
+        0 if finding.outcome.residual else on.standing.worst_hazards_us.get(goal, 0),
+        finding.outcome is Outcome.DETECTED and not _on(home).detections,
     )
 
 

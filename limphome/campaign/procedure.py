@@ -4,16 +4,18 @@ import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from random import Random
+from typing import cast
 
 from limphome.campaign.experiments import Experiment, Setting
-from limphome.campaign.following import PlantWatch, Watch, Watched
+from limphome.campaign.following import PlantWatch
 from limphome.campaign.outcomes import Outcome, Result, Visit, judge, unjudged
 from limphome.campaign.rules import Rules
 from limphome.campaign.runs import CopiedRuns, Runs, cause_of
 from limphome.campaign.system import GoalInfo
+from limphome.campaign.watch import Watch, Watched
 from limphome.errors import InputError
 from limphome.faults import Fault
-from limphome.sim.target import Target
+from limphome.sim.target import Simulated, Target
 
 # A drift meets a scenario again at up to so many ages, so that its demand finds it just short of being reported.
 _DRIFT_AGES = 4
@@ -68,13 +70,32 @@ class _Procedure:
         # A fault that is found only after its scenario's end has waited long enough to meet the others.
         home.locked = {goal for goal in home.locked if home.safe_us[goal] <= experiment.end_us}
         self._locked = set() if self._for_bench else home.locked
+        # A lasting fault that was reported gets repaired, and with it what it has used up.
+        leftovers = () if home.locked or (home.lasting_faults and home.detections) else self._remembered()
         for scenario in dict.fromkeys([experiment.setting.scenario, *self._rules.scenarios]):
             if home.lasting_faults:
                 self._meet(scenario)
-            # A lasting fault that was reported gets repaired, and with it what it has used up.
-            if home.leftovers and not (home.lasting_faults and home.detections) and not home.locked:
-                self._visit(replace(self._carried(scenario), leftovers=tuple(home.leftovers.items())))
+            if leftovers:
+                self._visit(replace(self._carried(scenario), leftovers=leftovers))
         return self._visits
+
+    def _remembered(self) -> tuple[tuple[str, float], ...]:
+        """The leftovers that a new run keeps. Most variables are worked out afresh within a few periods."""
+        leftovers, scenario = self._home.leftovers, self._experiment.setting.scenario
+        if not leftovers:
+            return ()
+        fresh, ends = self._carried(scenario), []
+        for experiment in (fresh, replace(fresh, leftovers=tuple(leftovers.items()))):
+            run = cast(Simulated, self._runs.begin(experiment, reactions=True))
+            before = run.variables()
+            self._runs.advance(run, self._rules.scenarios[scenario].running_us)
+            ends.append((before, run.variables()))
+        (before, after), (set_to, kept) = ends
+
+        def is_kept(name: str) -> bool:
+            return abs(kept.get(name, 0) - after.get(name, 0)) > abs(set_to.get(name, 0) - before.get(name, 0)) / 2
+
+        return tuple((name, value) for name, value in leftovers.items() if is_kept(name))
 
     def _meet(self, scenario: str) -> None:
         home, began_us = self._home, self._experiment.onset_us
@@ -87,6 +108,8 @@ class _Procedure:
         seen = self._visit(self._carried(scenario, onset_us))
         if seen and (home.grew or seen.grew):
             self._meet_grown(scenario, seen)
+        for age_us in self._ages_us(scenario):
+            self._visit(self._carried(scenario, age_us=age_us))
         for other_us in later_us:
             self._visit(self._carried(scenario, other_us))
         if seen and scenario == self._experiment.setting.scenario:
@@ -101,13 +124,22 @@ class _Procedure:
             onset_us = min(2 * found_us[0] + 1, latest_us)
             seen = self._visit(self._carried(scenario, onset_us))
 
+    def _ages_us(self, scenario: str) -> list[int]:
+        """A slow oscillation meets it in each quarter of its cycle, and a user's own kind also when it is old."""
+        standing, facts = self._home.standing, self._rules.scenarios[scenario]
+        if any(fault.duration_us for fault in self._home.lasting_faults):
+            return []
+        is_slow = standing.cycle_us > facts.duration_us // _FEW_ACTIVATIONS
+        ages_us = [standing.cycle_us * quarter // 4 for quarter in (1, 2, 3) if is_slow]
+        return ages_us + [facts.horizon_us] * standing.is_custom
+
     def _onsets_us(self, scenario: str) -> list[int]:
         """A wrong value is there from the start. Other faults freeze a system that runs, and so come a little later."""
         plant, facts, fault = self._rules.plant, self._rules.scenarios[scenario], self._home.lasting_faults[0]
         onsets_us = [0]
         if plant and not plant.values.issuperset(fault.targets):
-            onsets_us = [min(plant.shortest_window_us, facts.duration_us // 2)]
-            if not self._home.detections:
+            onsets_us = [min(facts.running_us, facts.duration_us // 2)]
+            if self._home.standing.freezes:
                 onsets_us += facts.turns_us[:: math.ceil(len(facts.turns_us) / _MOST_TURNS) or 1]
         if fault.period_us and fault.duration_us:
             span_us = min(fault.period_us, facts.duration_us - onsets_us[0])
@@ -166,6 +198,8 @@ class _Procedure:
             goals = [goal for goal in goals if goal.name not in dangerous or goal.name in violated]
             # Nor can it be undecided for lack of that run, so only the first is followed past its end.
             followed = followed & violated.keys() if visits else followed
+            if protected and any(fault.age_us for fault in experiment.faults):  # a younger drift has been here
+                goals = [goal for goal in goals if goal.name in violated]
         if goals and not unprotected:
             unprotected = self._unprotected(experiment, goals, followed, protected)
         if protected or unprotected:

@@ -26,14 +26,15 @@ class ScenarioFacts:
     """A run is followed for up to `horizon_us` past the scenario's end. The golden run goes on until `settled_us`.
 
     `turns_us` are the moments at which a fault would freeze the system in another state: just after an actuator has
-    started, and just before an input changes. `at_rest` has the variables that stand still as the golden run ends.
+    started, and just before an input changes. `ranges` are those of the variables in the golden run.
     """
 
     duration_us: int
     last_input_us: int = 0
     horizon_us: int = 0
+    running_us: int = 0  # by when the system has started
     turns_us: tuple[int, ...] = ()
-    at_rest: Mapping[str, float] = field(default_factory=dict)
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     settled_us: int = 0
     pending: frozenset[str] = frozenset()  # the goals whose hazards the golden run still heads for at the horizon
     false_alarms: frozenset[str] = frozenset()  # the monitors that fail in every golden run

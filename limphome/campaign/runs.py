@@ -72,17 +72,21 @@ class Runs:
 
     def heads_for(
         self, spare: Callable[[], Target], looks: Sequence[Look], moving: Collection[Quantity], span_us: int
-    ) -> set[str]:
-        """The goals that spare runs lose within `span_us`, once these quantities are moved far along their way."""
-        lost: set[str] = set()
+    ) -> tuple[set[str], set[str]]:
+        """The goals that spare runs lose within `span_us`, once these quantities are moved far along their way.
+
+        It also gives the names of those that could not be moved.
+        """
+        lost, fixed = set[str](), set[str]()
         for windows in _WINDOWS_AHEAD:
             if ahead := projected(looks, moving, windows):
                 run = spare()
-                cast(Simulated, run).preset({name if "." in name else f"plant.{name}": ahead[name] for name in ahead})
+                paths = {(f"plant.{e.name}" if e.kind == "declared" else e.name): value for e, value in ahead.items()}
+                fixed.update(cast(Simulated, run).preset(paths))
                 with suppress(ModelError):  # a state that no run has reached may be one that the model cannot take
                     self.finish(run, run.observe().time_us + span_us)
                 lost |= {violation.goal for violation in run.observe().violations}
-        return lost
+        return lost, fixed
 
     def is_read_in(self, settings: Iterable[Setting], name: str, goal: str) -> bool:
         """Whether any of these golden runs, which are always the same, depends on this number of the state."""

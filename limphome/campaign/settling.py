@@ -48,7 +48,7 @@ def ramping(looks: Sequence[Look], quantities: Iterable[Quantity]) -> list[Quant
     return [each for each in quantities if _is_ramp([look.get(each, looks[-1][each]) for look in looks])]
 
 
-def projected(looks: Sequence[Look], quantities: Iterable[Quantity], windows: int) -> dict[str, float]:
+def projected(looks: Sequence[Look], quantities: Iterable[Quantity], windows: int) -> dict[Quantity, float]:
     """Where those that go one way would be so many windows later, if they went on slowing down as they do."""
     found = {}
     for quantity in quantities:
@@ -58,7 +58,7 @@ def projected(looks: Sequence[Look], quantities: Iterable[Quantity], windows: in
             step, quarters = means[-1] - means[-2], _QUARTERS * windows
             ratio = (step / (means[1] - means[0])) ** 0.5
             steps = quarters if ratio > 1 - 1e-9 else ratio * (1 - ratio**quarters) / (1 - ratio)
-            found[quantity.name] = values[-1] + step * steps
+            found[quantity] = values[-1] + step * steps
     return found
 
 

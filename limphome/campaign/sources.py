@@ -174,7 +174,7 @@ def _model_rules(model: "Model", goals: tuple[GoalInfo, ...]) -> Rules:
         usual_us = max(affordable_us, _FEWEST_LENGTHS * each.duration_us, 2 * decided_us)
         horizon_us = usual_us if table.horizon_us is None else table.horizon_us
         turns_us = tuple(time_us - model.ecu.period_us for time_us in model.input_changes_us(each))
-        scenarios[each.name] = ScenarioFacts(each.duration_us, each.last_input_us, horizon_us, turns_us)
+        scenarios[each.name] = ScenarioFacts(each.duration_us, each.last_input_us, horizon_us, turns_us=turns_us)
     window_us = _PERIODS_PER_WINDOW * max(model.periods_us)
     plant = PlantFacts(frozenset(model.actuators), frozenset(model.hookup.off_levels), model.values(), window_us)
     return Rules(goals, scenarios, plant, table.safety_functions or (), has_noise=model.has_noise)

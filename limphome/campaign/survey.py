@@ -1,7 +1,7 @@
 """The golden runs of a scenario that come before any experiment, and the rules that follow from them."""
 
 import hashlib
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import cast
 
 from limphome.campaign.experiments import Experiment, Group, Setting
-from limphome.campaign.following import watched_by
 from limphome.campaign.outcomes import Baseline
 from limphome.campaign.rules import Rules, ScenarioFacts
 from limphome.campaign.runs import Runs, looks_us
 from limphome.campaign.settling import Motion, first_window_us, look_times_us, ramping, window_end_us
 from limphome.campaign.sources import Tracing
+from limphome.campaign.watch import watched_by
 from limphome.errors import InputError, SetupError
 from limphome.faults import Fault
 from limphome.sim.target import Forking, ModelError, Observation, Quantity, Simulated, Target
@@ -80,8 +80,10 @@ def survey(runs: Runs, tracing: Runs, rules: Rules, setting: Setting) -> Survey:
         return Survey(baseline, facts)
     window_us = rules.plant.shortest_window_us
     started_us = [time_us + window_us // 2 for time_us in cast(Simulated, protected).standing().first_active_us]
-    turns_us = {time_us for time_us in (*started_us, *facts.turns_us) if window_us < time_us < setting.duration_us}
-    facts, warning = _follow_golden(runs, rules, setting, replace(facts, turns_us=tuple(sorted(turns_us))))
+    running_us = max([window_us, *(time_us for time_us in started_us if time_us < 2 * window_us)])
+    turns_us = {time_us for time_us in (*started_us, *facts.turns_us) if running_us < time_us < setting.duration_us}
+    facts = replace(facts, running_us=running_us, turns_us=tuple(sorted(turns_us)))
+    facts, warning = _follow_golden(runs, rules, setting, facts)
     return Survey(baseline, facts, _unsafe_when_off(runs, rules, setting), warning)
 
 
@@ -115,11 +117,16 @@ def _follow_golden(runs: Runs, rules: Rules, setting: Setting, facts: ScenarioFa
     run, unprotected = cast(Simulated, runs.start(setting)), runs.start(setting, reactions=False)
     motion, grid_us = Motion(run.quantities()), rules.plant.shortest_window_us
     now_us, length_us = first_window_us(min(facts.last_input_us, end_us), end_us, grid_us)
-    runs.advance(run, now_us)
+    ranges: dict[str, tuple[float, float]] = {}
+    facts = replace(facts, ranges=ranges)
+    for time_us in (0, *looks_us(0, now_us)):
+        run.advance(time_us)
+        runs.progress()
+        _widen(ranges, run.variables())
     runs.advance(unprotected, now_us)
     settled_us, ramps = 0, set[Quantity]()
     while now_us < limit_us:
-        from_us, looks, before = now_us, [], run.variables()
+        from_us, looks = now_us, []
         for time_us in look_times_us(from_us, window_end_us(from_us, length_us, limit_us, grid_us)):
             if trouble := _trouble(runs, rules, (run, unprotected), time_us, end_us):
                 # Half of the way leaves room for noise, which may bring the same trouble sooner in another run.
@@ -130,17 +137,23 @@ def _follow_golden(runs: Runs, rules: Rules, setting: Setting, facts: ScenarioFa
                 )
                 return replace(facts, horizon_us=horizon_us, settled_us=min(settled_us, end_us + horizon_us)), warning
             looks.append(run.quantities())
+            _widen(ranges, run.variables())
             now_us = time_us
-        moving, after = motion.moving(looks), run.variables()
-        facts = replace(facts, at_rest={name: value for name, value in after.items() if before.get(name) == value})
+        moving = motion.moving(looks)
         if ramps - moving:
             settled_us = from_us
         ramps = (ramps & moving) | {each for goal in rules.goals for each in watched_by(goal, ramping(looks, moving))}
         length_us *= 2
     golden = Experiment(0, Group.SAMPLE, "", setting, (), end_us)
     spare = partial(runs.copy, run, golden, reactions=True)
-    pending = runs.heads_for(spare, looks, ramps, grid_us) if ramps else set()
+    pending = runs.heads_for(spare, looks, ramps, grid_us)[0]
     return replace(facts, settled_us=settled_us, pending=frozenset(pending)), ""
+
+
+def _widen(ranges: dict[str, tuple[float, float]], variables: Mapping[str, float]) -> None:
+    for name, value in variables.items():
+        low, high = ranges.get(name, (value, value))
+        ranges[name] = min(low, value), max(high, value)
 
 
 def _trouble(runs: Runs, rules: Rules, both: Iterable[Target], time_us: int, end_us: int) -> str:
@@ -164,7 +177,7 @@ def _trouble(runs: Runs, rules: Rules, both: Iterable[Target], time_us: int, end
 def _unsafe_when_off(runs: Runs, rules: Rules, setting: Setting) -> frozenset[str]:
     """A switch-off is no safe state for a goal that needs the actuators, such as one to keep cooling."""
     assert rules.plant
-    if not rules.plant.switchable or all(goal.has_safe_state for goal in rules.goals):
+    if not rules.plant.switchable:
         return frozenset()
     run = runs.start(setting)
     run.inject(Fault("open_wire", tuple(sorted(rules.plant.actuators))))

@@ -34,6 +34,7 @@ class Effect:
     size_limits: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
     defaults: ClassVar[Mapping[str, float | None]] = {}  # the options; None marks one that must be given
     time_options: ClassVar[tuple[str, ...]] = ()
+    freezes: ClassVar[bool] = True  # what it leaves behind may depend on the state in which it finds the system
 
     def __init__(self, fault: Fault, subject: Any = None) -> None:
         self.fault = fault
@@ -81,6 +82,11 @@ class Effect:
         fault = self.fault
         once_us = fault.duration_us or 0 if fault.period_us is None else 0
         return fault.onset_us + once_us + (round(self.size * 1e6) if self.size_is_time else 0)
+
+    @property
+    def cycle_us(self) -> int:
+        """The period of a fault that oscillates."""
+        return 0
 
     def grows(self, now_us: int) -> bool:
         """Whether the fault is known to be still getting worse."""

@@ -93,6 +93,7 @@ class Repetition(FrameEffect):
 
 
 class Delay(FrameEffect):
+    freezes = False
     size_means = "how late each frame is"
     size_is_time = True
     size_limits = (0, math.inf)
@@ -131,6 +132,8 @@ class Masquerade(FrameEffect):
 
 class WrongOrder(FrameEffect):
     """Every other frame is held back until the next one has arrived."""
+
+    freezes = False
 
     def __init__(self, fault: Fault, subject: Message | None = None) -> None:
         super().__init__(fault, subject)

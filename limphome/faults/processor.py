@@ -34,6 +34,7 @@ class TaskHang(TaskEffect):
 
 class Overrun(TaskEffect):
     size_means = "how much longer each run of the task takes"
+    freezes = False
     size_is_time = True
     size_limits = (0, math.inf)
 
@@ -43,6 +44,8 @@ class Overrun(TaskEffect):
 
 class WrongOrder(TaskEffect):
     """Two neighbouring steps change places. The fault's seed picks them."""
+
+    freezes = False
 
     @classmethod
     def check(cls, fault: Fault, subject: Sequence[str] = ()) -> None:
@@ -83,6 +86,7 @@ class Reset(NodeEffect):
 
 class SlowClock(NodeEffect):
     size_means = "the factor by which all the node's periods grow"
+    freezes = False
     size_limits = (0.01, 1000)
 
 

@@ -57,6 +57,7 @@ class SignalEffect(Effect):
     """Base of the faults on a value. A kind of your own overrides `distort`."""
 
     place = "signal"
+    freezes = False
     is_custom: ClassVar[bool] = False  # only watching a user's own kind tells whether it grows
 
     def __init_subclass__(cls) -> None:
@@ -200,6 +201,10 @@ class Oscillation(SignalEffect):
         super().check(fault)
         if not 0 < fault.options["frequency_hz"] <= 1e9:
             raise FaultError("options", "frequency_hz must be above 0, and at most 1e9")
+
+    @property
+    def cycle_us(self) -> int:
+        return round(1e6 / self.options["frequency_hz"])
 
     def distort(self, value: float, elapsed_s: float) -> float:
         return value + self.size * round(math.sin(math.tau * self.options["frequency_hz"] * elapsed_s), 9)

@@ -31,6 +31,7 @@ COUNTS = {
     "samples": "Distinct runs",
     "dangerous_samples": "Distinct dangerous runs",
     "safe_state": "Harmless, with the safe state",
+    "waited": "Detected only on a demand",
 }
 # What each bound over all modes is on, in terms of the measured rows' seen rates.
 BOUNDS = {
@@ -67,8 +68,8 @@ _RUN_COUNTS = [
     Heading(
         "latent_runs",
         "Runs that count as latent",
-        'IF(OR({effect}="dangerous",{effect}="latent"),MAX({masked}+{silent},{kept_runs}*'
-        '(1-IF({latent_coverage}="",IF({effect}="latent",{coverage},1),{latent_coverage}))),{masked})',
+        'IF(OR({effect}="dangerous",{effect}="latent"),MAX({masked}+{waited}+{silent},{kept_runs}*'
+        '(1-IF({latent_coverage}="",IF({effect}="latent",{coverage},1),{latent_coverage}))),{masked}+{waited})',
     ),
 ]
 # A claimed row with no credit has its safe failures among those of no effect.
@@ -121,7 +122,7 @@ def row_headings() -> list[Heading]:
     counts = [
         Heading(key, title, f"IF(N({{link}})>0,INDEX({{all_{key}}},{{link}}),0)") for key, title in COUNTS.items()
     ]
-    headings += counts[:-1]
+    headings += counts[:-2]
     dc_lower = (
         "IF({detected}>0,BETAINV(1-{confidence},{detected}*{dangerous_samples}/{dangerous},"
         "({dangerous}-{detected})*{dangerous_samples}/{dangerous}+1),0)"
@@ -147,12 +148,12 @@ def row_headings() -> list[Heading]:
     # These stand last, so that scripts find the other columns where they expect them.
     credit = Heading("credit", "Credit: 0 if nothing relates the part to the goal")
     has_claim = Heading("has_claim", "0 if the claim is about another goal")
-    return [*headings, Heading("goals", "Goal", width=24), credit, has_claim, counts[-1], *_RUN_COUNTS]
+    return [*headings, Heading("goals", "Goal", width=24), credit, has_claim, *counts[-2:], *_RUN_COUNTS]
 
 
 def run_headings() -> list[Heading]:
     headings = [Heading("name", "Fault", width=30), Heading("number", "Number")]
-    *counts, safe_state = (Heading(key, title) for key, title in COUNTS.items())
+    *counts, safe_state, waited = (Heading(key, title) for key, title in COUNTS.items())
     headings += counts
     headings.append(Heading("w", "w: rate of its rows (FIT)", "SUMIF({links},{number},{rates})", RATE))
     for row, (key, (title, _)) in enumerate(BOUNDS.items(), 4):
@@ -162,7 +163,7 @@ def run_headings() -> list[Heading]:
             Heading(f"p_{key}", f"{title}: p", f"IF({c}>0,MEDIAN(0,1,1/{c}-{m}*{{samples}}/{{w}}),1)"),
             Heading(f"term_{key}", f"{title}: term", f"{{w}}*{p}+{m}*{{samples}}*LN(1-{p}*{c})"),
         ]
-    return [*headings, safe_state]
+    return [*headings, safe_state, waited]
 
 
 def sum_of_measured(rows: Grid, key: str) -> str:

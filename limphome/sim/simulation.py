@@ -13,10 +13,9 @@ from limphome.faults.signals import SignalEffect
 from limphome.sim.campaign_file import load_campaign
 from limphome.sim.copying import copy
 from limphome.sim.ecu import EcuController
-from limphome.sim.fmu import Fmu
 from limphome.sim.model import Model
 from limphome.sim.run import Run
-from limphome.sim.state import Unread
+from limphome.sim.state import Place, Unread, read_numbers
 from limphome.sim.tables import Profile
 from limphome.sim.target import ModelError, Observation, Quantity, Standing
 from limphome.sim.trace import Recorder, Trace
@@ -28,13 +27,11 @@ _CONSTANT_TYPES = (Message, Signal, Profile)
 class _Whole(Run):
     ecu: EcuController
     world: World
-    scenario: str
     stand_in: Unread | None = None
     recorder: Recorder | None = None
 
-    def attributes(self, owner: str) -> dict[str, Any]:
-        found = self.world.plant if owner == "plant" else getattr(self.controllers.get(owner), "application", None)
-        return {} if isinstance(found, Fmu) else getattr(found, "__dict__", {})
+    def owners(self) -> list[tuple[str, object]]:
+        return [("plant", self.world.plant), *((name, each.application) for name, each in self.controllers.items())]
 
 
 class Simulation:
@@ -67,7 +64,6 @@ class Simulation:
         model = self.model if reactions or self._functions is None else self._functions
         duration_us, system = model.campaign.scenario(scenario).duration_us, model.build()
         run = _Whole(model, model.world(system, scenario, seed), reactions)
-        run.scenario = scenario
         if self._functions is not None:
             run.site.reactions.on = True
             run.site.reactions.part(0)
@@ -100,6 +96,9 @@ class Simulation:
             ecu.healing,
             [target for target, effect in run.effects if effect.grows(run.site.agenda.now_us)],
             max((effect.last_change_us for _, effect in run.effects), default=0),
+            any(effect.freezes for _, effect in run.effects),
+            max((effect.cycle_us for _, effect in run.effects), default=0),
+            any(isinstance(effect, SignalEffect) and effect.is_custom for _, effect in run.effects),
             any(each.reads_clock for each in run.controllers.values()),
             run.world.first_active_us(),
         )
@@ -107,7 +106,7 @@ class Simulation:
     def quantities(self) -> dict[Quantity, float]:
         run = self._run
         with run.guard():
-            found = run.world.quantities((name, each.application) for name, each in run.controllers.items())
+            found = run.world.quantities(run.owners())
         for target, effect in run.effects:
             if isinstance(effect, SignalEffect) and effect.is_custom:
                 found[Quantity("fault", f"the fault on {target}")] = effect.error
@@ -122,31 +121,22 @@ class Simulation:
                 probe.noise = 0.0
 
     def variables(self) -> dict[str, float]:
-        run, driven = self._run, {f"plant.{actuator.drives}" for actuator in self.model.actuators.values()}
-        found = {
-            f"{owner}.{name}": value
-            for owner in ("plant", *run.controllers)
-            for name, value in run.attributes(owner).items()
-        }
-        return {name: value for name, value in found.items() if isinstance(value, int | float) and name not in driven}
+        places: dict[str, Place] = {}
+        found = read_numbers(self._run.owners(), places)
+        given = {actuator.drives for actuator in self.model.actuators.values()}
+        given |= {name for scenario in self.model.campaign.table.scenarios for name in scenario.inputs}
+        return {name: found[name] for name in places if name.removeprefix("plant.") not in given}
 
-    def preset(self, variables: Mapping[str, float]) -> None:
-        scenario = self.model.campaign.scenario(self._run.scenario)
-        kept = () if self._run.site.agenda.now_us else (*scenario.initial, *scenario.inputs)
-        for name, value in variables.items():
-            owner, _, attribute = name.partition(".")
-            if attribute in self._run.attributes(owner) and not (owner == "plant" and attribute in kept):
-                self._run.attributes(owner)[attribute] = value
+    def preset(self, variables: Mapping[str, Any]) -> list[str]:
+        places: dict[str, Place] = {}
+        read_numbers(self._run.owners(), places)
+        return [name for name, value in variables.items() if not (name in places and places[name].put(value))]
 
     def depends_on(self, names: Collection[str], goals: Collection[str], until_us: int) -> bool:
         run = self._run
         stand_in = run.stand_in = Unread() if run.stand_in is None else run.stand_in
-        for name in names:
-            owner, _, attribute = name.partition(".")
-            attributes = run.attributes(owner)
-            if attribute not in attributes:
-                return True
-            attributes[attribute] = stand_in
+        if self.preset(dict.fromkeys(names, stand_in)):
+            return True
         run.world.judge_only(goals)
         try:
             run.advance(until_us)

@@ -10,7 +10,7 @@ from logging import Logger
 from numbers import Number, Real
 from random import Random
 from types import FunctionType, MethodType
-from typing import Any, NoReturn, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
 from limphome.sim.copying import Shared
 from limphome.sim.fmu import Fmu
@@ -22,8 +22,29 @@ _NUMBERS = (float, int, bool)
 _SEQUENCES = (list, tuple, deque)
 
 
-def read_numbers(owners: Iterable[tuple[str, Any]]) -> dict[str, float]:
-    """Each number that these hold, under a name such as "plant.cells[2].volts"."""
+class Place(NamedTuple):
+    """An item of a list, an array or a dictionary, or else an attribute."""
+
+    owner: Any
+    key: Any
+    is_item: bool
+
+    def put(self, value: object) -> bool:
+        """False if it cannot take the value."""
+        if isinstance(self.owner, Fmu | FunctionType):
+            return False
+        try:
+            if self.is_item:
+                getattr(self.owner, "flat", self.owner)[self.key] = value
+            else:
+                setattr(self.owner, self.key, value)
+        except (AttributeError, TypeError, ValueError, OverflowError):
+            return False
+        return True
+
+
+def read_numbers(owners: Iterable[tuple[str, Any]], places: dict[str, Place] | None = None) -> dict[str, float]:
+    """Each number that these hold, under a name such as "plant.cells[2].volts". `places` is given where each lies."""
     found: dict[str, float] = {}
     entered: dict[int, object] = {}  # they are kept, so that no id is used again
 
@@ -37,26 +58,29 @@ def read_numbers(owners: Iterable[tuple[str, Any]]) -> dict[str, float]:
         elif depth and value is not None and not isinstance(value, str | bytes) and id(value) not in entered:
             entered[id(value)] = value
             is_list = isinstance(value, _SEQUENCES) or hasattr(value, "dtype") or hasattr(type(value), "_length_")
-            for key, item in _items(value) if is_list else ((f".{key}", item) for key, item in _members(value)):
+            for key, item in _items(value) if is_list else _members(value):
+                path = f"{name}[{key}]" if is_list else f"{name}.{key}"
                 if type(item) in _NUMBERS:
-                    found[name + key] = item
+                    found[path] = item
                 else:
-                    read(name + key, item, depth - 1)
+                    read(path, item, depth - 1)
+                if places is not None and isinstance(item, Real | Unread) and not (is_list and isinstance(key, str)):
+                    places[path] = Place(value, key, is_list or isinstance(value, dict))
 
     for name, owner in owners:
         read(name, owner, _DEPTH)
     return found
 
 
-def _items(sequence: Any) -> Iterator[tuple[str, Any]]:
+def _items(sequence: Any) -> Iterator[tuple[int | str, Any]]:
     items = sequence.ravel().tolist() if hasattr(sequence, "ravel") else list(sequence)
-    yield " (length)", len(items)
+    yield "length", len(items)
     if len(items) > _MOST_NUMBERS and all(type(item) in _NUMBERS for item in items):
-        yield from {" (least)": min(items), " (greatest)": max(items), " (mean)": sum(items) / len(items)}.items()
+        yield from {"least": min(items), "greatest": max(items), "mean": sum(items) / len(items)}.items()
     elif len(items) > _MOST_OBJECTS:
-        yield "[-1]", items[-1]
+        yield -1, items[-1]
     else:
-        yield from ((f"[{index}]", item) for index, item in enumerate(items))
+        yield from enumerate(items)
 
 
 def _members(owner: Any) -> Iterator[tuple[Any, Any]]:
@@ -67,10 +91,9 @@ def _members(owner: Any) -> Iterator[tuple[Any, Any]]:
     elif isinstance(owner, MethodType):
         yield from (("self", owner.__self__), ("closure", owner.__func__))
     elif isinstance(owner, FunctionType):
-        yield from zip(
-            owner.__code__.co_freevars, (cell.cell_contents for cell in owner.__closure__ or ()), strict=True
-        )
-    elif not isinstance(owner, Random | type | Shared | Logger) and type(owner).__module__ != "builtins":
+        cells = (cell.cell_contents for cell in owner.__closure__ or ())
+        yield from zip(owner.__code__.co_freevars, cells, strict=True)
+    elif not isinstance(owner, Random | type | Shared | Logger | Unread) and type(owner).__module__ != "builtins":
         yield from getattr(owner, "__dict__", {}).items()
         for name in _other_attributes(owner.__class__):
             with suppress(AttributeError):

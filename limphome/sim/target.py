@@ -77,6 +77,9 @@ class Standing:
     healing: bool = False  # a reaction that is in force may be about to end
     growing: Collection[str] = ()  # the targets of faults that still grow
     last_change_us: int = 0  # by when the faults have done all that they do only once
+    freezes: bool = False  # what a fault does may depend on the state in which it finds the system
+    cycle_us: int = 0  # the period of a fault that oscillates
+    is_custom: bool = False  # a fault is of the user's own kind, and may do anything later on
     reads_clock: bool = False  # an application has asked for the time, so it may have a timer running
     first_active_us: Collection[int] = ()  # when each actuator first left its rest
 
@@ -120,10 +123,10 @@ class Simulated(Carrying, WithPlant, Protocol):
         """Take the noise from the sensors, for the rest of the run."""
 
     def variables(self) -> dict[str, float]:
-        """The plant's and the applications' own numbers, such as "plant.charge", but none that an actuator drives."""
+        """The plant's and the applications' own numbers, such as "plant.charge", but no input and no actuator's."""
 
-    def preset(self, variables: Mapping[str, float]) -> None:
-        """Give them these values now. At the start of a run, those that the scenario sets keep the scenario's."""
+    def preset(self, variables: Mapping[str, float]) -> list[str]:
+        """Give them these values now. Returns the names of those that cannot be set."""
 
     def depends_on(self, names: Collection[str], goals: Collection[str], until_us: int) -> bool:
         """Whether the model or these goals read these numbers of the state up to that time. It spoils the run."""

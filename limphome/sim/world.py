@@ -136,7 +136,7 @@ class World:
     def worst_hazards_us(self) -> dict[str, int]:
         return {judge.goal.name: judge.worst_us for judge in self._judges}
 
-    def quantities(self, applications: Iterable[tuple[str, object]] = ()) -> dict[Quantity, float]:
+    def quantities(self, owners: Iterable[tuple[str, object]] = ()) -> dict[Quantity, float]:
         """All that must stop moving before a result can be said to last."""
         found: dict[Quantity, float] = {}
         for judge in self._judges:
@@ -149,7 +149,7 @@ class World:
                 found[Quantity("declared", name, goal.name, band)] = getter(measure)(self.plant)
         if not all(judge.goal.settles for judge in self._judges):
             closures = [("step", self.plant.step), *(("hazard", judge.hazard) for judge in self._judges)]
-            numbers = read_numbers([("plant", self.plant), *applications, *closures])
+            numbers = read_numbers([("plant", self.plant), *owners, *closures])
             # A sensor may measure what no attribute shows, such as the state of native code.
             for name, sensor in self._sensors.items():
                 if f"plant.{sensor.measures}" not in numbers:

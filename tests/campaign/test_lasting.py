@@ -92,6 +92,14 @@ def test_state_counts_wherever_it_is_kept(tmp_path, plant, store):
     assert outcomes(tmp_path, monitors=DERATE, derated=62, plant=plant, step=step, runs=1) == {Outcome.LATE}
 
 
+def test_a_timer_in_the_plant_is_waited_for(tmp_path):
+    changes = {"plant": "self.fed_s = 0.0", "step": "self.fed_s = self.time_s if self.power else self.fed_s"}
+    goals = 'Goal("fed", lambda p: p.time_s - p.fed_s > 30, tolerated="0 s")'
+    assert outcomes(tmp_path, 'kind = "open_wire", target = "power"', goals=goals, runs=1, **changes) == {
+        Outcome.MISSED
+    }
+
+
 def test_a_sum_that_is_read_only_now_and_then_is_no_odometer(tmp_path):
     step = "self.sum += max(self.power - 60, 0) * dt_s\n        if 19.9 < self.time_s % 20: self.heat = float(self.sum)"
     assert outcomes(tmp_path, monitors=DERATE, derated=62, plant="self.sum = 0.0", step=step, runs=1) == {Outcome.LATE}
@@ -157,6 +165,15 @@ def test_only_a_fault_that_brings_the_safe_state_is_a_safe_failure(tmp_path):
     assert not brings(harmless, agree(None, more="distrust = false"))
     assert not brings(harmless, DERATE.replace("latch", "distrust = false\nlatch"))
     assert brings('kind = "open_wire", target = "power"', "")
+
+
+def test_a_safe_state_that_holds_with_no_fault_too_makes_no_failure_safe(tmp_path):
+    goals, monitors = (
+        OVERPOWER.format(", safe_state=lambda p: p.power < 60"),
+        DERATE.replace("latch", "distrust = false\nlatch"),
+    )
+    (found,) = results(tmp_path, 'kind = "offset", target = "b", size = 30', monitors=monitors, goals=goals, runs=1)
+    assert (found.outcome, found.brought_safe_state) == (Outcome.SAFE_DETECTED, False)
 
 
 def test_a_scenario_that_cannot_be_continued_is_followed_only_as_far_as_it_holds(tmp_path):

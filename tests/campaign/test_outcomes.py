@@ -4,10 +4,10 @@ import pytest
 
 from limphome.campaign import Outcome
 from limphome.campaign.experiments import Experiment, Group, Setting
-from limphome.campaign.following import Watched
 from limphome.campaign.outcomes import Visit, judge
 from limphome.campaign.rules import Rules, ScenarioFacts
 from limphome.campaign.system import GoalInfo
+from limphome.campaign.watch import Watched
 from limphome.faults import Fault
 from limphome.sim.target import Observation, Report
 
@@ -71,6 +71,11 @@ def test_the_worst_scenario_counts():
 def test_a_report_counts_in_later_scenarios_but_not_in_earlier_ones():
     assert judge([visit(("m", 130)), visit(off=True, scenario="b")], GOALS).outcome is Outcome.DETECTED
     assert judge([visit(), visit(("m", 130), scenario="b")], GOALS).outcome is Outcome.SAFE_UNDETECTED
+
+
+def test_a_fault_that_only_a_later_scenario_reveals_has_waited():
+    caught = visit(("m", 130), off=True)
+    assert [judge(visits, GOALS).goals[0].waited for visits in ([caught], [visit(), caught])] == [False, True]
 
 
 def test_each_goal_has_its_own_outcome():

@@ -102,6 +102,26 @@ def test_a_hang_meets_a_system_that_is_running(tmp_path):
     assert outcomes(tmp_path, hang, monitors="", scenarios=RARE_DROP, goals=POWER) == {Outcome.MISSED}
 
 
+def test_a_hang_that_is_only_logged_meets_a_system_that_starts_late(tmp_path):
+    changes = {"control": "wanted *= self.total > 6; self.total = min(self.total + 1, 7)", "scenarios": RARE_DROP}
+    changes["scenarios"] = changes["scenarios"].replace('"0.5 s"', '"1.5 s"').replace('"0.55 s"', '"1.55 s"')
+    watchdog = '[[monitor]]\nname = "alive"\nkind = "watchdog"\ncheckpoint = "control.end"\ntimeout = "200 ms"'
+    hang = 'kind = "hang", target = "control"'
+    assert outcomes(tmp_path, hang, monitors=watchdog, goals=POWER, **changes) == {Outcome.LATE}
+
+
+def test_a_slow_oscillation_meets_a_scenario_in_each_phase(tmp_path):
+    sway = 'kind = "oscillation", size = -30, options = { frequency_hz = 0.001 }'
+    goals = OVERPOWER.format(', settles={"demand": 1}')
+    assert outcomes(tmp_path, sway, monitors="", goals=goals, runs=1) == {Outcome.MISSED}
+
+
+def test_a_limp_home_that_switches_nothing_off_meets_the_other_scenarios(tmp_path):
+    goals = OVERPOWER.format(", safe_state=lambda p: p.power < 45")
+    fault, monitors = 'kind = "stuck", size = [60, 70]', agree("limp_home", more="latch = true\ndistrust = false")
+    assert outcomes(tmp_path, fault, monitors=monitors, derated=40, scenarios=RARE_DROP, goals=goals) == {Outcome.LATE}
+
+
 def test_an_intermittent_fault_meets_a_demand_in_every_phase(tmp_path):
     pulse = '{ name = "pulse", duration = "4 s", weight = 1e-9, inputs = { demand = { "2 s" = 50, "2.05 s" = 10, '
     pulse += '"2.5 s" = 10, "2.55 s" = 50 } } }'
@@ -128,10 +148,12 @@ def test_a_safe_state_that_holds_by_coincidence_stops_no_fault(tmp_path):
 
 
 def test_what_a_fault_has_used_up_or_overwritten_meets_the_demand(tmp_path):
+    charge = "self.cells[0]['charge']"
     changes = {
-        "plant": "self.charge = 1.0; self.charging = 1.0",
-        "step": "self.charge = min(max(self.charge + (self.charging - 0.1) * dt_s, 0), 1)",
-        "goals": 'Goal("backup", lambda p: p.demand < 20 and p.charge < 0.2 and p.time_s < 1, tolerated="0 s")',
+        "plant": "self.cells = [{'charge': 1.0}]; self.charging = 1.0",
+        "step": f"{charge} = max({charge} + (self.charging * ({charge} < 1) - 0.1) * dt_s, 0)",
+        "goals": f'Goal("backup", lambda self: self.demand < 20 and {charge} < 0.2 and self.time_s < 1, '
+        'tolerated="0 s")',
     }
     dead = 'kind = "stuck", target = "plant.charging", size = 0'
     assert outcomes(tmp_path, dead, scenarios=RARE_DROP, runs=2, **changes) == {Outcome.MISSED}

@@ -63,7 +63,7 @@ def recomputed(tmp_path_factory):
         "strict": load_fmeda(mixed, MIXED_RUNS, measured_only=True, confidence=0.99, element_type="B"),
         "boundary": Fmeda([FmedaRow(name, name, 1.1, "dangerous", coverage=0.99) for name in NAMES]),
         "blind": Fmeda([FmedaRow("a", "b", 7, "dangerous")], [Measured("b", 9, 9, 0)]),
-        "good": Fmeda([FmedaRow("a", "b", 700, "dangerous")], [Measured("b", 400, 400, 400)]),
+        "good": Fmeda([FmedaRow("a", "b", 700, "dangerous")], [Measured("b", 400, 400, 400, waited=30)]),
         "forgotten": load_fmeda(mixed, [*MIXED_RUNS, Measured("welds", 50, 40, 10, rate_fit=20)]),
         "demand": load_fmeda(mixed, MIXED_RUNS, proof_test_h=8760, mttr_h=72, beta=0.05),
         "signal": with_goals(folder),

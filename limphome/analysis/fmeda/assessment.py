@@ -20,7 +20,7 @@ from limphome.analysis.fmeda.links import link_rows, other_rates, rates_by_mode
 from limphome.analysis.fmeda.metrics import Metrics, WorstMetrics
 from limphome.analysis.fmeda.rows import AssessedRow, Measured, assess_row, unlisted_row
 from limphome.analysis.fmeda.sheet import FmedaRow, read_sheet
-from limphome.analysis.fmeda.tolerance import MeasuredPair, Tolerance, judge_tolerance
+from limphome.analysis.fmeda.tolerance import MeasuredPair, Tolerance, contradict_by_pairs, judge_tolerance
 from limphome.analysis.fmeda.totals import Totals
 from limphome.analysis.integrity import ElementType
 from limphome.analysis.quantities import require_confidence
@@ -100,6 +100,7 @@ class Fmeda(Totals):
                 for row, link in zip(rows, links, strict=True)
             ]
         listed = [assess_row(row, link, confidence) for row, link in zip(rows, links, strict=True)]
+        listed = contradict_by_pairs(listed, self._pairs)
         goals = evidence.goals or goals_in(rows)
         self._goals_are_claims = not evidence.goals
         named = goals_by_part(rows, [goal.name for goal in goals])

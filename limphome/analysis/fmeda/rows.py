@@ -25,6 +25,7 @@ class Measured:
 
     Of the harmless runs, reported or not, so many brought the `safe_state`. Of the `violated` ones, so many are only
     taken for that: they crashed, or were `undecided` at their end. A `common_cause` strikes several parts at once.
+    Of the detected runs, so many `waited`: they lay latent until a demand revealed them.
     """
 
     name: str
@@ -39,11 +40,24 @@ class Measured:
     safe_state: int = 0
     undecided: int = 0
     common_cause: bool = False
+    waited: int = 0
 
     def __post_init__(self) -> None:
         distinct = ((self.samples, self.runs), (self.dangerous_samples, self.dangerous))
-        counts = (self.detected, self.masked, self.safe_detected, self.silent, self.safe_state, self.undecided)
-        rests = (self.violated - self.undecided, self.runs - self.dangerous - self.safe_state)
+        counts = (
+            self.detected,
+            self.masked,
+            self.safe_detected,
+            self.silent,
+            self.safe_state,
+            self.undecided,
+            self.waited,
+        )
+        rests = (
+            self.violated - self.undecided,
+            self.runs - self.dangerous - self.safe_state,
+            self.detected - self.waited,
+        )
         if min(*counts, *rests) < 0 or not all(min(1, runs) <= samples <= runs for samples, runs in distinct):
             raise InputError(f'the counts of "{self.name}" do not add up')
 
@@ -163,10 +177,10 @@ def _latent_runs(row: FmedaRow, measured: Measured) -> float:
     So only the sheet can clear a silent run, and its latent coverage is the most that the runs can earn.
     """
     if row.effect not in ("dangerous", "latent"):
-        return measured.masked
+        return measured.masked + measured.waited
     stated = _latent_row_coverage(row) if row.effect == "latent" else row.latent_coverage
     untold = 0.0 if stated is None else (1 - stated) * (measured.runs - measured.violated)
-    return max(measured.masked + measured.silent, untold)
+    return max(measured.masked + measured.waited + measured.silent, untold)
 
 
 def _seen_rates(row: FmedaRow, measured: Measured) -> Rates:

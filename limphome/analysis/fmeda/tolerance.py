@@ -1,10 +1,10 @@
 """How much of a stated hardware fault tolerance the runs leave. They can lower it, never raise it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from limphome.analysis.fmeda.rows import Measured
+from limphome.analysis.fmeda.rows import AssessedRow, Measured
 
 _NAMED_FAULTS = 3
 
@@ -56,6 +56,25 @@ def judge_tolerance(stated: int, modes: Sequence[Measured], pairs: Sequence[Meas
     support: Literal["not shown", "contradicted"] = "contradicted" if contradicted else "not shown"
     finding = f"The fault tolerance of {stated} is {support}: {', and '.join(reasons)}. The verdict uses {limit}."
     return Tolerance(stated, limit, support, finding)
+
+
+def contradict_by_pairs(rows: Sequence[AssessedRow], pairs: Sequence[MeasuredPair]) -> list[AssessedRow]:
+    """A fault has an effect if it violates a goal together with another that never does so alone."""
+    violating = {each.measured.name for each in rows if each.measured and each.measured.violated}
+    together = {
+        name: pair.name
+        for pair in pairs
+        for name, other in ((pair.first, pair.second), (pair.second, pair.first))
+        if pair.violated and other not in violating
+    }
+    judged = []
+    for each in rows:
+        pair = together.get(each.measured.name) if each.measured else None
+        if pair and each.row.effect not in ("dangerous", "latent") and each.support != "contradicted":
+            finding = f'is called "{each.row.effect}", but it violates a goal in the pair "{pair}", and so is latent'
+            each = replace(each, support="contradicted", finding=finding)
+        judged.append(each)
+    return judged
 
 
 def _some(names: Sequence[str]) -> str:

@@ -51,3 +51,16 @@ def test_a_pair_limits_the_tolerance_to_one_and_nothing_raises_it(stated, violat
     pair = MeasuredPair("both", "open", "stops", violated, undecided)
     tolerance = assessed(stated, Measured("stops", 40, 40, 40), [pair]).tolerance
     assert (tolerance.used, tolerance.support) == (used, support)
+
+
+@pytest.mark.parametrize(("detected", "support"), [(40, "contradicted"), (39, "supported")])
+def test_a_pair_that_violates_a_goal_contradicts_no_effect_unless_the_other_fault_does_that_alone(detected, support):
+    rows = [FmedaRow("spare", "open", 50, "no effect"), ROWS[1]]
+    modes = [Measured("open", 40, 0, 0), Measured("stops", 40, 40, detected)]
+    fmeda = Fmeda(rows, modes, evidence=Evidence(pairs=[MeasuredPair("both", "open", "stops", violated=5)]))
+    assert fmeda.rows[0].support == support
+
+
+def test_a_fault_that_waits_for_a_demand_is_detected_and_latent():
+    seen = Fmeda(ROWS[:1], [Measured("open", 100, 100, 100, waited=40)]).seen
+    assert (seen.dc, seen.lfm) == pytest.approx((1, 0.6))
