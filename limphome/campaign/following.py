@@ -14,6 +14,7 @@ from limphome.campaign.settling import (
     differences,
     first_window_us,
     look_times_us,
+    ramping,
     swing_of,
     window_end_us,
 )
@@ -184,17 +185,7 @@ class PlantWatch(Watch):
         found.last_moving = moving = self._motion.moving(looks, windows_left=windows_left)
         found.grew |= bool(standing.growing) or any(each.kind == "fault" for each in moving)
         followed = [goal for goal in goals if goal.name in self._followed]
-        moving, fluctuating = (
-            {e for g in followed for e in watched_by(g, some)} for some in (moving, self._motion.fluctuating)
-        )
-        if moving or fluctuating:
-            golden = [self._golden(each).quantities() for each in times_us]
-            apart = differences(looks, golden, moving | fluctuating)
-            # What moves as it would with no fault is not the fault's doing, but a creep may hide under a cycle.
-            own_ramps = set(ramping(looks, moving)) - set(ramping(golden, moving & golden[-1].keys()))
-            moving = self._motion_apart.moving(apart, looks[-1], windows_left) | own_ramps
-            for each in fluctuating:
-                self._watch_swing(*(swing_of(some, each) for some in (looks, golden, apart)))
+        moving = self._moved_by_fault(followed, times_us, windows_left)
         found.safe_us, found.locked, found.undecided = {}, set(), {}
         for goal in goals:
             self._note_safe_state(goal, standing, from_us)
@@ -202,6 +193,19 @@ class PlantWatch(Watch):
             if cause := self._why_open(goal, standing, watched_by(goal, moving), to_us - from_us):
                 found.undecided[goal.name] = cause
         return True
+
+    def _moved_by_fault(self, goals: Sequence[GoalInfo], times_us: Sequence[int], windows_left: float) -> set[Quantity]:
+        """What moves as it would with no fault is not the fault's doing, but a creep may hide under a working cycle."""
+        moving = {each for goal in goals for each in watched_by(goal, self._found.last_moving)}
+        fluctuating = {each for goal in goals for each in watched_by(goal, self._motion.fluctuating)}
+        if not moving and not fluctuating:
+            return set()
+        looks, golden = self._looks, [self._golden(time_us).quantities() for time_us in times_us]
+        apart = differences(looks, golden, moving | fluctuating)
+        for each in fluctuating:
+            self._watch_swing(*(swing_of(some, each) for some in (looks, golden, apart)))
+        own_ramps = set(ramping(looks, moving)) - set(ramping(golden, moving & golden[-1].keys()))
+        return self._motion_apart.moving(apart, looks[-1], windows_left) | own_ramps
 
     def _watch_swing(self, own: float, golden: float, apart: float) -> None:
         """An oscillation that the fault has shifted may yet grow, and one that it has brought may peak by chance."""
