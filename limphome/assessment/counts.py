@@ -16,7 +16,11 @@ def counts_by_mode(measurement: Measurement, goal: str | None = None) -> list[Me
 def counts_by_goal(measurement: Measurement) -> list[SafetyGoal]:
     return [
         SafetyGoal(
-            goal.name, None if measurement.older_method else counts_by_mode(measurement, goal.name), goal.sil, goal.asil
+            goal.name,
+            None if measurement.older_method else counts_by_mode(measurement, goal.name),
+            goal.sil,
+            goal.asil,
+            needs_no_demand=goal.name in measurement.lost_without_demand,
         )
         for goal in measurement.system.goals
     ]

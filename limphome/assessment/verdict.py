@@ -20,11 +20,14 @@ def check_sheet(sheet: Path, mode_names: Sequence[str], goal_names: Sequence[str
 
 def assess(file: Path, measurement: Measurement, results: Path, **options: Any) -> Fmeda:
     """`results` is where the measurement is stored, and the `options` are those of `load_fmeda`."""
+    without = ", ".join(measurement.origin.without) if measurement.origin else ""
     evidence = Evidence(
         goals=counts_by_goal(measurement),
         pairs=counts_by_pair(measurement),
         on_demand=bool(measurement.system.functions),
         unreliable=why_unreliable(measurement, results, file.parent),
+        warnings=[f"The campaign left these monitors out, so it is not of the whole system: {without}."]
+        * bool(without),
     )
     return load_fmeda(file, counts_by_mode(measurement), evidence=evidence, **options)
 

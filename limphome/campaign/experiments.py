@@ -78,6 +78,7 @@ class FaultSpace:
     window_us: int | None = None
     has_noise: bool = True
     step_us: int = 1
+    most_top_ups: int | None = None
 
     @property
     def rows(self) -> dict[str, FailureMode | Pair]:
@@ -125,7 +126,8 @@ class Draw:
         rows = list(self.space.rows.values())
         wanted = min(max(self.runs // (2 * len(modes)), FEWEST_PER_MODE), MOST_PER_MODE)
         fewest = sorted((drawn[row.name], index) for index, row in enumerate(rows))
-        for number in range(self.runs, 2 * self.runs):
+        most = self.runs if self.space.most_top_ups is None else min(self.space.most_top_ups, self.runs)
+        for number in range(self.runs, self.runs + most):
             count, index = fewest[0]
             if count >= wanted:
                 return

@@ -183,7 +183,7 @@ class PlantWatch(Watch):
         found.last_window_us, found.standing = (from_us, to_us), standing
         windows_left = (self._limit_us - to_us) / max(to_us - from_us, 1)
         found.last_moving = moving = self._motion.moving(looks, windows_left=windows_left)
-        found.grew |= bool(standing.growing) or any(each.kind == "fault" for each in moving)
+        found.grew |= bool(standing.growing or standing.grown_us) or any(each.kind == "fault" for each in moving)
         followed = [goal for goal in goals if goal.name in self._followed]
         moving = self._moved_by_fault(followed, times_us, windows_left)
         found.safe_us, found.locked, found.undecided = {}, set(), {}
@@ -272,6 +272,8 @@ class PlantWatch(Watch):
         if not names or (all(each.kind == "state" for each in moving) and not self._depends_on(names, goal)):
             return ""
         listed = ", ".join(names[:_NAMES_IN_A_CAUSE]) + " and more" * (len(names) > _NAMES_IN_A_CAUSE)
+        if goal.settles:
+            return f"{listed} kept moving; let a monitor bring a safe state, or raise the horizon"
         return f'{listed} kept moving; give the goal "{goal.name}" safe_state= or settles=, or raise the horizon'
 
     def _depends_on(self, names: Collection[str], goal: GoalInfo) -> bool:

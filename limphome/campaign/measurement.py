@@ -87,6 +87,19 @@ class Measurement:
         }
 
     @cached_property
+    def lost_without_demand(self) -> frozenset[str]:
+        """The goals that one fault violated within the length of a scenario that calls on no safety function."""
+        if not self.system.functions:
+            return frozenset()
+        lengths_us = {each.name: each.duration_us for each in self.system.scenarios if not each.is_demand}
+        return frozenset(
+            result.goal
+            for result in self.results
+            if result.outcome.violates and result.group is not Group.PAIR
+            if (result.violated_us or 0) < lengths_us.get(result.met or result.scenario, 0)
+        )
+
+    @cached_property
     def margins(self) -> Sequence[Margin]:
         """For each mode and goal, the detected run that came nearest to the FTTI. The narrowest come first."""
         return margins(self.system, self.by_mode)

@@ -20,6 +20,8 @@ from limphome.sim.target import Simulated, Target
 # A drift meets a scenario again at up to so many ages, so that its demand finds it just short of being reported.
 _DRIFT_AGES = 4
 _MOST_TURNS = 4
+# For a fault that is reported anyway, a run with reactions off can only earn credit. So it meets only so many.
+_SCENARIOS_FOR_CREDIT = 2
 # An intermittent fault that is active fewer times than this in a scenario meets it in up to so many phases.
 _FEW_ACTIVATIONS, _MOST_PHASES = 4, 8
 
@@ -60,6 +62,10 @@ class _Procedure:
         self._home = Watched()
         self._locked: set[str] = set()
         self._start_up_tests: set[str] = set()
+        own = experiment.setting.scenario
+        others = [name for name in rules.scenarios if name != own]
+        Random(experiment.faults[0].seed).shuffle(others)
+        self._tried_for_danger = [*others, own][:_SCENARIOS_FOR_CREDIT]
 
     def visits(self) -> list[Visit]:
         experiment, plant = self._experiment, self._rules.plant
@@ -82,6 +88,8 @@ class _Procedure:
     def _remembered(self) -> tuple[tuple[str, float], ...]:
         """The leftovers that a new run keeps. Most variables are worked out afresh within a few periods."""
         leftovers, scenario = self._home.leftovers, self._experiment.setting.scenario
+        if self._home.lasting_faults and all(goal.settles for goal in self._rules.goals):
+            leftovers = {name: value for name, value in leftovers.items() if name in self._home.standing.declared}
         if not leftovers:
             return ()
         fresh, ends = self._carried(scenario), []
@@ -153,16 +161,16 @@ class _Procedure:
 
     def _meet_grown(self, scenario: str, fresh: Watched) -> None:
         duration_us = self._rules.scenarios[scenario].duration_us
+        if not fresh.locked:
+            self._visit(self._carried(scenario, age_us=max(fresh.standing.grown_us, fresh.until_us)))
         if not fresh.detections and not fresh.safe_us:
-            self._visit(self._carried(scenario, age_us=fresh.until_us))
             return
         # It goes on growing unless it is stopped, so its age at the safe state counts where there is one.
-        marks_us = {fresh.detections[0].time_us} if fresh.detections else set()
-        for found_us in sorted(marks_us | {max(fresh.safe_us.values(), default=fresh.until_us)}):
-            parts = 1 if found_us > 2 * _DRIFT_AGES * duration_us else _DRIFT_AGES
-            for part in range(parts, 0, -1):
-                if (age_us := found_us - duration_us * part // parts) > 0:
-                    self._visit(self._carried(scenario, age_us=age_us))
+        found_us = max(fresh.safe_us.values()) if fresh.safe_us else fresh.detections[0].time_us
+        parts = 1 if found_us > 2 * _DRIFT_AGES * duration_us else _DRIFT_AGES
+        for part in range(parts, 0, -1):
+            if (age_us := found_us - duration_us * part // parts) > 0:
+                self._visit(self._carried(scenario, age_us=age_us))
 
     def _carried(self, scenario: str, onset_us: int = 0, age_us: int = 0) -> Experiment:
         experiment, duration_us = self._experiment, self._rules.scenarios[scenario].duration_us
@@ -177,7 +185,7 @@ class _Procedure:
 
     def _visit(self, experiment: Experiment) -> Watched | None:
         """Make the runs that could still change the result. Gives the one with reactions on, if it was among them."""
-        visits = self._visits
+        visits, scenario = self._visits, experiment.setting.scenario
         lost = self._goals_of(visit.protected.violated_us for visit in visits if visit.protected)
         undecided = self._goals_of(visit.protected.undecided for visit in visits if visit.protected)
         dangerous = self._goals_of(visit.unprotected.violated_us for visit in visits if visit.unprotected)
@@ -198,7 +206,8 @@ class _Procedure:
             goals = [goal for goal in goals if goal.name not in dangerous or goal.name in violated]
             # Nor can it be undecided for lack of that run, so only the first is followed past its end.
             followed = followed & violated.keys() if visits else followed
-            if protected and any(fault.age_us for fault in experiment.faults):  # a younger drift has been here
+            is_older = protected and any(fault.age_us for fault in experiment.faults)  # a younger drift has been here
+            if visits and (is_older or (self._home.detections and scenario not in self._tried_for_danger)):
                 goals = [goal for goal in goals if goal.name in violated]
         if goals and not unprotected:
             unprotected = self._unprotected(experiment, goals, followed, protected)

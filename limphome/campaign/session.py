@@ -199,7 +199,11 @@ class Session:
 
     def _begin(self, path: Path, planned: int, restart: bool, bench: "Bench | None") -> Measurement:
         draw, rules, files = self.draw, self.rules, hashed_files(self._source, self.files)
-        scenarios = [replace(s, horizon_us=rules.scenarios[s.name].horizon_us) for s in self.opened.system.scenarios]
+        demands = {scenario for scenario, _ in rules.demands}
+        scenarios = [
+            replace(each, horizon_us=rules.scenarios[each.name].horizon_us, is_demand=each.name in demands)
+            for each in self.opened.system.scenarios
+        ]
         assumptions = (*(each.warning for each in self.surveys if each.warning), *self.opened.system.assumptions)
         inputs = {
             "the seed": str(draw.seed),

@@ -71,6 +71,7 @@ class Motion:
 
     def __init__(self, first: Look | None = None) -> None:
         self._spans = {quantity: (value, value) for quantity, value in (first or {}).items()}
+        self._windows = 0
         self._envelopes: dict[Quantity, tuple[float, float]] = {}  # of those that have fluctuated with no trend
         self.fluctuating: set[Quantity] = set()  # in the last window
 
@@ -85,6 +86,7 @@ class Motion:
             size = (sizes or {}).get(quantity, last)
             if values.count(last) < len(values) and self._moves(quantity, values, size, windows_left):
                 found.add(quantity)
+        self._windows += 1
         return found
 
     def _moves(self, quantity: Quantity, values: Sequence[float], size: float, windows_left: float) -> bool:
@@ -111,6 +113,10 @@ class Motion:
         else:
             trends = _rises(means) or _rises(means[::-1]) or _rises([max(each) - min(each) for each in quarters])
             moves = trends or not max(means) - min(means) <= swing / 2
+        # Bursts that come and go are no trend, as long as they stay within what the earlier windows have seen.
+        slack, halves = _SPREAD * (earlier[1] - earlier[0]), (values[: len(values) // 2], values[len(values) // 2 :])
+        if self._windows > 1 and earlier[0] - slack <= low and high <= earlier[1] + slack:
+            moves = moves and not all(_swing(half) > (high - low) / 4 for half in halves)
         if envelope or not moves:
             self._envelopes[quantity] = low, high
         if not moves:

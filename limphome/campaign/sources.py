@@ -69,7 +69,15 @@ class ModelSource:
         campaign = load_campaign(self.path)
         table = campaign.table
         model = Model(campaign, without=set(self.without))
-        space = FaultSpace(table.scenarios, table.modes, table.pairs, None, model.has_noise, min(model.periods_us))
+        space = FaultSpace(
+            table.scenarios,
+            table.modes,
+            table.pairs,
+            None,
+            model.has_noise,
+            min(model.periods_us),
+            table.supplementary_runs,
+        )
         units = {mode.targets[0]: model.unit(mode.targets[0]) for mode in table.modes}
         left_out = [f"These monitors were left out: {', '.join(self.without)}."] if self.without else []
         system = _describe(

@@ -33,6 +33,7 @@ class ScenarioInfo:
     duration_us: int
     share: float
     horizon_us: int = 0
+    is_demand: bool = False  # it calls on a safety function
 
 
 @dataclass(frozen=True)

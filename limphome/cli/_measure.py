@@ -51,6 +51,8 @@ def measure(
 
             system = session.opened.system
             check_sheet(campaign.fmeda_path, [mode.name for mode in system.modes], [goal.name for goal in system.goals])
+        elif needing := [goal.name for goal in session.opened.system.goals if goal.sil or goal.asil]:
+            note(f"The campaign names no fmeda, so nothing checks the SIL or ASIL of: {', '.join(needing)}.")
         for survey in session.surveys:
             if survey.warning:
                 note(survey.warning)

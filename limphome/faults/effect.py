@@ -88,7 +88,12 @@ class Effect:
         """The period of a fault that oscillates."""
         return 0
 
-    def grows(self, now_us: int) -> bool:
+    @property
+    def grown_us(self) -> int:
+        """The age at which a fault that grows has crossed its target's whole range; 0 if it has none."""
+        return 0
+
+    def grows(self) -> bool:
         """Whether the fault is known to be still getting worse."""
         return False
 

@@ -155,15 +155,21 @@ class Gain(SignalEffect):
 
 class Drift(SignalEffect):
     size_means = "what is added to the value in each second"
+    _is_at_an_end = False
 
-    def grows(self, now_us: int) -> bool:
-        """Until it has crossed the target's whole range. Each activation of an intermittent drift begins afresh."""
-        fault = self.fault
-        grown = abs(self.size) * (now_us - fault.onset_us + fault.age_us) / 1e6
-        return fault.duration_us is None and self.size != 0 and grown < self.scale.high - self.scale.low
+    def grows(self) -> bool:
+        """Each activation of an intermittent drift begins afresh."""
+        return self.fault.duration_us is None and self.size != 0 and not self._is_at_an_end
+
+    @property
+    def grown_us(self) -> int:
+        span_s = (self.scale.high - self.scale.low) / abs(self.size) if self.size else math.inf
+        return math.ceil(span_s * 1e6) if self.fault.duration_us is None and span_s < 1e9 else 0
 
     def distort(self, value: float, elapsed_s: float) -> float:
-        return value + self.size * elapsed_s
+        faulty = value + self.size * elapsed_s
+        self._is_at_an_end = faulty >= self.scale.high if self.size > 0 else faulty <= self.scale.low
+        return faulty
 
 
 class Noise(SignalEffect):

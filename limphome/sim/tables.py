@@ -107,6 +107,9 @@ class CampaignTable(Table):
     monitors: Name = Field("monitors.toml", description="The monitor file")
     fmeda: Name | None = Field(None, description="An FMEDA sheet that takes the measured coverage")
     runs: int = Field(500, ge=1, le=MAX_RUNS, strict=True, description="The size of the rate-proportional sample")
+    supplementary_runs: int | None = Field(
+        None, ge=0, le=MAX_RUNS, strict=True, description="The most runs that are added for rare modes and pairs"
+    )
     seed: int = Field(1, ge=0, lt=2**63, strict=True)
     coverage_target: Share | None = Field(None, description="What the lower bound of the coverage must reach")
     horizon_us: DurationUs | None = Field(

@@ -76,10 +76,12 @@ class Standing:
     latched: bool = False  # the level in force is held by a latch
     healing: bool = False  # a reaction that is in force may be about to end
     growing: Collection[str] = ()  # the targets of faults that still grow
+    grown_us: int = 0  # the age at which they have crossed their targets' whole ranges
     last_change_us: int = 0  # by when the faults have done all that they do only once
     freezes: bool = False  # what a fault does may depend on the state in which it finds the system
     cycle_us: int = 0  # the period of a fault that oscillates
     is_custom: bool = False  # a fault is of the user's own kind, and may do anything later on
+    declared: Collection[str] = ()  # the variables that the goals name in `settles`
     reads_clock: bool = False  # an application has asked for the time, so it may have a timer running
     first_active_us: Collection[int] = ()  # when each actuator first left its rest
 

@@ -145,7 +145,8 @@ class World:
                 self._due_us - self._step_us
             )
             for number, (measure, band) in enumerate(goal.settles.items(), 1):
-                name = measure if isinstance(measure, str) else f"quantity {number} of settles"
+                name = measure if isinstance(measure, str) else getattr(measure, "__name__", "<")
+                name = f"quantity {number} of settles" if name.startswith("<") else name
                 found[Quantity("declared", name, goal.name, band)] = getter(measure)(self.plant)
         if not all(judge.goal.settles for judge in self._judges):
             closures = [("step", self.plant.step), *(("hazard", judge.hazard) for judge in self._judges)]

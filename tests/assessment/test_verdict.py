@@ -156,7 +156,8 @@ def test_stale_evidence_has_no_verdict(analyze, limphome, project):
     assert "stale" in result["unreliable"][0]
 
     chain = 'time = "1 h"\nfmeda = "sheet.csv"\ntop = "a"\n[events]\na = { fmeda_row = "level: high" }\n'
-    assert "stale" in limphome("analyze", "fta", write(project, chain, "t.toml"), "--campaign", project / "out").stderr
+    tree = limphome("analyze", "fta", write(project, chain, "t.toml"), "--campaign", project / "out", "--target", 0.5)
+    assert (tree.exit_code, "stale" in tree.stderr) == (1, True)
 
 
 def test_an_unknown_goal_is_refused_before_the_runs(tmp_path):

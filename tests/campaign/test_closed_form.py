@@ -78,6 +78,11 @@ def test_the_sample_follows_the_rates_and_top_ups_fill_the_rest(tmp_path):
     assert (len(few), {each.mode for each in few}) == (4, set(rates))
 
 
+def test_a_campaign_file_can_limit_the_supplementary_runs(tmp_path):
+    space = opened(tmp_path, top="supplementary_runs = 3").space
+    assert Counter(each.group for each in Draw(space, 10, 1).experiments()) == {Group.SAMPLE: 10, Group.TOP_UP: 3}
+
+
 def test_the_digest_follows_the_seed(tmp_path):
     subject = opened(tmp_path)
     first, again, other = (measure_here(subject, 20, seed).digest for seed in (1, 1, 2))

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from limphome.campaign import load_measurement, run_campaign
+from limphome.campaign.session import Method, Session
 from limphome.campaign.sources import ModelSource
 from limphome.errors import InputError
 from tests.campaign.support import FAULTS, RANGE, measure_here, start_campaign, stored, wait_until, write_system
@@ -70,6 +71,39 @@ def test_the_sample_of_version_1_opens():
         5,
         "00b863212b97",
     )
+
+
+def test_results_of_the_older_method_are_marked_and_kept(tmp_path, limphome):
+    (tmp_path / "out").mkdir()
+    shutil.copy(SAMPLE, tmp_path / "out")
+    found = load_measurement(tmp_path / "out")
+    assert (found.older_method, found.overall.dc) == (True, found.overall.detected / found.overall.dangerous)
+    compared = limphome("compare", tmp_path / "out", tmp_path / "out")
+    assert (compared.exit_code, "older method" in compared.stdout) == (0, True)
+    with pytest.raises(InputError, match="older method"):
+        run_campaign(write_system(tmp_path), tmp_path / "out", runs=10, jobs=1)
+    assert (tmp_path / "out" / "results.sqlite").read_bytes() == SAMPLE.read_bytes()
+
+
+def test_the_sample_of_version_2_opens():
+    found = load_measurement(SAMPLE.parents[1] / "v2" / "results.sqlite")
+    assert (found.older_method, found.overall.runs, found.digest[:12]) == (False, 10, "00b863212b97")
+    assert (found.origin.path, found.claims) == ("../campaign.toml", {"the coverage target": 0})
+    assert found.margins[0].times.safe_us is not None
+
+
+def test_a_running_campaign_keeps_its_folder_even_from_force(tmp_path, limphome):
+    path, refusals = write_system(tmp_path), []
+
+    def intrude(done, planned):
+        if not refusals:
+            refusals.append(limphome("campaign", path, "-o", tmp_path / "out", "--runs", 3, "-j", 1, "--force"))
+
+    with Session(ModelSource(path), 5, 1, Method(1)) as session:
+        found = session.measure(tmp_path / "out", progress=intrude)
+    assert (refusals[0].exit_code, "another campaign is running" in refusals[0].stderr) == (2, True)
+    assert load_measurement(tmp_path / "out") == found
+    assert limphome("campaign", path, "-o", tmp_path / "out", "--runs", 3, "-j", 1, "--force").exit_code == 0
 
 
 def test_a_newer_a_damaged_and_a_foreign_file_are_refused(tmp_path):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from limphome.assessment.verdict import assess
 from limphome.campaign import Outcome, run_campaign
 from limphome.errors import InputError
 from tests.campaign.heater import OVERPOWER, STEADY, agree, outcomes, results, write
@@ -190,6 +191,16 @@ def test_a_trip_voter_is_the_function_under_test(tmp_path, fault, outcome):
     found = run_campaign(write(tmp_path, fault, monitors=TRIP, **ON_DEMAND), tmp_path / "out", runs=2, jobs=1)
     assert (found.system.functions, found.false_alarms) == (("low_low",), 0)
     assert {each.outcome for each in found.results} == {outcome}
+
+
+@pytest.mark.parametrize(("stuck_at", "demand"), [(50, "low"), (90, "high")])
+def test_the_verdict_follows_the_pfd_unless_the_goal_is_lost_with_no_demand(tmp_path, stuck_at, demand):
+    fault = f'kind = "stuck", target = "power", size = {stuck_at}'
+    found = run_campaign(write(tmp_path, fault, monitors=TRIP, **ON_DEMAND), tmp_path / "out", runs=2, jobs=1)
+    (tmp_path / "sheet.csv").write_text("Proof test interval,1 year\nPart,FIT,Mode,Effect\nHeater,100,f,dangerous\n")
+    (goal,) = assess(tmp_path / "sheet.csv", found, tmp_path / "out").goals
+    assert goal.used_element.demand == demand
+    assert goal.verdict.pfd == (pytest.approx(100e-9 * (8760 / 2 + 8), rel=0.1) if demand == "low" else None)
 
 
 def test_a_trip_with_no_demand_is_a_false_alarm(tmp_path):

@@ -1,5 +1,5 @@
 from limphome.monitor.verdict import INVALID, MISMATCH, NO_QUORUM, NOT_TESTED, PASSED
-from limphome.monitor.voters import SELECTIONS, Channel, TripVoter, Voter
+from limphome.monitor.voters import SELECTIONS, Channel, Trip, TripVoter, Voter
 from tests.monitor.support import ORIGINS, Random, later, no_allocation, raises
 
 NAN = float("nan")
@@ -169,6 +169,16 @@ def test_with_diagnostics_a_lost_channel_is_left_out():
         (1, (None, NAN), (NO_QUORUM, 1)),
     ):
         assert vote(TripVoter(2, required, diagnostics=True), *values)[:2] == expected, (required, values)
+
+
+def test_a_trip_can_be_acted_on():
+    voter = TripVoter(2, 1, threshold=50)
+    trip = Trip(voter)
+    assert trip.check(0, [None, None]) == NOT_TESTED
+    for values, verdict in (([10, 10], PASSED), ([60, 60], FAILED), ([10, 60], FAILED), ([10, 10], PASSED)):
+        voter.check(0, values)
+        trip.reset()
+        assert trip.check(0, values) == verdict
 
 
 def test_the_threshold_itself_trips():

@@ -47,6 +47,13 @@ def test_with_reactions_off_a_voter_passes_on_its_first_channel(tmp_path, keys, 
         assert seen(simulation, 200)["voted"] == expected
 
 
+def test_a_trip_takes_the_voters_reaction_and_logs_no_dtc(tmp_path):
+    monitors = voter('kind = "voter"\nvote = "1oo2"\ntrip_above = 7\nreaction = "switch_off"')
+    simulation = rig(tmp_path, fault("offset", ("a", "b"), size=3, for_ms=50), monitors=monitors, until_ms=100)
+    assert [seen(simulation, at_ms)["level"] for at_ms in (110, 170)] == ["switch_off", "normal"]
+    assert reported(simulation) == {}
+
+
 def test_a_refused_frame_is_used_only_with_reactions_off(tmp_path):
     flipped = fault("corruption", "FAST", size=32)
     assert seen(rig(tmp_path, flipped, monitors=MESSAGE), 110)["FAST.TIME"] == 91

@@ -41,6 +41,7 @@ class Evidence:
     pairs: Sequence[MeasuredPair] = ()
     on_demand: bool = False
     unreliable: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 @dataclass(eq=False, repr=False)
@@ -133,7 +134,12 @@ class Fmeda(Totals):
                 f"Rows with {unassigned_fit:.4g} FIT have no runs and name no goal, so their claims count for every "
                 'goal, and may raise the figures of one that they have nothing to do with. Fill in a column "Goal".'
             )
-        self.warnings += self.unreliable
+        self.warnings += [
+            f'A fault violated the goal "{goal.name}" with no demand, so its SIL follows the PFH and not the PFD.'
+            for goal in goals
+            if goal.needs_no_demand and self.used_element.low_demand
+        ]
+        self.warnings += [*evidence.warnings, *self.unreliable]
         self.goals = tuple(self._assess_goal(goal, listed, modes, named) for goal in goals)
         self.threatened = not goals or self._goals_are_claims or any(goal.threatened for goal in self.goals)
         self.warnings += [_not_threatened(each.goal) for each in self.goals if not each.threatened]
@@ -177,7 +183,8 @@ class Fmeda(Totals):
         tolerance = self._judge_tolerance(self.element, own_modes)
         warnings = [*self.warnings, *filter(None, [tolerance.finding]), *[_not_threatened(goal)] * (not threatened)]
         common = (self.confidence, self.has_campaign, self.on_demand, self.unreliable)
-        return GoalFmeda(rows, self.element, tolerance, *common, warnings, threatened, goal=goal)
+        element = replace(self.element, demand="high") if goal.needs_no_demand else self.element
+        return GoalFmeda(rows, element, tolerance, *common, warnings, threatened, goal=goal)
 
     def _finish(self, view: str, metrics: Metrics) -> Metrics:
         figures: list[Metrics] = [getattr(goal, view) for goal in self.goals if goal.threatened]

@@ -17,13 +17,15 @@ _EVERY_GOAL = ("all", "all goals", "*")
 class SafetyGoal:
     """A goal with the level that it needs. `modes` are the campaign's counts as judged by this goal alone.
 
-    Without them, a run that was dangerous for any goal is taken as dangerous for this one.
+    Without them, a run that was dangerous for any goal is taken as dangerous for this one. A goal that
+    `needs_no_demand` to be violated is judged by its PFH, whatever the sheet says.
     """
 
     name: str
     modes: Sequence[Measured] | None = None
     sil: int | None = None
     asil: str | None = None
+    needs_no_demand: bool = False
 
 
 def goals_in(rows: Sequence[FmedaRow]) -> list[SafetyGoal]:

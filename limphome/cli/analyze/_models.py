@@ -47,7 +47,8 @@ def limit_options(command: _Command) -> _Command:
     return time_limit(memory_limit(command))
 
 
-def measured(campaign: Path | None) -> "list[Measured] | None":
+def measured(campaign: Path | None, unreliable: list[str] | None = None) -> "list[Measured] | None":
+    """It warns of whatever makes the campaign unreliable or stale, and adds that to `unreliable`."""
     if campaign is None:
         return None
     from limphome.assessment.counts import counts_by_mode
@@ -58,6 +59,8 @@ def measured(campaign: Path | None) -> "list[Measured] | None":
     model_file: Path = click.get_current_context().params["file"]
     for reason in why_unreliable(measurement, campaign, model_file.parent):
         note(reason)
+        if unreliable is not None:
+            unreliable.append(reason)
     return counts_by_mode(measurement)
 
 

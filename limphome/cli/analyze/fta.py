@@ -47,7 +47,8 @@ def command(
 
     if by_mocus and no_cut_sets:
         raise InputError("--mocus checks the cut sets, so it does not go with --no-cut-sets")
-    limits, measured = Limits(**limit_values), shared.measured(campaign)
+    unreliable: list[str] = []
+    limits, measured = Limits(**limit_values), shared.measured(campaign, unreliable)
     tree = load_tree(file, top=top, time_h=time_h, measured=measured)
     other_tree = None if other is None else load_tree(other, time_h=time_h, measured=measured)
     # The verdict of each check that was asked for, in words, and whether it passed.
@@ -64,8 +65,9 @@ def command(
             difference = f"differs from {other} when these events occur: {', '.join(events or ['none'])}"
             checks[f"The tree {f'is equivalent to {other}' if events is None else difference}."] = events is None
     if target is not None:
-        result["target_met"] = met = found.probability <= target
-        checks[f"The target of {target:g} is {'met' if met else 'missed'}."] = met
+        result["target_met"] = met = found.probability <= target and not unreliable
+        why = ", because the campaign's result is unreliable or stale" * bool(unreliable)
+        checks[f"The target of {target:g} is {'met' if met else 'missed'}{why}."] = met
 
     def view() -> "list[Block]":
         from limphome.report.blocks import Note
