@@ -1,13 +1,14 @@
 """Experiments on a bench. A real ECU cannot switch its reactions off, so that run comes from the model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Protocol
+from functools import partial
+from typing import Protocol, TypeVar
 
-from limphome.campaign.experiments import Experiment, Group, Setting
+from limphome.campaign.experiments import Experiment
 from limphome.campaign.outcomes import Baseline, Outcome, Result, Visit, judge, unjudged
 from limphome.campaign.rules import Rules
-from limphome.campaign.settling import Look, Motion, look_times_us
+from limphome.campaign.settling import Motion, first_window_us, look_times_us, ramping, window_end_us
 from limphome.campaign.system import GoalInfo
 from limphome.campaign.watch import Watched, watched_by
 from limphome.campaign.worker import Modelled
@@ -15,6 +16,7 @@ from limphome.errors import SetupError
 from limphome.hil.errors import LateRun, NotInjectable
 from limphome.sim.target import ModelError, Observation, Quantity, WithPlant
 
+_T = TypeVar("_T")
 TRIES = 3
 ASSUMPTION = (
     "The runs with reactions on were made on a bench. A real ECU cannot switch its reactions off, so whether a fault "
@@ -31,8 +33,13 @@ class Bench(WithPlant, Protocol):
 
 
 def fault_free_on(bench: Bench, modelled: Baseline, rules: Rules) -> Baseline:
-    setting = Setting(modelled.scenario, modelled.noise_seed, modelled.duration_us)
-    seen, _, repeats = _valid_run(bench, Experiment(0, Group.SAMPLE, "", setting, (), setting.duration_us), ())
+    def run() -> Observation:
+        bench.start(modelled.scenario, modelled.noise_seed)
+        bench.advance(modelled.duration_us)
+        _decide_hazards(bench)
+        return bench.observe()
+
+    seen, repeats = _in_time(run)
     violated_goal = seen.violations[0].goal if seen.violations else ""
     reports = tuple(rules.alarms(seen, modelled.scenario))
     return replace(modelled, reports=reports, violated_goal=violated_goal, repeats=repeats)
@@ -50,7 +57,7 @@ def experiment_on(bench: Bench, modelled: Modelled, rules: Rules) -> Result:
                 if left and visit.protected and (visit.protected.violated_us or visit.protected.undecided):
                     visits.append(visit)
                 continue
-            watched, late_runs = _watch(bench, visit, rules) if left else (None, 0)
+            watched, late_runs = _in_time(partial(_watch, bench, visit, rules)) if left else (None, 0)
             repeats += late_runs
             visits.append(replace(visit, protected=watched))
             if watched:
@@ -64,33 +71,51 @@ def experiment_on(bench: Bench, modelled: Modelled, rules: Rules) -> Result:
     return replace(judge(visits, rules.goals), model_outcome=modelled.result.outcome, repeats=repeats)
 
 
-def _watch(bench: Bench, visit: Visit, rules: Rules) -> tuple[Watched, int]:
+def _watch(bench: Bench, visit: Visit, rules: Rules) -> Watched:
     """A result lasts if the plant is in its safe state, or if nothing in it moves but what moved in the model too."""
-    experiment, model = visit.experiment, visit.protected
-    assert model
+    experiment, model, plant = visit.experiment, visit.protected, rules.plant
+    assert model and plant
     lost_us = max(visit.unprotected.violated_us.values(), default=0) if visit.unprotected else 0
-    end_us = max(experiment.end_us, model.until_us, lost_us + 1 if lost_us < model.until_us or not model.locked else 0)
-    window_us = model.last_window_us
-    if window_us is None or window_us[1] < end_us:
-        window_us = (max(window_us[0] if window_us else 0, (experiment.onset_us + end_us) // 2), end_us)
-    times_us = [experiment.onset_us, *look_times_us(*window_us)]
-    seen, (first, *looks), repeats = _valid_run(bench, replace(experiment, end_us=end_us), times_us)
-    standing = bench.standing()
+    to_us = max(experiment.end_us, model.until_us, lost_us + 1 if lost_us < model.until_us or not model.locked else 0)
+    from_us, _ = first_window_us(experiment.onset_us, to_us, plant.shortest_window_us)
+    if model.last_window_us and model.last_window_us[1] == to_us:
+        from_us = model.last_window_us[0]
+    limit_us = experiment.end_us + rules.scenarios[experiment.setting.scenario].horizon_us
+    _start(bench, experiment)
+    bench.advance(experiment.onset_us)
+    motion = Motion(bench.quantities())
+    while True:
+        looks = []
+        for time_us in look_times_us(from_us, to_us, plant.step_us):
+            bench.advance(time_us)
+            looks.append(bench.quantities())
+        # One window takes noise for a trend too often, so on a bench only a ramp counts.
+        moving = set(ramping(looks, motion.moving(looks)))
+        found = _judged(bench, visit, rules, from_us, moving)
+        if not found.undecided.keys() - model.undecided.keys() or to_us >= limit_us:
+            break
+        from_us, to_us = to_us, window_end_us(to_us, 2 * (to_us - from_us), limit_us, plant.shortest_window_us)
+    return _judged(bench, visit, rules, from_us, moving) if _decide_hazards(bench) else found
+
+
+def _judged(bench: Bench, visit: Visit, rules: Rules, window_from_us: int, moving: set[Quantity]) -> Watched:
+    experiment, model, seen, standing = visit.experiment, visit.protected, bench.observe(), bench.standing()
+    assert model
     found = Watched(seen.time_us, tuple(rules.detections(seen, experiment)), standing=standing)
     found.violated_us = {each.goal: each.time_us for each in seen.violations}
-    moving = Motion(first).moving(looks)
     for goal in rules.goals:
         name, since_us = goal.name, standing.safe_since_us.get(goal.name)
-        is_off_safe = goal.has_safe_state or name not in rules.unsafe_when_off
         if name in found.violated_us:
             continue
-        if since_us is not None and since_us <= window_us[0] and is_off_safe and name in model.safe_us:
-            found.safe_us[name] = max(since_us, found.detections[0].time_us if found.detections else times_us[0])
+        if since_us is not None and since_us <= window_from_us and name in model.safe_us.keys() - model.undecided:
+            found.safe_us[name] = max(
+                since_us, found.detections[0].time_us if found.detections else experiment.onset_us
+            )
             if found.detections and name in model.locked:
                 found.locked.add(name)
         elif cause := _why_open(goal, model, moving):
             found.undecided[name] = cause
-    return found, repeats
+    return found
 
 
 def _why_open(goal: GoalInfo, model: Watched, moving: set[Quantity]) -> str:
@@ -103,21 +128,24 @@ def _why_open(goal: GoalInfo, model: Watched, moving: set[Quantity]) -> str:
     return f"the bench differs from the model, and this still moves on it: {', '.join(names)}" if names else ""
 
 
-def _valid_run(bench: Bench, experiment: Experiment, times_us: Sequence[int]) -> tuple[Observation, list[Look], int]:
-    """What a run in which the bench kept time showed, its looks at these times, and how many late runs went before."""
+def _start(bench: Bench, experiment: Experiment) -> None:
+    bench.start(experiment.setting.scenario, experiment.setting.noise_seed)
+    for fault in experiment.faults:
+        bench.inject(fault)
+
+
+def _decide_hazards(bench: Bench) -> bool:
+    """Follow a hazard that is under way, if there is one."""
+    if (decided_us := bench.observe().decided_us) is not None:
+        bench.advance(decided_us)
+    return decided_us is not None
+
+
+def _in_time(run: Callable[[], _T]) -> tuple[_T, int]:
+    """What a run in which the bench kept time showed, and how many late ones went before it."""
     for repeats in range(TRIES):
         try:
-            bench.start(experiment.setting.scenario, experiment.setting.noise_seed)
-            for fault in experiment.faults:
-                bench.inject(fault)
-            looks: list[Look] = []
-            for time_us in times_us:
-                bench.advance(time_us)
-                looks.append(bench.quantities())
-            bench.advance(experiment.end_us)
-            if (decided_us := bench.observe().decided_us) is not None:
-                bench.advance(decided_us)
-            return bench.observe(), looks, repeats
+            return run(), repeats
         except LateRun as error:
             last = error
     raise SetupError(f"the bench could not keep time in {TRIES} runs in a row: {last}")

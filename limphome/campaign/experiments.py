@@ -13,6 +13,7 @@ from random import Random
 from limphome.faults import Fault
 from limphome.faults.modes import FailureMode, Pair
 from limphome.sim.tables import Scenario
+from limphome.sim.target import Variable
 
 # With no miss, 29 dangerous runs support a claim of 90 % and 299 one of 99 %.
 FEWEST_PER_MODE, MOST_PER_MODE = 30, 300
@@ -51,7 +52,8 @@ class Experiment:
     faults: tuple[Fault, ...]
     end_us: int
     has_noise: bool = False
-    leftovers: tuple[tuple[str, float], ...] = ()
+    leftovers: tuple[tuple[str, Variable], ...] = ()
+    is_carried: bool = False  # the fault began in an earlier run
 
     @property
     def onset_us(self) -> int:

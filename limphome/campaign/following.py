@@ -27,13 +27,13 @@ from limphome.sim.target import (
     Report,
     Simulated,
     Standing,
+    Variable,
 )
 
 # A declared safe state ends a run once it has held for this share of the scenario.
 _HOLD_SHARE = 0.1
 # An oscillation is the fault's own if it is so much wider than the golden run's. Others get so many scenario lengths.
 _WIDER, _SWING_LENGTHS = 3, 8
-_SLACK = 0.1  # by this share, noise may take a variable beyond its range in the golden run
 _NAMES_IN_A_CAUSE = 3
 
 
@@ -77,12 +77,12 @@ class PlantWatch(Watch):
         changes_us = self._run.standing().last_change_us
         changes_us = changes_us if changes_us < self._limit_us else now_us
         if not self._followed:
-            if self._goes_on(looks_us(now_us, end_us)):
+            if self._goes_on(looks_us(now_us, end_us, self._plant.step_us)):
                 self._decide_hazards()
             return
         quiet_us, grid_us = max(changes_us, min(self._facts.last_input_us, end_us)), self._plant.shortest_window_us
         from_us, _ = first_window_us(quiet_us, end_us, grid_us)
-        for time_us in looks_us(now_us, from_us):
+        for time_us in looks_us(now_us, from_us, self._plant.step_us):
             if time_us > self._seen.time_us and (not self._goes_on([time_us]) or self._ends_early(changes_us)):
                 return
         length_us = math.ceil(max(end_us - self._seen.time_us, self._shortest_window_us) / grid_us) * grid_us
@@ -147,6 +147,8 @@ class PlantWatch(Watch):
             return self._limit_us
         if not goals:
             return 0
+        if found.standing.strikes_by_chance and self._run.lasting_faults() and not experiment.is_carried:
+            return self._limit_us
         sees_all = all(goal.settles for goal in goals)
         if self._rules.isolated and not sees_all:  # some of its state is hidden
             return self._limit_us
@@ -163,21 +165,20 @@ class PlantWatch(Watch):
         return any(names and self._depends_on(names, goal) for goal, names in moving.items())
 
     def _has_time_stamp(self) -> bool:
-        """Whether a number stands at what could be a time in seconds since the onset."""
-        from_s, to_s = (self._experiment.onset_us - self._plant.shortest_window_us) / 1e6, self._seen.time_us / 1e6
-        first, last = self._looks[0], self._looks[-1]
-        return any(
-            from_s <= value <= to_s and value not in (0, 1) and value == first.get(each) for each, value in last.items()
-        )
+        """It may have one if a number has stopped that runs on in the golden run, or holds a value that is new."""
+        if not self._found.last_moving and not self._found.standing.reads_clock:
+            return False
+        return bool(self._facts.clocks - set(self._found.last_moving) or self._leftovers())
 
     def _judge_window(self, to_us: int) -> bool:
         """Go on to this time, and note for each goal what has lasted. False if the run told all on the way."""
         found, from_us = self._found, self._seen.time_us
-        times_us, looks = look_times_us(from_us, to_us), []
-        for time_us in times_us:
+        times_us, taken = look_times_us(from_us, to_us, self._plant.step_us), {}
+        for time_us in dict.fromkeys(times_us):
             if not self._goes_on([time_us]):
                 return False
-            looks.append(self._run.quantities())
+            taken[time_us] = self._run.quantities()
+        looks = [taken[time_us] for time_us in times_us]
         standing, self._looks = self._run.standing(), looks
         goals = [self._goals[name] for name in self._open_goals()]
         found.last_window_us, found.standing = (from_us, to_us), standing
@@ -200,7 +201,8 @@ class PlantWatch(Watch):
         fluctuating = {each for goal in goals for each in watched_by(goal, self._motion.fluctuating)}
         if not moving and not fluctuating:
             return set()
-        looks, golden = self._looks, [self._golden(time_us).quantities() for time_us in times_us]
+        taken = {time_us: self._golden(time_us).quantities() for time_us in dict.fromkeys(times_us)}
+        looks, golden = self._looks, [taken[time_us] for time_us in times_us]
         apart = differences(looks, golden, moving | fluctuating)
         for each in fluctuating:
             self._watch_swing(*(swing_of(some, each) for some in (looks, golden, apart)))
@@ -216,14 +218,12 @@ class PlantWatch(Watch):
             until_us = experiment.end_us + _SWING_LENGTHS * experiment.setting.duration_us
             self._swings_until_us = max(self._swings_until_us, until_us)
 
-    def _leftovers(self) -> dict[str, float]:
-        found, held = {}, self._targets if self._run.lasting_faults() else ()  # the fault itself brings those along
-        for name, value in self._run.variables().items():
-            low, high = self._facts.ranges.get(name, (value, value))
-            slack = _SLACK * (high - low) + 1e-3 * abs(value) + 1e-6
-            if name not in held and not low - slack <= value <= high + slack:
-                found[name] = value
-        return found
+    def _leftovers(self) -> dict[str, Variable]:
+        held = self._targets if self._run.lasting_faults() else ()  # the fault itself brings those along
+        variables = self._run.variables().items()
+        return {
+            name: value for name, value in variables if name not in held and self._facts.ranges.excludes(name, value)
+        }
 
     def _golden(self, time_us: int) -> Simulated:
         """The same run without the fault, at this time or later. It is made only if it is needed."""
@@ -252,7 +252,7 @@ class PlantWatch(Watch):
         reports = self._claimed()
         since_us = max(since_us, reports[0].time_us if reports and is_off else self._experiment.onset_us)
         self._found.safe_us[goal.name] = since_us
-        if standing.latched and (is_all_off or (is_off and goal.has_safe_state)):
+        if standing.latched and not needs_power and (is_all_off or (is_off and goal.has_safe_state)):
             self._found.locked.add(goal.name)
 
     def _why_open(self, goal: GoalInfo, standing: Standing, moving: Collection[Quantity], length_us: int) -> str:

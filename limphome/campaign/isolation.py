@@ -17,7 +17,7 @@ from typing import Any
 
 from limphome.errors import LimphomeError
 from limphome.faults import Fault
-from limphome.sim.target import ModelError, Observation, Quantity, Standing
+from limphome.sim.target import ModelError, Observation, Quantity, Standing, Variable
 from limphome.sim.trace import Trace
 
 _DEPTH = 5
@@ -114,10 +114,10 @@ class IsolatedRun:
     def lasting_faults(self) -> tuple[Fault, ...]:
         return tuple(self._call("lasting_faults")) if self._process.is_alive() else ()
 
-    def variables(self) -> dict[str, float]:
+    def variables(self) -> dict[str, Variable]:
         return dict(self._call("variables"))
 
-    def preset(self, variables: Mapping[str, float]) -> list[str]:
+    def preset(self, variables: Mapping[str, Variable]) -> list[str]:
         return list(self._call("preset", variables))
 
     def depends_on(self, names: Collection[str], goals: Collection[str], until_us: int) -> bool:

@@ -13,9 +13,9 @@ from limphome.campaign.rules import Rules
 from limphome.campaign.runs import CopiedRuns, Runs, cause_of
 from limphome.campaign.system import GoalInfo
 from limphome.campaign.watch import Watch, Watched
-from limphome.errors import InputError
+from limphome.errors import InputError, LimphomeError
 from limphome.faults import Fault
-from limphome.sim.target import Simulated, Target
+from limphome.sim.target import NORMAL, Simulated, Target, Variable
 
 # A drift meets a scenario again at up to so many ages, so that its demand finds it just short of being reported.
 _DRIFT_AGES = 4
@@ -31,8 +31,9 @@ class Runner:
 
     def __init__(self, new_target: Callable[[], Target], rules: Rules, progress: Callable[[], None] = lambda: None):
         self.rules = rules
-        self._plain = Runs(new_target, progress)
-        self._copied = CopiedRuns(new_target, progress)
+        step_us = rules.plant.step_us if rules.plant else 1
+        self._plain = Runs(new_target, progress, step_us)
+        self._copied = CopiedRuns(new_target, progress, step_us)
 
     def run(self, experiment: Experiment, *, plain: bool = False) -> Result:
         return self.run_in_full(experiment, plain=plain)[0]
@@ -47,6 +48,8 @@ class Runner:
             if not plain:  # it may be the copy's fault
                 self._copied.forget()
                 return self.run_in_full(experiment, plain=True, for_bench=for_bench)
+            if not isinstance(error, LimphomeError):  # limphome's own, and so no result of the model
+                raise
             outcome = Outcome.NOT_INJECTED if isinstance(error, InputError) else Outcome.CRASHED
             return unjudged(experiment, outcome, cause_of(error)), ()
         return judge(visits, self.rules.goals), visits
@@ -76,16 +79,19 @@ class _Procedure:
         # A fault that is found only after its scenario's end has waited long enough to meet the others.
         home.locked = {goal for goal in home.locked if home.safe_us[goal] <= experiment.end_us}
         self._locked = set() if self._for_bench else home.locked
-        # A lasting fault that was reported gets repaired, and with it what it has used up.
-        leftovers = () if home.locked or (home.lasting_faults and home.detections) else self._remembered()
+        # A fault that has met a reaction does its harm anew in each run, until it meets that reaction again.
+        leftovers = () if home.locked or (home.lasting_faults and home.level != NORMAL) else self._remembered()
+        ranges = self._rules.scenarios[experiment.setting.scenario].ranges
         for scenario in dict.fromkeys([experiment.setting.scenario, *self._rules.scenarios]):
             if home.lasting_faults:
                 self._meet(scenario)
             if leftovers:
-                self._visit(replace(self._carried(scenario), leftovers=leftovers))
+                there = self._rules.scenarios[scenario].ranges
+                moved = tuple((name, ranges.moved_to(there, name, value)) for name, value in leftovers)
+                self._visit(replace(self._carried(scenario), leftovers=moved))
         return self._visits
 
-    def _remembered(self) -> tuple[tuple[str, float], ...]:
+    def _remembered(self) -> tuple[tuple[str, Variable], ...]:
         """The leftovers that a new run keeps. Most variables are worked out afresh within a few periods."""
         leftovers, scenario = self._home.leftovers, self._experiment.setting.scenario
         if self._home.lasting_faults and all(goal.settles for goal in self._rules.goals):
@@ -101,7 +107,7 @@ class _Procedure:
         (before, after), (set_to, kept) = ends
 
         def is_kept(name: str) -> bool:
-            return abs(kept.get(name, 0) - after.get(name, 0)) > abs(set_to.get(name, 0) - before.get(name, 0)) / 2
+            return _distance(kept.get(name), after.get(name)) > _distance(set_to.get(name), before.get(name)) / 2
 
         return tuple((name, value) for name, value in leftovers.items() if is_kept(name))
 
@@ -181,7 +187,7 @@ class _Procedure:
 
         setting = Setting(scenario, experiment.setting.noise_seed, duration_us)
         faults = tuple(map(moved, self._home.lasting_faults))
-        return replace(experiment, setting=setting, faults=faults, end_us=duration_us)
+        return replace(experiment, setting=setting, faults=faults, end_us=duration_us, is_carried=True)
 
     def _visit(self, experiment: Experiment) -> Watched | None:
         """Make the runs that could still change the result. Gives the one with reactions on, if it was among them."""
@@ -242,3 +248,7 @@ class _Procedure:
     @staticmethod
     def _goals_of(by_visit: Iterable[Iterable[str]]) -> set[str]:
         return {goal for goals in by_visit for goal in goals}
+
+
+def _distance(one: Variable, other: Variable) -> float:
+    return abs(one - other) if isinstance(one, int | float) and isinstance(other, int | float) else float(one != other)

@@ -5,7 +5,53 @@ from dataclasses import dataclass, field
 
 from limphome.campaign.experiments import Experiment
 from limphome.campaign.system import GoalInfo
-from limphome.sim.target import Observation, Report
+from limphome.sim.target import Observation, Quantity, Report, Variable
+
+_SLACK = 0.1  # by this share, noise may take a variable beyond its range
+
+
+@dataclass
+class Ranges:
+    """The values that the variables have taken in a run."""
+
+    numbers: dict[str, tuple[float, float]] = field(default_factory=dict)
+    others: dict[str, set[str | None]] = field(default_factory=dict)
+    first: dict[str, Variable] = field(default_factory=dict)
+
+    def widen(self, variables: Mapping[str, Variable]) -> None:
+        for name, value in variables.items():
+            self.first.setdefault(name, value)
+            if value is None or isinstance(value, str):
+                self.others.setdefault(name, set()).add(value)
+            else:
+                low, high = self.numbers.get(name, (value, value))
+                self.numbers[name] = min(low, value), max(high, value)
+
+    def moved_to(self, other: "Ranges", name: str, value: Variable) -> Variable:
+        """A value that lies outside this run's range, for a run that starts at another operating point."""
+        start = other.first.get(name)
+        if not isinstance(value, float) or not isinstance(start, int | float) or start == self.first.get(name):
+            return value
+        low, high = self.numbers.get(name, (start, start))
+        return start + value - min(max(value, low), high)
+
+    def goes_further(self, other: "Ranges", name: str) -> bool:
+        """Whether this run takes a number further the way that it goes in the other."""
+        if name not in self.numbers or name not in other.numbers:
+            return False
+        (low, high), (other_low, other_high) = self.numbers[name], other.numbers[name]
+        return low < other_low if other.first[name] == other_high else high > other_high
+
+    def excludes(self, name: str, value: Variable) -> bool:
+        if name not in self.numbers and name not in self.others:
+            return False
+        if value is None or isinstance(value, str):
+            return value not in self.others.get(name, ())
+        if name not in self.numbers:
+            return True
+        low, high = self.numbers[name]
+        slack = _SLACK * (high - low) + 1e-3 * abs(value) + 1e-6
+        return not low - slack <= value <= high + slack
 
 
 @dataclass(frozen=True)
@@ -15,6 +61,7 @@ class PlantFacts:
     actuators: frozenset[str]
     switchable: frozenset[str]
     values: frozenset[str]
+    step_us: int
     shortest_window_us: int
 
     def is_behind_shut_off(self, target: str) -> bool:
@@ -34,7 +81,8 @@ class ScenarioFacts:
     horizon_us: int = 0
     running_us: int = 0  # by when the system has started
     turns_us: tuple[int, ...] = ()
-    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    ranges: Ranges = field(default_factory=Ranges)
+    clocks: frozenset[Quantity] = frozenset()  # what never stops in the golden run
     settled_us: int = 0
     pending: frozenset[str] = frozenset()  # the goals whose hazards the golden run still heads for at the horizon
     false_alarms: frozenset[str] = frozenset()  # the monitors that fail in every golden run

@@ -17,19 +17,25 @@ def cause_of(error: BaseException) -> str:
     return str(error) if isinstance(error, LimphomeError) else f"{type(error).__name__}: {error}"
 
 
-def looks_us(from_us: int, to_us: int) -> Iterator[int]:
+def looks_us(from_us: int, to_us: int, step_us: int = 1) -> Iterator[int]:
     if from_us <= to_us:
-        stride_us = (to_us - from_us) // LOOKS_PER_RUN + 1
+        stride_us = max((to_us - from_us) // LOOKS_PER_RUN + 1, step_us)
         yield from range(from_us + stride_us, to_us, stride_us)
         yield to_us
 
 
 class Runs:
-    """Runs from time 0. `progress` is called whenever one has got further, which tells a slow model from a hung one."""
+    """Runs from time 0. `progress` is called whenever one has got further, which tells a slow model from a hung one.
+
+    A run is not advanced by less than the model's `step_us`, but to its end.
+    """
 
     takes_shortcuts = False
 
-    def __init__(self, new_target: Callable[[], Target], progress: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self, new_target: Callable[[], Target], progress: Callable[[], None] = lambda: None, step_us: int = 1
+    ) -> None:
+        self._step_us = step_us
         self._new_target = new_target
         self.progress = progress
         self._is_read: dict[tuple[str, str], bool] = {}
@@ -40,7 +46,7 @@ class Runs:
         return run
 
     def advance(self, run: Target, to_us: int) -> None:
-        for until_us in looks_us(run.observe().time_us, to_us):
+        for until_us in looks_us(run.observe().time_us, to_us, self._step_us):
             run.advance(until_us)
             self.progress()
 
@@ -108,8 +114,10 @@ class CopiedRuns(Runs):
 
     takes_shortcuts = True
 
-    def __init__(self, new_target: Callable[[], Target], progress: Callable[[], None] = lambda: None) -> None:
-        super().__init__(new_target, progress)
+    def __init__(
+        self, new_target: Callable[[], Target], progress: Callable[[], None] = lambda: None, step_us: int = 1
+    ) -> None:
+        super().__init__(new_target, progress, step_us)
         self._golden: dict[bool, tuple[Setting, Forking]] = {}  # by whether reactions are on
         self._can_fork: bool | None = None
 

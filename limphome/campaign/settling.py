@@ -1,5 +1,6 @@
 """Telling a quantity that has come to rest from one that still moves, by looks spread over one window of time."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 
@@ -29,9 +30,11 @@ def window_end_us(from_us: int, length_us: int, limit_us: int, grid_us: int) -> 
     return from_us + length_us
 
 
-def look_times_us(from_us: int, to_us: int) -> list[int]:
+def look_times_us(from_us: int, to_us: int, step_us: int) -> list[int]:
+    """Looks within one step of the model fall together, and can be taken once."""
     quarter_us = (to_us - from_us) / _QUARTERS
-    return [from_us + round((quarter + place) * quarter_us) for quarter in range(_QUARTERS) for place in _PLACES]
+    offsets_us = [math.ceil(place * quarter_us / step_us) * step_us for place in _PLACES]
+    return [from_us + round(part * quarter_us + min(us, quarter_us)) for part in range(_QUARTERS) for us in offsets_us]
 
 
 def differences(looks: Sequence[Look], others: Sequence[Look], quantities: Iterable[Quantity]) -> list[Look]:

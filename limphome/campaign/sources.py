@@ -184,7 +184,9 @@ def _model_rules(model: "Model", goals: tuple[GoalInfo, ...]) -> Rules:
         turns_us = tuple(time_us - model.ecu.period_us for time_us in model.input_changes_us(each))
         scenarios[each.name] = ScenarioFacts(each.duration_us, each.last_input_us, horizon_us, turns_us=turns_us)
     window_us = _PERIODS_PER_WINDOW * max(model.periods_us)
-    plant = PlantFacts(frozenset(model.actuators), frozenset(model.hookup.off_levels), model.values(), window_us)
+    plant = PlantFacts(
+        frozenset(model.actuators), frozenset(model.hookup.off_levels), model.values(), min(model.periods_us), window_us
+    )
     return Rules(goals, scenarios, plant, table.safety_functions or (), has_noise=model.has_noise)
 
 

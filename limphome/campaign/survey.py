@@ -1,7 +1,7 @@
 """The golden runs of a scenario that come before any experiment, and the rules that follow from them."""
 
 import hashlib
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -10,7 +10,7 @@ from typing import cast
 
 from limphome.campaign.experiments import Experiment, Group, Setting
 from limphome.campaign.outcomes import Baseline
-from limphome.campaign.rules import Rules, ScenarioFacts
+from limphome.campaign.rules import Ranges, Rules, ScenarioFacts
 from limphome.campaign.runs import Runs, looks_us
 from limphome.campaign.settling import Motion, first_window_us, look_times_us, ramping, window_end_us
 from limphome.campaign.sources import Tracing
@@ -39,9 +39,17 @@ def with_surveys(rules: Rules, surveys: Sequence[Survey]) -> Rules:
     facts = {}
     for each in surveys:
         false_alarms = frozenset() if has_noise else each.baseline.false_alarms
-        facts[each.baseline.scenario] = replace(each.facts, false_alarms=false_alarms)
+        pending = each.facts.pending
+        if pending and any(_completes(other.facts, each.facts) for other in surveys):
+            pending = frozenset()
+        facts[each.baseline.scenario] = replace(each.facts, false_alarms=false_alarms, pending=pending)
     unsafe = frozenset(goal for each in surveys for goal in each.unsafe_when_off)
     return replace(rules, scenarios=facts, unsafe_when_off=unsafe, has_noise=has_noise, isolated=isolated)
+
+
+def _completes(quick: ScenarioFacts, slow: ScenarioFacts) -> bool:
+    """Whether one scenario goes through to the end of a ramp that the other is still on at its horizon."""
+    return any(quick.ranges.goes_further(slow.ranges, each.name) for each in slow.clocks - quick.clocks)
 
 
 def demands_in(runs: Runs, rules: Rules, setting: Setting, *, named: bool) -> frozenset[tuple[str, str]]:
@@ -84,7 +92,7 @@ def survey(runs: Runs, tracing: Runs, rules: Rules, setting: Setting) -> Survey:
     turns_us = {time_us for time_us in (*started_us, *facts.turns_us) if running_us < time_us < setting.duration_us}
     facts = replace(facts, running_us=running_us, turns_us=tuple(sorted(turns_us)))
     facts, warning = _follow_golden(runs, rules, setting, facts)
-    return Survey(baseline, facts, _unsafe_when_off(runs, rules, setting), warning)
+    return Survey(baseline, facts, _unsafe_when_off(runs, rules, setting, facts.horizon_us), warning)
 
 
 def _baseline(rules: Rules, setting: Setting, seen: Observation, fingerprint: str) -> Baseline:
@@ -117,17 +125,19 @@ def _follow_golden(runs: Runs, rules: Rules, setting: Setting, facts: ScenarioFa
     run, unprotected = cast(Simulated, runs.start(setting)), runs.start(setting, reactions=False)
     motion, grid_us = Motion(run.quantities()), rules.plant.shortest_window_us
     now_us, length_us = first_window_us(min(facts.last_input_us, end_us), end_us, grid_us)
-    ranges: dict[str, tuple[float, float]] = {}
+    ranges = Ranges()
     facts = replace(facts, ranges=ranges)
     for time_us in (0, *looks_us(0, now_us)):
         run.advance(time_us)
         runs.progress()
-        _widen(ranges, run.variables())
+        ranges.widen(run.variables())
     runs.advance(unprotected, now_us)
     settled_us, ramps = 0, set[Quantity]()
     while now_us < limit_us:
         from_us, looks = now_us, []
-        for time_us in look_times_us(from_us, window_end_us(from_us, length_us, limit_us, grid_us)):
+        for time_us in look_times_us(
+            from_us, window_end_us(from_us, length_us, limit_us, grid_us), rules.plant.step_us
+        ):
             if trouble := _trouble(runs, rules, (run, unprotected), time_us, end_us):
                 # Half of the way leaves room for noise, which may bring the same trouble sooner in another run.
                 horizon_us = max(now_us - end_us, 0) // 2
@@ -137,7 +147,7 @@ def _follow_golden(runs: Runs, rules: Rules, setting: Setting, facts: ScenarioFa
                 )
                 return replace(facts, horizon_us=horizon_us, settled_us=min(settled_us, end_us + horizon_us)), warning
             looks.append(run.quantities())
-            _widen(ranges, run.variables())
+            ranges.widen(run.variables())
             now_us = time_us
         moving = motion.moving(looks)
         if ramps - moving:
@@ -147,13 +157,7 @@ def _follow_golden(runs: Runs, rules: Rules, setting: Setting, facts: ScenarioFa
     golden = Experiment(0, Group.SAMPLE, "", setting, (), end_us)
     spare = partial(runs.copy, run, golden, reactions=True)
     pending = runs.heads_for(spare, looks, ramps, grid_us)[0]
-    return replace(facts, settled_us=settled_us, pending=frozenset(pending)), ""
-
-
-def _widen(ranges: dict[str, tuple[float, float]], variables: Mapping[str, float]) -> None:
-    for name, value in variables.items():
-        low, high = ranges.get(name, (value, value))
-        ranges[name] = min(low, value), max(high, value)
+    return replace(facts, settled_us=settled_us, pending=frozenset(pending), clocks=frozenset(ramps)), ""
 
 
 def _trouble(runs: Runs, rules: Rules, both: Iterable[Target], time_us: int, end_us: int) -> str:
@@ -174,7 +178,7 @@ def _trouble(runs: Runs, rules: Rules, both: Iterable[Target], time_us: int, end
     return ""
 
 
-def _unsafe_when_off(runs: Runs, rules: Rules, setting: Setting) -> frozenset[str]:
+def _unsafe_when_off(runs: Runs, rules: Rules, setting: Setting, horizon_us: int) -> frozenset[str]:
     """A switch-off is no safe state for a goal that needs the actuators, such as one to keep cooling."""
     assert rules.plant
     if not rules.plant.switchable:
@@ -182,7 +186,6 @@ def _unsafe_when_off(runs: Runs, rules: Rules, setting: Setting) -> frozenset[st
     run = runs.start(setting)
     run.inject(Fault("open_wire", tuple(sorted(rules.plant.actuators))))
     with suppress(ModelError):
-        for time_us in looks_us(0, 2 * setting.duration_us):
-            run.advance(time_us)
-            runs.progress()
+        runs.advance(run, setting.duration_us)
+        runs.advance(run, setting.duration_us + horizon_us)
     return frozenset(violation.goal for violation in run.observe().violations)

@@ -12,12 +12,14 @@ from limphome.campaign.runs import Runs, cause_of, looks_us
 from limphome.campaign.system import GoalInfo
 from limphome.faults import Fault
 from limphome.sim.target import (
+    NORMAL,
     Carrying,
     Forking,
     ModelError,
     Quantity,
     Report,
     Standing,
+    Variable,
 )
 
 
@@ -33,7 +35,8 @@ class Watched:
     locked: set[str] = field(default_factory=set)  # the goals whose safe states hold whatever scenario comes
     parted_us: int | None = None
     lasting_faults: tuple[Fault, ...] = ()
-    leftovers: Mapping[str, float] = field(default_factory=dict)  # variables that ended otherwise than with no fault
+    leftovers: Mapping[str, Variable] = field(default_factory=dict)  # variables that ended otherwise than with no fault
+    level: str = NORMAL
     grew: bool = False
     standing: Standing = field(default_factory=lambda: Standing({}, {}))
     last_window_us: tuple[int, int] | None = None
@@ -72,7 +75,7 @@ class Watch:
             found.undecided.pop(goal, None)
         found.parted_us = self._run.parted_us if isinstance(self._run, Forking) else 0
         if self._reactions:
-            found.detections = self._detections()
+            found.detections, found.level = self._detections(), self._seen.level
             found.lasting_faults = self._run.lasting_faults() if isinstance(self._run, Carrying) else ()
         return found
 

@@ -84,6 +84,10 @@ class Effect:
         return fault.onset_us + once_us + (round(self.size * 1e6) if self.size_is_time else 0)
 
     @property
+    def strikes_by_chance(self) -> bool:
+        return False
+
+    @property
     def cycle_us(self) -> int:
         """The period of a fault that oscillates."""
         return 0

@@ -54,6 +54,10 @@ class Loss(FrameEffect):
     size_is_optional = True
     size_limits = (0, 1)
 
+    @property
+    def strikes_by_chance(self) -> bool:
+        return 0 < self.size < 1
+
     def distort(self, frame: Frame) -> Sequence[Frame]:
         return () if self.fault.size is None or self.random.random() < self.size else (frame,)
 

@@ -193,6 +193,10 @@ class Spike(SignalEffect):
         if not 0 <= fault.options.get("share", 0) <= 1:
             raise FaultError("options", "share must be from 0 to 1")
 
+    @property
+    def strikes_by_chance(self) -> bool:
+        return 0 < self.options["share"] < 1
+
     def apply(self, now_us: int, value: float) -> float:
         spell = self.spell(now_us)
         return value + self.size if spell and (spell[1] or self.random.random() < self.options["share"]) else value

@@ -1,8 +1,10 @@
 """Loading a campaign's model, and checking before any run that model, monitors, scenarios and faults fit."""
 
 import copy
+import sys
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import pairwise
+from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
@@ -72,6 +74,18 @@ class Model(Shared):
         self._check_functions()
         data = [database.path for database in databases.values()]
         data += [self.fmu.fmu_file()] if self.fmu else []
+        # An installed package is no input, unless the model's own classes come from it.
+        classes = [type(each) for each in (system.plant, *(node.application for node in system.nodes))]
+        homes = {
+            getattr(each, "__module__", "") for each in (self._system, *(base for c in classes for base in c.__mro__))
+        }
+        packages = [
+            sys.modules[name]
+            for name in sorted(homes)
+            if name.partition(".")[0] not in (*sys.stdlib_module_names, "limphome")
+            and hasattr(sys.modules.get(name), "__file__")
+        ]
+        data += [Path(str(module.__file__)) for module in packages]
         files = (campaign.path, *self._code.files, *self.plan.files, *data)
         self.files = list(dict.fromkeys(path.resolve() for path in files))
 

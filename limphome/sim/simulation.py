@@ -2,6 +2,7 @@
 
 import copy as shallow
 from collections.abc import Callable, Collection, Iterable, Mapping
+from enum import Enum
 from os import PathLike
 from typing import Any, Self
 
@@ -17,7 +18,7 @@ from limphome.sim.model import Model
 from limphome.sim.run import Run
 from limphome.sim.state import Place, Unread, read_numbers
 from limphome.sim.tables import Profile
-from limphome.sim.target import ModelError, Observation, Quantity, Standing
+from limphome.sim.target import ModelError, Observation, Quantity, Standing, Variable
 from limphome.sim.trace import Recorder, Trace
 from limphome.sim.world import World
 
@@ -101,6 +102,7 @@ class Simulation:
             max((effect.cycle_us for _, effect in run.effects), default=0),
             any(isinstance(effect, SignalEffect) and effect.is_custom for _, effect in run.effects),
             {f"plant.{name}" for goal in self.model.goals for name in goal.settles if isinstance(name, str)},
+            any(effect.strikes_by_chance for _, effect in run.effects),
             any(each.reads_clock for each in run.controllers.values()),
             run.world.first_active_us(),
         )
@@ -122,12 +124,18 @@ class Simulation:
             for probe in controller.probes.values():
                 probe.noise = 0.0
 
-    def variables(self) -> dict[str, float]:
+    def variables(self) -> dict[str, Variable]:
         places: dict[str, Place] = {}
-        found = read_numbers(self._run.owners(), places)
+        with self._run.guard():
+            found = read_numbers(self._run.owners(), places)
         given = {actuator.drives for actuator in self.model.actuators.values()}
         given |= {name for scenario in self.model.campaign.table.scenarios for name in scenario.inputs}
-        return {name: found[name] for name in places if name.removeprefix("plant.") not in given}
+        values = {name: found[name] if name in found else place.get() for name, place in places.items()}
+        return {
+            name: value.name if isinstance(value, Enum) else value
+            for name, value in values.items()
+            if name.removeprefix("plant.") not in given
+        }
 
     def preset(self, variables: Mapping[str, Any]) -> list[str]:
         places: dict[str, Place] = {}

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import timedelta
+from enum import Enum
 from functools import cache
 from logging import Logger
 from numbers import Number, Real
@@ -29,22 +30,32 @@ class Place(NamedTuple):
     key: Any
     is_item: bool
 
+    def get(self) -> Any:
+        return (
+            getattr(self.owner, "flat", self.owner)[self.key] if self.is_item else getattr(self.owner, self.key, None)
+        )
+
     def put(self, value: object) -> bool:
         """False if it cannot take the value."""
         if isinstance(self.owner, Fmu | FunctionType):
             return False
         try:
+            if isinstance(now := self.get(), Enum) and isinstance(value, str):
+                value = type(now)[value]
             if self.is_item:
                 getattr(self.owner, "flat", self.owner)[self.key] = value
             else:
                 setattr(self.owner, self.key, value)
-        except (AttributeError, TypeError, ValueError, OverflowError):
+        except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
             return False
         return True
 
 
 def read_numbers(owners: Iterable[tuple[str, Any]], places: dict[str, Place] | None = None) -> dict[str, float]:
-    """Each number that these hold, under a name such as "plant.cells[2].volts". `places` is given where each lies."""
+    """Each number that these hold, under a name such as "plant.cells[2].volts".
+
+    `places` is given where each lies, and also each text, member of an Enum and None.
+    """
     found: dict[str, float] = {}
     entered: dict[int, object] = {}  # they are kept, so that no id is used again
 
@@ -55,16 +66,20 @@ def read_numbers(owners: Iterable[tuple[str, Any]], places: dict[str, Place] | N
             found[name] = abs(complex(value))  # type: ignore[call-overload]
         elif isinstance(value, timedelta):
             found[name] = value.total_seconds()
-        elif depth and value is not None and not isinstance(value, str | bytes) and id(value) not in entered:
+        elif depth and value is not None and not isinstance(value, str | bytes | Enum) and id(value) not in entered:
             entered[id(value)] = value
-            is_list = isinstance(value, _SEQUENCES) or hasattr(value, "dtype") or hasattr(type(value), "_length_")
+            is_list = isinstance(value, _SEQUENCES) or _is_array(value) or hasattr(type(value), "_length_")
             for key, item in _items(value) if is_list else _members(value):
                 path = f"{name}[{key}]" if is_list else f"{name}.{key}"
                 if type(item) in _NUMBERS:
                     found[path] = item
                 else:
                     read(path, item, depth - 1)
-                if places is not None and isinstance(item, Real | Unread) and not (is_list and isinstance(key, str)):
+                if (
+                    places is not None
+                    and isinstance(item, Real | Unread | str | Enum | None)
+                    and not (is_list and isinstance(key, str))
+                ):
                     places[path] = Place(value, key, is_list or isinstance(value, dict))
 
     for name, owner in owners:
@@ -72,8 +87,15 @@ def read_numbers(owners: Iterable[tuple[str, Any]], places: dict[str, Place] | N
     return found
 
 
+def _is_array(value: object) -> bool:
+    return hasattr(value, "__array_interface__") and hasattr(value, "ravel")
+
+
 def _items(sequence: Any) -> Iterator[tuple[int | str, Any]]:
-    items = sequence.ravel().tolist() if hasattr(sequence, "ravel") else list(sequence)
+    if _is_array(sequence) and sequence.size > _MOST_NUMBERS and sequence.dtype.kind in "fiub":
+        yield from {"least": sequence.min(), "greatest": sequence.max(), "mean": sequence.mean()}.items()
+        return
+    items = sequence.ravel().tolist() if _is_array(sequence) else list(sequence)
     yield "length", len(items)
     if len(items) > _MOST_NUMBERS and all(type(item) in _NUMBERS for item in items):
         yield from {"least": min(items), "greatest": max(items), "mean": sum(items) / len(items)}.items()
@@ -91,8 +113,9 @@ def _members(owner: Any) -> Iterator[tuple[Any, Any]]:
     elif isinstance(owner, MethodType):
         yield from (("self", owner.__self__), ("closure", owner.__func__))
     elif isinstance(owner, FunctionType):
-        cells = (cell.cell_contents for cell in owner.__closure__ or ())
-        yield from zip(owner.__code__.co_freevars, cells, strict=True)
+        for name, cell in zip(owner.__code__.co_freevars, owner.__closure__ or (), strict=True):
+            with suppress(ValueError):  # it has no value yet
+                yield name, cell.cell_contents
     elif not isinstance(owner, Random | type | Shared | Logger | Unread) and type(owner).__module__ != "builtins":
         yield from getattr(owner, "__dict__", {}).items()
         for name in _other_attributes(owner.__class__):
@@ -102,9 +125,14 @@ def _members(owner: Any) -> Iterator[tuple[Any, Any]]:
 
 @cache
 def _other_attributes(cls: type) -> tuple[str, ...]:
-    """Slots, and the fields of a C structure."""
+    """Slots, the fields of a C structure, and numbers that start as a default on the class."""
+    defaults = [name for base in cls.__mro__ for name, each in vars(base).items() if type(each) in _NUMBERS]
     slots = [name for base in cls.__mro__ for name in vars(base).get("__slots__", ()) if not name.startswith("__")]
-    return (*slots, *(field[0] for field in getattr(cls, "_fields_", ())))
+    return (
+        *slots,
+        *(name for name in defaults if not name.startswith("_")),
+        *(field[0] for field in getattr(cls, "_fields_", ())),
+    )
 
 
 def generators(name: str, value: Any, entered: set[int] | None = None) -> Iterator[tuple[str, Any]]:

@@ -9,6 +9,7 @@ from limphome.errors import LimphomeError
 from limphome.faults import Fault
 
 NORMAL = "normal"
+Variable = float | str | None  # a member of an Enum goes by its name
 
 
 class ModelError(LimphomeError):
@@ -82,6 +83,7 @@ class Standing:
     cycle_us: int = 0  # the period of a fault that oscillates
     is_custom: bool = False  # a fault is of the user's own kind, and may do anything later on
     declared: Collection[str] = ()  # the variables that the goals name in `settles`
+    strikes_by_chance: bool = False  # a fault may be quiet for a long time
     reads_clock: bool = False  # an application has asked for the time, so it may have a timer running
     first_active_us: Collection[int] = ()  # when each actuator first left its rest
 
@@ -124,10 +126,10 @@ class Simulated(Carrying, WithPlant, Protocol):
     def silence(self) -> None:
         """Take the noise from the sensors, for the rest of the run."""
 
-    def variables(self) -> dict[str, float]:
-        """The plant's and the applications' own numbers, such as "plant.charge", but no input and no actuator's."""
+    def variables(self) -> dict[str, Variable]:
+        """The plant's and the applications' own variables, such as "plant.charge", but no input and no actuator's."""
 
-    def preset(self, variables: Mapping[str, float]) -> list[str]:
+    def preset(self, variables: Mapping[str, Variable]) -> list[str]:
         """Give them these values now. Returns the names of those that cannot be set."""
 
     def depends_on(self, names: Collection[str], goals: Collection[str], until_us: int) -> bool:

@@ -92,12 +92,12 @@ def runner_here(subject):
     return Runner(partial(subject.new_target, rules.functions, False), with_surveys(rules, surveys))
 
 
-def measure_here(subject, runs, seed=1, *, sample_only=False):
+def measure_here(subject, runs, seed=1, *, sample_only=False, runner=None):
     """A campaign in this process, for tests that need many."""
     experiments = [
         each for each in Draw(subject.space, runs, seed).experiments() if each.group is Group.SAMPLE or not sample_only
     ]
-    runner = runner_here(subject)
+    runner = runner or runner_here(subject)
     results = [runner.run(each) for each in sorted(experiments, key=lambda each: (each.setting, each.onset_us))]
     return Measurement(subject.system, seed, runs, len(results), {}, [], sorted(results, key=lambda result: result.id))
 

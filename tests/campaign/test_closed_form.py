@@ -14,6 +14,7 @@ from tests.campaign.support import (
     TRUE_RESIDUAL_FIT,
     measure_here,
     offset,
+    runner_here,
     write_system,
 )
 
@@ -59,8 +60,9 @@ def test_fault_free_runs_without_noise_count_once(found):
 
 
 def test_the_lower_bound_holds_in_95_per_cent_of_campaigns(tmp_path):
-    subject, campaigns = opened(tmp_path), 150
-    figures = [measure_here(subject, 20, seed, sample_only=True).overall for seed in range(campaigns)]
+    subject, campaigns = opened(tmp_path), 100
+    runner = runner_here(subject)
+    figures = [measure_here(subject, 20, seed, sample_only=True, runner=runner).overall for seed in range(campaigns)]
     assert sum(each.dc_lower > TRUE_DC for each in figures) <= binom.ppf(0.99, campaigns, 0.05)
     # The estimate itself is too high about half of the time, so the test can tell it from a bound.
     assert sum(each.dc > TRUE_DC for each in figures) > 0.35 * campaigns

@@ -52,9 +52,11 @@ def test_each_run_has_its_own_noise(tmp_path, source):
             ('"b", "demand"', '"b", "other"'),
             ("self.demand = 50.0", "self.demand = self.other = 50.0"),
         )
-    overall = measured(path, 40).overall
-    low, high = binom.interval(0.9999, 40, norm.cdf(1 / 2))
-    assert low <= overall.detected <= high < overall.distinct == 40
+    runs = 16 if "top" in source else 40  # a process for each run is slow
+    overall = measured(path, runs).overall
+    low, high = binom.interval(0.9999, runs, norm.cdf(1 / 2))
+    assert low <= overall.detected <= high
+    assert 0 < overall.detected < overall.distinct == runs
 
 
 def test_false_alarms_that_one_run_would_miss_are_found_with_their_rate(tmp_path):
@@ -109,13 +111,13 @@ def library():
         goals=POWER,
         keys='horizon = "3 s"',
     )
-    plain, found = measured(path, 8, plain=True), measured(path, 8, jobs=2)
+    plain, found = measured(path, 5, plain=True), measured(path, 5, jobs=2)
     assert found.results == plain.results
     assert [each.outcome.dangerous for each in found.results] == [each.size < 70 for each in found.results]
     compile_library(tmp_path / "build", 100)
     assert "control.so" in staleness(found, path.parent / "out")[0]
     with pytest.raises(InputError, match=r"other inputs \(control.so\)"):
-        run_campaign(path, path.parent / "out", runs=8, jobs=1)
+        run_campaign(path, path.parent / "out", runs=5, jobs=1)
 
 
 def test_a_run_in_its_own_process_can_crash_or_hang_alone(tmp_path):

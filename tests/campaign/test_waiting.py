@@ -158,9 +158,34 @@ def test_what_a_fault_has_used_up_or_overwritten_meets_the_demand(tmp_path):
     }
     dead = 'kind = "stuck", target = "plant.charging", size = 0'
     assert outcomes(tmp_path, dead, scenarios=RARE_DROP, runs=2, **changes) == {Outcome.MISSED}
+    changes["step"] += "; self.testing = not self.charging"
+    logged = '[[monitor]]\nname = "charger"\nkind = "range"\nsignal = "testing"\nmax = 0.5'
+    assert outcomes(tmp_path, dead, scenarios=RARE_DROP, monitors=logged, runs=1, **changes) == {Outcome.LATE}
     overwritten = 'kind = "stuck", target = "ecu.total", size = 40, duration = "100 ms"'
     changes = {"control": "wanted = max(wanted, self.total)", "goals": POWER}
     assert outcomes(tmp_path, overwritten, scenarios=RARE_DROP, runs=2, **changes) == {Outcome.MISSED}
+
+
+@pytest.mark.parametrize(("normal", "bypass"), [("'run'", "'bypass'"), ("Mode.RUN", "Mode.BYPASS"), ("None", "1")])
+def test_a_mode_that_a_glitch_has_latched_meets_the_demand(tmp_path, normal, bypass):
+    changes = {"top": "import enum\nMode = enum.Enum('Mode', 'RUN BYPASS')", "plant": f"self.mode = {normal}"}
+    changes["step"] = f"self.mode = {bypass} if self.power > 100 else self.mode"
+    changes["goals"] = f'Goal("no bypass", lambda p: p.mode != {normal} and p.demand < 20, tolerated="0 s")'
+    glitch = 'kind = "offset", size = 80, duration = "100 ms"'
+    assert outcomes(tmp_path, glitch, monitors="", scenarios=RARE_DROP, runs=1, **changes) == {Outcome.MISSED}
+
+
+def test_what_a_fault_leaves_is_moved_to_each_scenarios_own_operating_point(tmp_path):
+    low = '{ name = "low", duration = "2 s", initial = { demand = 10, heat = 10 } }'
+    scenarios = STEADY.replace(" }", ", initial = { heat = 50 } }") + f", {low}"
+    changes = {"step": "self.heat += (self.power - self.heat) * dt_s * (self.time_s > 0.1)", "scenarios": scenarios}
+    goals = 'Goal("cool", lambda p: p.heat > p.demand + 10, tolerated="0 s")'
+    assert outcomes(tmp_path, 'kind = "offset", size = [1, 5]', goals=goals, **changes) == {Outcome.SAFE_UNDETECTED}
+
+
+def test_a_fault_that_strikes_seldom_is_waited_for(tmp_path):
+    spikes = 'kind = "spike", size = 130, options = { share = 0.01 }'
+    assert outcomes(tmp_path, spikes, monitors="", runs=3) == {Outcome.MISSED}
 
 
 def test_a_demand_that_lies_beyond_the_horizon_leaves_a_silent_fault_undecided(tmp_path):
@@ -168,6 +193,9 @@ def test_a_demand_that_lies_beyond_the_horizon_leaves_a_silent_fault_undecided(t
     goals = 'Goal("power", lambda p: p.power > 0 and p.demand < 35, tolerated="0 s")'
     (found,) = results(tmp_path, STUCK, monitors="", goals=goals, keys='horizon = "20 s"', runs=1, **changes)
     assert (found.outcome, "still on its way to the hazard" in found.cause) == (Outcome.UNDECIDED, True)
+    nearer = f'{STEADY}, {{ name = "nearer", duration = "2 s", initial = {{ demand = 30.05 }} }}'
+    changes |= {"scenarios": nearer, "monitors": "", "goals": goals, "keys": 'horizon = "20 s"', "runs": 2}
+    assert outcomes(tmp_path, 'kind = "offset", size = 1', **changes) == {Outcome.SAFE_UNDETECTED}
 
 
 TRIP = """

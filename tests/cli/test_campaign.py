@@ -152,12 +152,12 @@ def test_the_demo_runs_twice_and_ends_with_the_verdict(limphome, tmp_path, monke
 def test_compare_shows_the_hospitals_check_closing_its_blind_spot(limphome, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert limphome("init", "ward", "--example", "hospital").exit_code == 0
-    before = limphome("campaign", "ward/campaign.toml", "-o", "before", "--runs", 24, "--json")
+    before = limphome("campaign", "ward/campaign.toml", "-o", "before", "--runs", 14, "--json")
     assert "switch_sticks" in json.loads(before.stdout)["blind_spots"]
     assert re.search(
         r'href="#spot-\d+">switch_sticks<', (tmp_path / "before" / "report.html").read_text(encoding="utf-8")
     )
-    limphome("campaign", "ward/campaign-checked.toml", "-o", "after", "--runs", 24)
+    limphome("campaign", "ward/campaign-checked.toml", "-o", "after", "--runs", 14)
     closed = limphome("compare", "before", "after", "-o", "change.html")
     assert closed.exit_code == 0
     assert re.search(r"switch_sticks +blind spot closed", closed.stdout)

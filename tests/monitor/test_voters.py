@@ -1,4 +1,4 @@
-from limphome.monitor.verdict import INVALID, MISMATCH, NO_QUORUM, NOT_TESTED, PASSED
+from limphome.monitor.verdict import FAILED, INVALID, MISMATCH, NO_QUORUM, NOT_TESTED, PASSED
 from limphome.monitor.voters import SELECTIONS, Channel, Trip, TripVoter, Voter
 from tests.monitor.support import ORIGINS, Random, later, no_allocation, raises
 

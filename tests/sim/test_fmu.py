@@ -28,7 +28,7 @@ class Tank(Fmi2Slave):
 
     def do_step(self, time_s, step_s):
         self.level += self.inflow / self.area * step_s
-        return self.area > 0
+        return not self.area < 0
 """
 C_SOURCE = """
 #include <stdbool.h>

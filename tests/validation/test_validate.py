@@ -20,7 +20,7 @@ def validate(limphome, folder, *options):
 
 
 def test_every_system_gives_its_known_answer(limphome, tmp_path):
-    result = limphome("validate", "-o", tmp_path, "--jobs", 1, "--json")
+    result = limphome("validate", "-o", tmp_path, "--json")
     found = json.loads(result.stdout)
     assert [system for system in found["systems"] if not system["agrees"]] == []
     assert (result.exit_code, found["agrees"], found["complete"]) == (0, True, True)
