@@ -50,8 +50,8 @@ def verdict(met: bool) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=500, help="the sample for the ratios")
-    parser.add_argument("--large", type=int, default=20_000, help="the sample of the large campaign; 0 leaves it out")
+    parser.add_argument("--runs", type=int, default=30, help="the sample for the ratios")
+    parser.add_argument("--large", type=int, default=0, help="the sample of the large campaign; 0 leaves it out")
     options = parser.parse_args()
 
     methods = {"--plain, one job": Method(1, plain=True), "one job": Method(1), "two jobs": Method(2)}

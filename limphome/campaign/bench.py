@@ -47,28 +47,46 @@ def fault_free_on(bench: Bench, modelled: Baseline, rules: Rules) -> Baseline:
 
 def experiment_on(bench: Bench, modelled: Modelled, rules: Rules) -> Result:
     """The bench makes the model's runs with reactions on, for as long as the model needed."""
-    if not modelled.visits:
+    if not modelled.visits or not modelled.all_visits:
         return modelled.result
+    try:
+        visits, repeats = _repeat(bench, modelled.visits, rules, while_alike=True)
+        if not visits:
+            visits, more = _repeat(bench, modelled.all_visits, rules, while_alike=False)
+            repeats += more
+    except NotInjectable as error:
+        return unjudged(modelled.visits[0].experiment, Outcome.NOT_INJECTED, str(error))
+    except ModelError as error:
+        crashed = unjudged(modelled.visits[0].experiment, Outcome.CRASHED, str(error))
+        return replace(crashed, model_outcome=modelled.result.outcome)
+    return replace(judge(visits, rules.goals), model_outcome=modelled.result.outcome, repeats=repeats)
+
+
+def _repeat(bench: Bench, modelled: Sequence[Visit], rules: Rules, *, while_alike: bool) -> tuple[list[Visit], int]:
+    """The visits as they come out on the bench, and how many runs were late.
+
+    The model chose its visits by its own outcomes. So `while_alike` gives none if the bench's turn out otherwise.
+    """
     visits: list[Visit] = []
     repeats, left = 0, {goal.name for goal in rules.goals}
-    try:
-        for visit in modelled.visits:
-            if visit.experiment.leftovers:  # a bench cannot start from them, so only the model's bad news counts
-                if left and visit.protected and (visit.protected.violated_us or visit.protected.undecided):
-                    visits.append(visit)
-                continue
-            watched, late_runs = _in_time(partial(_watch, bench, visit, rules)) if left else (None, 0)
+    for visit in modelled:
+        model = visit.protected
+        if visit.experiment.leftovers:  # a bench cannot start from them, so only the model's bad news counts
+            visits += [visit] * bool(left and model and (model.violated_us or model.undecided))
+        elif not (left and model):
+            visits.append(replace(visit, protected=None))
+        else:
+            found, late_runs = _in_time(partial(_watch, bench, visit, rules))
             repeats += late_runs
-            visits.append(replace(visit, protected=watched))
-            if watched:
-                left -= watched.violated_us.keys() | (watched.locked if len(visits) == 1 else set())
-    except (NotInjectable, ModelError) as error:
-        was_crash = isinstance(error, ModelError)
-        result = unjudged(
-            modelled.visits[0].experiment, Outcome.CRASHED if was_crash else Outcome.NOT_INJECTED, str(error)
-        )
-        return replace(result, model_outcome=modelled.result.outcome if was_crash else None)
-    return replace(judge(visits, rules.goals), model_outcome=modelled.result.outcome, repeats=repeats)
+            is_first = not visits
+            same = found.violated_us.keys() == model.violated_us.keys() and bool(found.detections) == bool(
+                model.detections
+            )
+            if while_alike and not (same and (found.locked == model.locked or not is_first)):
+                return [], repeats
+            visits.append(replace(visit, protected=found))
+            left -= found.violated_us.keys() | (found.locked if is_first else set())
+    return visits, repeats
 
 
 def _watch(bench: Bench, visit: Visit, rules: Rules) -> Watched:

@@ -116,7 +116,7 @@ class WorkerProcess:
                         raise InputError(str(lost), self._source.path, where) from lost
                     if isinstance(job, RunExperiment):
                         crashed = unjudged(job.experiment, Outcome.CRASHED, str(lost))
-                        yield Modelled(crashed, ()) if job.for_bench else crashed
+                        yield Modelled(crashed) if job.for_bench else crashed
 
     def close(self) -> None:
         """May be called from any thread."""

@@ -94,10 +94,11 @@ class Traces:
 
 @dataclass(frozen=True)
 class Modelled:
-    """What a bench needs of an experiment in the simulation."""
+    """What a bench needs of an experiment in the simulation. `all_visits` serve an ECU that reacts otherwise."""
 
     result: Result
-    visits: Sequence[Visit]
+    visits: Sequence[Visit] = ()
+    all_visits: Sequence[Visit] = ()
 
 
 @dataclass(frozen=True)
@@ -162,8 +163,11 @@ class _Session:
             if isinstance(job, TraceExperiment):
                 return self._trace(job)
             runner = self._runner_for(job.rules)
-            result, visits = runner.run_in_full(job.experiment, plain=job.plain, for_bench=job.for_bench)
-            return Modelled(result, visits) if job.for_bench else result
+            result, visits = runner.run_in_full(job.experiment, plain=job.plain)
+            if not job.for_bench:
+                return result
+            worst, all_visits = runner.run_in_full(job.experiment, plain=job.plain, for_bench=True)
+            return Modelled(result if all_visits else worst, visits, all_visits)
         finally:
             self._check_for_state()
             self._tell_of_files()

@@ -155,7 +155,8 @@ def test_stale_evidence_has_no_verdict(analyze, limphome, project):
     assert (gated.exit_code, result["sil"], result["asil"], result["claimed"]["sil"]) == (1, 0, None, 0)
     assert "stale" in result["unreliable"][0]
 
-    chain = 'time = "1 h"\nfmeda = "sheet.csv"\ntop = "a"\n[event]\na = { fmeda_row = "level: high" }\n'
+    chain = 'time = "1 h"\nfmeda = "sheet.csv"\nevent = [{ name = "a", fmeda_row = "level: high" }]\n'
+    chain += 'gate = [{ name = "top", kind = "or", inputs = ["a"] }]\n'
     tree = limphome("analyze", "fta", write(project, chain, "t.toml"), "--campaign", project / "out", "--target", 0.5)
     assert (tree.exit_code, "stale" in tree.stderr) == (1, True)
 
