@@ -108,7 +108,7 @@ class Comparison:
         )
         rose = after.residual_fit > before.residual_fit * (1 + _ROUNDING)
         if rose and (by_rates_fit > 0 or self._many_small_rises()):
-            yield f"The residual rate rose from {before.residual_fit:.3g} to {after.residual_fit:.3g} FIT."
+            yield f"The residual rate rose from {before.residual_fit:,.4g} to {after.residual_fit:,.4g} FIT."
 
     def _worse_outcomes(self) -> Iterator[str]:
         """These leave the residual rate as it is, and lower the SPFM or the LFM."""

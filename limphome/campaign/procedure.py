@@ -19,7 +19,7 @@ from limphome.sim.target import NORMAL, Simulated, Target, Variable
 
 # A drift meets a scenario again at up to so many ages, so that its demand finds it just short of being reported.
 _DRIFT_AGES = 4
-_MOST_TURNS = 4
+_MOST_TURNS = 4  # see ScenarioFacts
 # For a fault that is reported anyway, a run with reactions off can only earn credit. So it meets only so many.
 _SCENARIOS_FOR_CREDIT = 2
 # An intermittent fault that is active fewer times than this in a scenario meets it in up to so many phases.
@@ -73,6 +73,8 @@ class _Procedure:
     def visits(self) -> list[Visit]:
         experiment, plant = self._experiment, self._rules.plant
         home = self._home = self._visit(experiment) or self._home
+        if plant is None and any(each.unprotected and each.unprotected.violated_us for each in self._visits):
+            return self._visits  # on a recording, it has been missed or has brought the safe state
         # A switch-off cannot be trusted to stop a fault that lies behind it.
         if plant and any(plant.is_behind_shut_off(target) for fault in home.lasting_faults for target in fault.targets):
             home.locked = set()
