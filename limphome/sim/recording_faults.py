@@ -141,7 +141,7 @@ def assumptions(traffic: Traffic, limits: Limits) -> list[str]:
         "modes, so the figures in FIT rank the blind spots and predict nothing.",
         "Fault list: every message and every signal in the recording counts, monitored or not, and all count alike. "
         f"Counters and checksums are no values. Ids that the database lacks ({unknown_ids}) can only go stale.",
-        f"Faults: each is permanent, and is watched for {format_duration(limits.window_us)}. One that is still harmless "
-        "by then meets the whole recording. A fault on a signal is the sender's, so its frames have the right "
+        f"Faults: each is permanent, and is watched for {format_duration(limits.window_us)}. One that is harmless so "
+        "far then meets the whole recording. A fault on a signal is the sender's, so its frames have the right "
         "checksum and counter. The rest of the traffic does not respond.",
     ]
