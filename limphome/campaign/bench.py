@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Protocol, TypeVar
 
-from limphome.campaign.experiments import Experiment
 from limphome.campaign.outcomes import Baseline, Outcome, Result, Visit, judge, unjudged
 from limphome.campaign.rules import Rules
+from limphome.campaign.runs import inject
 from limphome.campaign.settling import Motion, first_window_us, look_times_us, ramping, window_end_us
 from limphome.campaign.system import GoalInfo
 from limphome.campaign.watch import Watched, watched_by
@@ -99,7 +99,8 @@ def _watch(bench: Bench, visit: Visit, rules: Rules) -> Watched:
     if model.last_window_us and model.last_window_us[1] == to_us:
         from_us = model.last_window_us[0]
     limit_us = experiment.end_us + rules.scenarios[experiment.setting.scenario].horizon_us
-    _start(bench, experiment)
+    bench.start(experiment.setting.scenario, experiment.setting.noise_seed)
+    inject(experiment, bench)
     bench.advance(experiment.onset_us)
     motion = Motion(bench.quantities())
     while True:
@@ -144,12 +145,6 @@ def _why_open(goal: GoalInfo, model: Watched, moving: set[Quantity]) -> str:
         return "the bench differs from the model, and the drift still grows on it"
     names = sorted(each.name for each in watched_by(goal, moving if ended_otherwise else moving - {*model.last_moving}))
     return f"the bench differs from the model, and this still moves on it: {', '.join(names)}" if names else ""
-
-
-def _start(bench: Bench, experiment: Experiment) -> None:
-    bench.start(experiment.setting.scenario, experiment.setting.noise_seed)
-    for fault in experiment.faults:
-        bench.inject(fault)
 
 
 def _decide_hazards(bench: Bench) -> bool:

@@ -58,9 +58,7 @@ class UserFiles:
         counts = len(self._read), len(sys.modules)
         if counts == self._counts:
             return set()
-        names = (self._read - self._written) | {str(each) for each in self.libraries()}
-        names |= {str(module.__file__) for module in self.modules()}
-        new = {os.path.abspath(name) for name in names if self._is_users(name)} - self._taken
+        new = {os.path.abspath(name) for name in self._names()} - self._taken
         self._taken |= new
         self._counts = len(self._read), len(sys.modules)
         return new
@@ -82,8 +80,12 @@ class UserFiles:
         return any(map(self._is_users, self._libraries))
 
     def files(self) -> set[Path]:
-        names = (self._read - self._written) | {str(module.__file__) for module in self.modules()}
-        return {Path(name).resolve() for name in names if self._is_users(name)} | self.libraries()
+        return {Path(name).resolve() for name in self._names()}
+
+    def _names(self) -> set[str]:
+        names = (self._read - self._written) | {str(each) for each in self.libraries()}
+        names |= {str(module.__file__) for module in self.modules()}
+        return set(filter(self._is_users, names))
 
     def _belongs_to_user(self, name: str) -> bool:
         path = Path(name).resolve()

@@ -47,7 +47,7 @@ def measure(
         for warning in session.opened.warnings:
             note(warning)
         if campaign and campaign.fmeda_path:
-            from limphome.cli._verdict import check_sheet
+            from limphome.assessment.verdict import check_sheet
 
             system = session.opened.system
             check_sheet(campaign.fmeda_path, [mode.name for mode in system.modes], [goal.name for goal in system.goals])

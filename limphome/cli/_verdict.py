@@ -2,13 +2,11 @@
 
 from pathlib import Path
 
-from limphome.assessment.verdict import assess, check_sheet, origin
+from limphome.assessment.verdict import assess, origin
 from limphome.campaign.measurement import Measurement
 from limphome.cli._campaigns import command_line
 from limphome.report.fmeda import fmeda_appendix
 from limphome.report.page import Appendix
-
-__all__ = ["check_sheet", "verdict"]
 
 _WHY_WIDER = "The verdict's bounds must hold together, so they are wider than the campaign's own on the coverage."
 

@@ -90,21 +90,21 @@ class Simulation:
     def standing(self) -> Standing:
         run, ecu = self._run, self._run.ecu
         return Standing(
-            run.world.safe_since_us(),
-            run.world.worst_hazards_us(),
-            ecu.switched_off,
-            ecu.latched,
-            ecu.healing,
-            [target for target, effect in run.effects if effect.grows()],
-            max((effect.grown_us for _, effect in run.effects), default=0),
-            max((effect.last_change_us for _, effect in run.effects), default=0),
-            any(effect.freezes for _, effect in run.effects),
-            max((effect.cycle_us for _, effect in run.effects), default=0),
-            any(isinstance(effect, SignalEffect) and effect.is_custom for _, effect in run.effects),
-            {f"plant.{name}" for goal in self.model.goals for name in goal.settles if isinstance(name, str)},
-            any(effect.strikes_by_chance for _, effect in run.effects),
-            any(each.reads_clock for each in run.controllers.values()),
-            run.world.first_active_us(),
+            safe_since_us=run.world.safe_since_us(),
+            worst_hazards_us=run.world.worst_hazards_us(),
+            switched_off=ecu.switched_off,
+            latched=ecu.latched,
+            healing=ecu.healing,
+            growing=[target for target, effect in run.effects if effect.grows()],
+            grown_us=max((effect.grown_us for _, effect in run.effects), default=0),
+            last_change_us=max((effect.last_change_us for _, effect in run.effects), default=0),
+            freezes=any(effect.freezes for _, effect in run.effects),
+            cycle_us=max((effect.cycle_us for _, effect in run.effects), default=0),
+            is_custom=any(isinstance(effect, SignalEffect) and effect.is_custom for _, effect in run.effects),
+            declared={f"plant.{name}" for goal in self.model.goals for name in goal.settles if isinstance(name, str)},
+            strikes_by_chance=any(effect.strikes_by_chance for _, effect in run.effects),
+            reads_clock=any(each.reads_clock for each in run.controllers.values()),
+            first_active_us=run.world.first_active_us(),
         )
 
     def quantities(self) -> dict[Quantity, float]:
