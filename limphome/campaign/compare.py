@@ -79,6 +79,9 @@ class Comparison:
                 each.name for each in blind if each.after and not each.after.dangerous
             ],
             "These scenarios are gone": [s.name for s in self.before.system.scenarios if s.name not in scenarios],
+            "These claims are no longer checked": [
+                claim for claim, rank in self.before.claims.items() if rank and claim not in self.after.claims
+            ],
         }
         return warnings + [f"{what}: {', '.join(names)}. Check why." for what, names in easier.items() if names]
 

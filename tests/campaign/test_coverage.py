@@ -184,6 +184,13 @@ def test_a_comparison_rejects_a_lost_claim():
     assert regressions(replace(before, claims={"SIL of x": 2}), replace(before, claims={"SIL of x": 3})) == ""
 
 
+def test_a_comparison_warns_of_a_claim_that_is_no_longer_checked():
+    after = made_up({"a": 1}, (300, "a", DETECTED))
+    before = replace(after, claims={"SIL of x": 3, "ASIL of x": 0})
+    assert Comparison(before, after).warnings == ["These claims are no longer checked: SIL of x. Check why."]
+    assert Comparison(before, before).warnings == []
+
+
 def test_a_comparison_rejects_a_margin_that_has_nearly_gone():
     def safe_after(safe_us):
         found = made_up({"a": 1}, (5, "a", DETECTED, {"goals": (GoalResult("g", DETECTED, 100, 5, safe_us),)}))
