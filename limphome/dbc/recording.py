@@ -77,9 +77,19 @@ class Recording:
             (self.error_frames, "error frames, which no monitor sees: {}"),
             (self.remote_frames, "remote frames, which no monitor sees: {}"),
             (self._tally.held_frames, "frames up to 1 s older than the one before them, whose time they take: {}"),
-            (self._tally.restarts, "steps back in time of more than 1 s, after which the log is joined on: {}"),
         )
-        return warnings + [text.format(f"{count:,}") for count, text in counted if count] + self._tally.doubts
+        return (
+            warnings
+            + [text.format(f"{count:,}") for count, text in counted if count]
+            + self.guesses
+            + self._tally.doubts
+        )
+
+    @property
+    def guesses(self) -> list[str]:
+        """The warnings of a time or a channel that was guessed or altered, which could hide or invent a fault."""
+        restarts = self._tally.restarts
+        return [f"steps back in time of more than 1 s, after which the log is joined on: {restarts:,}"] * bool(restarts)
 
     def _read(self, tally: Tally) -> Iterator[Batch]:
         frames = 0
