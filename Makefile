@@ -4,14 +4,26 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 WASM := tests/micropython/node_modules
 UNIX_PORT := .venv-micropython
+LOWER_BOUNDS ?= .venv-lower-bounds
+WINDOWS ?= .venv-windows
+PYTEST_ARGS ?= -n auto
 
-.PHONY: demo test lint core-coverage fuzz mutation benchmarks vcan picture
+.PHONY: demo test lower-bounds windows lint core-coverage fuzz mutation benchmarks vcan picture
 
 demo: .venv-demo/installed
 	.venv-demo/bin/limphome demo
 
 test: $(VENV)/installed $(WASM) $(UNIX_PORT)
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+# The environment may be another checkout's, so limphome itself is installed each time.
+lower-bounds: $(LOWER_BOUNDS)/installed $(WASM) $(UNIX_PORT)
+	$(LOWER_BOUNDS)/bin/uv pip install --quiet --python $(LOWER_BOUNDS) --no-deps -e .
+	$(LOWER_BOUNDS)/bin/python -m pytest $(PYTEST_ARGS)
+
+# Needs: micromamba, and Debian's wine wine64 binutils
+windows: $(WINDOWS)/installed
+	tools/windows.sh $(WINDOWS) python -m pytest $(PYTEST_ARGS)
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
@@ -48,6 +60,17 @@ picture: $(VENV)/installed
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet -e ".[test,lint]"
+	touch $@
+
+# Each package that pyproject.toml names gets the lowest version that it allows. Their own dependencies get the newest.
+$(LOWER_BOUNDS)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWER_BOUNDS)
+	$(LOWER_BOUNDS)/bin/python -m pip install --quiet uv
+	$(LOWER_BOUNDS)/bin/uv pip install --quiet --python $(LOWER_BOUNDS) --resolution lowest-direct -r $< --extra test
+	touch $@
+
+$(WINDOWS)/installed: pyproject.toml tools/windows.sh
+	PYTHON=$(PYTHON) tools/windows.sh $(WINDOWS) install
 	touch $@
 
 # Without micromamba, the tests take the `micropython` on the PATH, or are skipped. Heap sizes depend on the version.

@@ -19,6 +19,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    if os.name != "posix":
+        for item in items:
+            if marker := item.get_closest_marker("posix"):
+                item.add_marker(pytest.mark.skip(reason=f"needs POSIX: {marker.args[0]}"))
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """Other people's files, read in place."""

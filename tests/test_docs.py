@@ -1,12 +1,15 @@
 """The docs' commands and code run, and their links lead somewhere.
 
 A page's fenced blocks run in order in one empty folder. One with title="name" is written to that file, `python` is
-run, and each line of `sh` must exit with 0, or with N if it ends in "# exit N". `norun` skips a block.
+run, and each line of `sh` must exit with 0, or with N if it ends in "# exit N". `norun` skips a block. Windows
+runs the lines without a shell, and skips the rest of a page at a line that needs one.
 """
 
 import importlib
 import os
 import re
+import shlex
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -17,6 +20,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+PATH = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
 
 
 def runnable(page):
@@ -25,12 +29,20 @@ def runnable(page):
 
 
 def run(command, folder, status=0):
-    path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
-    result = subprocess.run(command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True)
-    assert result.returncode == status, f"{command[-1]}\n{result.stdout}\n{result.stderr}"
+    result = subprocess.run(command, cwd=folder, env=os.environ | {"PATH": PATH}, capture_output=True, text=True)
+    assert result.returncode == status, f"{' '.join(command)}\n{result.stdout}\n{result.stderr}"
 
 
-@pytest.mark.skipif(os.name != "posix", reason="the docs' commands are written for a POSIX shell")
+def command_of(line):
+    if os.name == "posix":
+        return ["sh", "-c", line]
+    name, *arguments = shlex.split(line, comments=True)
+    program = shutil.which(name, path=PATH)
+    if not program or re.search(r"[|&;<>$*]", re.sub(r"""("[^"]*"|'[^']*'|#.*)""", "", line)):
+        pytest.skip(f"needs POSIX: a shell, for {line}")
+    return [program, *arguments]
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if runnable(page)], ids=lambda page: page.stem)
 def test_a_pages_commands_and_code_run(page, tmp_path):
     for language, options, text in runnable(page):
@@ -42,7 +54,8 @@ def test_a_pages_commands_and_code_run(page, tmp_path):
         else:
             for line in text.replace("\\\n", "").splitlines():
                 status = re.search(r"# exit (\d+)", line)
-                run(["sh", "-c", line], tmp_path, int(status[1]) if status else 0)
+                if line.partition("#")[0].strip():
+                    run(command_of(line), tmp_path, int(status[1]) if status else 0)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

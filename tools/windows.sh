@@ -1,0 +1,62 @@
+#!/bin/sh
+# Runs conda-forge's Windows Python under Wine. All that it makes lies in FOLDER.
+#   tools/windows.sh FOLDER install          Python, the dependencies and a Wine prefix
+#   tools/windows.sh FOLDER python ARGS...   that Python, with limphome taken from this checkout
+# Needs micromamba, and Debian's wine, wine64 and binutils.
+set -eu
+
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+mkdir -p "$1"
+folder=$(cd "$1" && pwd)
+action=$2
+shift 2
+home=$folder/python
+
+export WINEPREFIX="$folder/wine" WINEDEBUG=-all
+# numpy needs Microsoft's C runtime, not Wine's. A crash must end the process, not wait for a debugger.
+export WINEDLLOVERRIDES="ucrtbase=n,b;winedbg.exe=d;mscoree=d;mshtml=d;winemenubuilder.exe=d"
+
+windows_path() {
+    printf 'Z:%s' "$1" | tr / '\\'
+}
+
+# Python cannot start under Wine with a file as a standard stream, so all three are pipes.
+python() {
+    status=$(mktemp)
+    { code=0; : | wine "$home/python.exe" "$@" 2>&1 || code=$?; echo $code >"$status"; } | cat
+    code=$(cat "$status")
+    rm "$status"
+    return "$code"
+}
+
+install() {
+    rm -rf "$home" "$WINEPREFIX"
+    micromamba create --quiet --yes --prefix "$home" --platform win-64 --override-channels -c conda-forge python=3.11
+    # Unlike pip, uv also takes the dependencies that a package has only on Windows.
+    "${PYTHON:-python3}" -m venv --clear "$folder/uv"
+    "$folder/uv/bin/python" -m pip install --quiet uv
+    "$folder/uv/bin/uv" pip install --quiet --python "$folder/uv" --target "$home/Lib/site-packages" \
+        --python-platform x86_64-pc-windows-msvc --python-version 3.11 --link-mode copy \
+        -r "$checkout/pyproject.toml" --extra test pip hatchling editables
+    # Rust extensions such as pydantic's call ProcessPrng, which Wine 8 lacks. Its older twin takes the same arguments.
+    printf 'LIBRARY bcryptprimitives.dll\nEXPORTS\nProcessPrng = advapi32.SystemFunction036\n' >"$folder/prng.def"
+    ld -m i386pep --shared --entry 0 -o "$home/bcryptprimitives.dll" "$folder/prng.def"
+    wine winecfg -v win10
+    rm -f "$folder/checkout"
+}
+
+use_this_checkout() {
+    if [ "$(cat "$folder/checkout" 2>/dev/null)" != "$checkout" ]; then
+        python -m pip install --isolated --quiet --no-index --no-deps --no-build-isolation -e "$(windows_path "$checkout")"
+        echo "$checkout" >"$folder/checkout"
+    fi
+}
+
+WINEPATH="$(windows_path "$home");$(windows_path "$home/Library/bin");$(windows_path "$home/Scripts")"
+export WINEPATH
+
+case $action in
+install) install ;;
+python) use_this_checkout && python "$@" ;;
+*) echo "$0: the action is install or python, not $action" >&2 && exit 2 ;;
+esac
