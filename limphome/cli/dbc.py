@@ -1,5 +1,6 @@
 """limphome dbc: what a CAN database holds, and what is wrong with it."""
 
+from itertools import chain, groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,16 +10,19 @@ from limphome.cli._common import EXIT_FOUND, PATH, json_option, note, print_json
 from limphome.errors import InputError
 
 if TYPE_CHECKING:
-    from limphome.dbc import Message, Signal
+    from limphome.dbc import Database, Message, Signal
 
 
 @click.command()
 @click.argument("file", type=PATH)
 @click.option("-m", "--message", "names", metavar="NAME", multiple=True, help="Show this message's signals.")
+@click.option("--network", metavar="NAME", help="Show only this bus of a file that describes several.")
 @click.option("--signals", "all_signals", is_flag=True, help="Show the signals of every message.")
 @click.option("--strict", is_flag=True, help="Exit with status 1 if there is any warning.")
 @json_option
-def command(file: Path, names: tuple[str, ...], all_signals: bool, strict: bool, as_json: bool) -> None:
+def command(
+    file: Path, names: tuple[str, ...], network: str | None, all_signals: bool, strict: bool, as_json: bool
+) -> None:
     """Show what a DBC, ARXML, KCD or SYM file holds, and what is wrong with it.
 
     Defects are repaired in memory, and listed with their lines. FILE is never changed.
@@ -27,7 +31,8 @@ def command(file: Path, names: tuple[str, ...], all_signals: bool, strict: bool,
 
     database = load_database(file)
     try:
-        shown = [database.message(name) for name in names] or database.messages
+        database = database if network is None else database.network(network)
+        shown = _chosen(database, names)
     except ValueError as error:
         raise InputError(str(error), file) from error
     counts = {
@@ -35,9 +40,14 @@ def command(file: Path, names: tuple[str, ...], all_signals: bool, strict: bool,
         "signals": sum(len(message.signals) for message in database.messages),
     }
     if as_json:
-        print_json({**counts, "warnings": database.warnings, "contents": [_message_json(m) for m in shown]})
+        networks = list(dict.fromkeys(message.network for message in database.messages if message.network))
+        contents = [_message_json(message) for message in shown]
+        print_json({**counts, "networks": networks, "warnings": database.warnings, "contents": contents})
     else:
-        _print(shown, with_signals=all_signals or bool(names))
+        for name, messages in groupby(shown, lambda message: message.network):
+            if len(database.networks) > 1:
+                say(f'network = "{name}"')
+            _print(list(messages), with_signals=all_signals or bool(names))
         for warning in database.warnings:
             note(f"{file}: {warning}")
         counts["warnings"] = len(database.warnings)
@@ -46,8 +56,15 @@ def command(file: Path, names: tuple[str, ...], all_signals: bool, strict: bool,
         raise click.exceptions.Exit(EXIT_FOUND)
 
 
+def _chosen(database: "Database", names: tuple[str, ...]) -> list["Message"]:
+    """The messages of these names on each network, or all."""
+    messages = [message for own in database.networks.values() for message in own.messages] or database.messages
+    chosen = [[m for m in messages if m.name == name] or [database.message(name)] for name in names]
+    return list(chain.from_iterable(chosen)) or messages
+
+
 def _print(messages: list["Message"], *, with_signals: bool) -> None:
-    if not with_signals and messages:
+    if not with_signals:
         headers: tuple[str, ...] = ("Id", "Message", "Bytes", "Cycle", "Signals", "Notes")
         print_table(headers, map(_message_row, messages), right=("Id", "Bytes", "Cycle", "Signals"))
         say("")
@@ -110,6 +127,7 @@ def _message_json(message: "Message") -> dict[str, Any]:
     return {
         "name": message.name,
         "id": format_id(message.frame_id),
+        "network": message.network,
         "length": message.length,
         "cycle_time_s": message.cycle_time_us / 1e6 if message.cycle_time_us else None,
         "signals": [

@@ -124,6 +124,7 @@ def _message(parsed: Any) -> Message:
         cycle_time_us=_cycle_time_us(parsed.cycle_time or 0),
         senders=tuple(parsed.senders),
         e2e=E2ESettings(e2e.category or "", tuple(e2e.data_ids or ()), e2e.payload_length or None) if e2e else None,
+        network=parsed.bus_name or None,
     )
 
 

@@ -37,8 +37,7 @@ def load_database(path: str | PathLike[str]) -> Database:
     if garbled := GARBLED.search(text):
         advice = "if the file is in a code page other than Windows-1252, save it as UTF-8"
         remarks.add(text.count("\n", 0, garbled.start()) + 1, f'"{garbled[0]}" looks garbled; {advice}')
-    messages = review(located, remarks)
-    return Database(path, messages, remarks.warnings())
+    return review(located, remarks)
 
 
 def _xml_format(text: str, path: Path) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from limphome.dbc.convert import Located
 from limphome.dbc.drafts import Remarks, distinct_names
 from limphome.dbc.frames import format_id
-from limphome.dbc.model import Message, Signal
+from limphome.dbc.model import Database, Message, Signal
 from limphome.errors import InputError
 
 MAX_MULTIPLEXER_DEPTH = 16
@@ -14,11 +14,28 @@ MAX_MULTIPLEXER_DEPTH = 16
 _MAX_COMPARISONS = 1_000_000
 
 
-def review(located: Sequence[Located], remarks: Remarks) -> list[Message]:
+def review(located: Sequence[Located], remarks: Remarks) -> Database:
+    by_network: dict[str | None, list[Located]] = {}
+    for entry in located:
+        by_network.setdefault(entry.message.network, []).append(entry)
+    comparisons = iter(range(_MAX_COMPARISONS))
+    reviewed = {name: _review_network(entries, comparisons, remarks) for name, entries in by_network.items()}
+    messages = [message for own in reviewed.values() for message in own]
+    if len(reviewed) > 1:
+        # Two networks may well use one name, so that is no defect to remark on.
+        names = distinct_names([(0, message.name) for message in messages], Remarks(remarks.path))
+        messages = [replace(message, name=name) for message, name in zip(messages, names, strict=True)]
+    if not messages:
+        remarks.add(0, "the file defines no message")
+    warnings = remarks.warnings()
+    networks = {name: Database(remarks.path, own, warnings) for name, own in reviewed.items() if name}
+    return Database(remarks.path, messages, warnings, networks)
+
+
+def _review_network(located: Sequence[Located], comparisons: Iterator[int], remarks: Remarks) -> list[Message]:
     messages = []
     first_with_id: dict[int, str] = {}
     names = distinct_names([(entry.line, entry.message.name) for entry in located], remarks)
-    comparisons = iter(range(_MAX_COMPARISONS))
     for entry, name in zip(located, names, strict=True):
         message = replace(entry.message, name=name, signals=_distinct_signals(entry, remarks))
         first = first_with_id.setdefault(message.frame_id, name)
@@ -27,8 +44,6 @@ def review(located: Sequence[Located], remarks: Remarks) -> list[Message]:
         for line, doubt in _signal_doubts(message, entry.signal_lines, comparisons, remarks):
             remarks.add(line, doubt)
         messages.append(message)
-    if not messages:
-        remarks.add(0, "the file defines no message")
     return messages
 
 

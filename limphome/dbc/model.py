@@ -2,16 +2,23 @@
 
 import math
 import struct
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
-from limphome.dbc.frames import EXTENDED, MAX_EXTENDED_ID, pgn
+from limphome.dbc.frames import EXTENDED, FD_LENGTHS, MAX_EXTENDED_ID, pgn
+from limphome.dbc.senders import is_foreign, nearest_ids
 from limphome.errors import unknown
 
 _FLOAT_FORMATS = {16: ">e", 32: ">f", 64: ">d"}
+
+
+def padded_lengths(length: int) -> tuple[int, ...]:
+    """A payload's length, and that of the CAN FD frame that carries it if that is longer."""
+    padded = next((size for size in FD_LENGTHS if size >= length), length)
+    return (length,) if padded == length else (length, padded)
 
 
 @dataclass(frozen=True)
@@ -124,7 +131,10 @@ class E2ESettings:
 
 @dataclass(frozen=True)
 class Message:
-    """A message's layout. `frame_id` is as in a frame: it has the `EXTENDED` bit if the id has 29 bits."""
+    """A message's layout. `frame_id` is as in a frame: it has the `EXTENDED` bit if the id has 29 bits.
+
+    `network` is the name that a KCD or ARXML file has for the message's bus.
+    """
 
     name: str
     frame_id: int
@@ -135,6 +145,7 @@ class Message:
     cycle_time_us: int | None = None
     senders: tuple[str, ...] = ()
     e2e: E2ESettings | None = None
+    network: str | None = None
 
     @property
     def extended(self) -> bool:
@@ -154,6 +165,21 @@ class Message:
         if name not in self._by_name:
             raise ValueError(unknown(f'signal of "{self.name}"', name, self._by_name))
         return self._by_name[name]
+
+    def same_layout(self, other: "Message") -> bool:
+        """Whether the two describe a frame alike, as when a gateway repeats a message on another bus."""
+        return self == replace(
+            other, name=self.name, frame_id=self.frame_id, senders=self.senders, network=self.network
+        )
+
+    def fits(self, data: bytes | bytearray) -> bool:
+        """Whether the frame has the length that the database states, or that length padded to the next CAN FD size.
+
+        Any length fits where none is stated, and in a J1939 message of several packets, whose length varies.
+        """
+        if not self.length or (self.j1939 and not self.fd and max(self.length, len(data)) > 8):
+            return True
+        return len(data) in padded_lengths(self.length)
 
     def carries(self, signal: Signal, data: bytes | bytearray) -> bool:
         """Whether this frame holds the signal: it is long enough, and its multiplexers select it."""
@@ -208,11 +234,37 @@ class Message:
 
 @dataclass(frozen=True)
 class Database:
-    """The messages of a file. Each of `warnings` names a repair or a doubt, with its line where there is one."""
+    """The messages of a file. Each of `warnings` names a repair or a doubt, with its line where there is one.
+
+    `networks` has the database of each bus that a KCD or ARXML file names. In these a message has the name that the
+    file gives it; in `messages`, a name that an earlier network has used gets a number.
+    """
 
     path: Path
     messages: list[Message]
     warnings: list[str] = field(default_factory=list)
+    networks: Mapping[str, "Database"] = field(default_factory=dict, repr=False)
+
+    @staticmethod
+    def merged(databases: Sequence["Database"]) -> "Database":
+        """Several files for one bus. The first with a message counts, and one with several networks keeps them."""
+        names = dict.fromkeys(name for each in databases if len(each.networks) > 1 for name in each.networks)
+        networks = {
+            name: Database.merged(
+                [
+                    each.networks.get(name, Database(each.path, [])) if len(each.networks) > 1 else each
+                    for each in databases
+                ]
+            )
+            for name in names
+        }
+        return Database(databases[0].path, [m for each in databases for m in each.messages], networks=networks)
+
+    def network(self, name: str) -> "Database":
+        """The messages of one bus. Raises ValueError, with the nearest valid name."""
+        if name not in self.networks:
+            raise ValueError(unknown("network", name, self.networks))
+        return self.networks[name]
 
     def message(self, name: str) -> Message:
         """Raises ValueError, with the nearest valid name."""
@@ -226,12 +278,34 @@ class Database:
         return {message.frame_id: message for message in reversed(self.messages)}
 
     @cached_property
-    def _by_pgn(self) -> dict[int, Message]:
-        return {pgn(message.frame_id): message for message in reversed(self.messages) if message.j1939}
+    def _ids_by_pgn(self) -> dict[int, list[int]]:
+        ids: dict[int, list[int]] = {}
+        for message in self.messages:
+            if message.j1939:
+                ids.setdefault(pgn(message.frame_id), []).append(message.frame_id)
+        return ids
+
+    def rivals(self, frame_id: int) -> dict[str, Message]:
+        """By network, the messages that describe the frame, if they do so in different ways. Otherwise none."""
+        found = {name: message for name, each in self.networks.items() if (message := each.find(frame_id))}
+        return {} if _alike(list(found.values())) else found
 
     def find(self, frame_id: int) -> Message | None:
-        """The message that describes a frame: the first with its id, or else the first J1939 one with its PGN."""
-        found = self._by_id.get(frame_id)
-        if found is None and frame_id & EXTENDED:
-            return self._by_pgn.get(pgn(frame_id))
-        return found
+        """The message that describes a frame: the first with its id, or else the nearest J1939 one with its PGN.
+
+        The nearest has the frame's source address, or else one that stands for any node; then likewise for the
+        destination. There is no answer where it would be a guess: if networks describe the id in different ways, or
+        if other senders have different layouts for a proprietary group.
+        """
+        if len(self.networks) > 1 and self.rivals(frame_id):
+            return None
+        if frame_id in self._by_id or not frame_id & EXTENDED:
+            return self._by_id.get(frame_id)
+        nearest = [self._by_id[each] for each in nearest_ids(frame_id, self._ids_by_pgn.get(pgn(frame_id), ()))]
+        if not nearest or (is_foreign(frame_id, nearest[0].frame_id) and not _alike(nearest)):
+            return None
+        return nearest[0]
+
+
+def _alike(messages: Sequence[Message]) -> bool:
+    return all(messages[0].same_layout(other) for other in messages[1:])

@@ -12,6 +12,7 @@ from limphome.spec.kinds.base import Context
 from limphome.spec.lowering import Lowering
 from limphome.spec.monitor_file import VERSION, MonitorFile
 from limphome.spec.names import Names
+from limphome.spec.networks import of_network, settle_networks
 from limphome.spec.plan import Plan, PlannedBus
 
 
@@ -46,7 +47,7 @@ def plan_from(
         if name not in names:
             raise InputError(unknown("monitor", name, names), source.path)
     context = Context(Names(_buses(source, file)), file.settings.tick, checks or {})
-    return Lowering(source, file, context, without).plan(signals)
+    return settle_networks(Lowering(source, file, context, without).plan(signals), source)
 
 
 def _buses(source: TomlFile, file: MonitorFile) -> list[PlannedBus]:
@@ -61,6 +62,11 @@ def _buses(source: TomlFile, file: MonitorFile) -> list[PlannedBus]:
         for path in paths:
             if not os.path.exists(path):  # which, unlike Path.exists, takes any name without raising
                 raise source.error(f"no such file: {path}", "bus", number, "dbc")
-        messages = [message for path in dict.fromkeys(paths) for message in load_once(path).messages]
-        buses.append(PlannedBus(bus.channel, Database(paths[0], messages) if paths else None, paths))
+        databases = [load_once(path) for path in dict.fromkeys(paths)]
+        if bus.network is not None:
+            try:
+                databases = of_network(databases, bus.network)
+            except ValueError as error:
+                raise source.error(str(error), "bus", number, "network") from error
+        buses.append(PlannedBus(bus.channel, Database.merged(databases) if paths else None, paths))
     return buses

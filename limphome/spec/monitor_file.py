@@ -76,6 +76,9 @@ class Bus(Table):
     channel: Annotated[Name, Field(coerce_numbers_to_str=True)] | None = Field(
         None, description="Its name in recordings; optional with one bus"
     )
+    network: Annotated[str, Field(min_length=1, max_length=1000)] | None = Field(
+        None, description="Its name in a KCD or ARXML file that describes several buses"
+    )
 
 
 class Input(Table):
