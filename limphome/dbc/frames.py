@@ -25,6 +25,11 @@ def source_address(frame_id: int) -> int:
     return frame_id & 0xFF
 
 
+def destination_address(frame_id: int) -> int | None:
+    """The J1939 address that a frame is sent to, where 0xFF means all. None for a broadcast (PDU2), which has none."""
+    return frame_id >> 8 & 0xFF if (frame_id >> 16 & 0xFF) < _FIRST_BROADCAST_FORMAT else None
+
+
 def format_id(frame_id: int) -> str:
     """Three hex digits for an 11-bit id, and eight for a 29-bit one."""
     return f"0x{frame_id ^ EXTENDED:08X}" if frame_id & EXTENDED else f"0x{frame_id:03X}"

@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any, Self
 
 from limphome.dbc import load_database
+from limphome.dbc.j1939.streams import format_addresses
 from limphome.errors import InputError, LimphomeError, unknown
 from limphome.faults.effect import Effect, FaultError
 from limphome.faults.fault import Fault
@@ -187,7 +188,7 @@ class Model(Shared):
                 channel = plan.buses[message.bus].channel
                 if channel in (None, bus) and frame_id == message.frame_id and message.layout.signals:
                     prefix = f"{channel}:" * bool(channel) + message.layout.name
-                    prefix += "" if message.source_address is None else f"@{message.source_address}"
+                    prefix += format_addresses(message.source_address, message.destination_address)
                     signals += [f"{prefix}.{signal.name}" for _, signal in inlet.signals]
         return load_plan(path, checks=system.checks, without=without, signals=signals) if signals else plan
 

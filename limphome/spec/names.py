@@ -3,9 +3,11 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import chain
 
 from limphome import dbc
-from limphome.dbc.frames import MAX_EXTENDED_ID, MAX_STANDARD_ID
+from limphome.dbc.frames import MAX_EXTENDED_ID, MAX_STANDARD_ID, destination_address
+from limphome.dbc.j1939.streams import addressed, format_addresses, parse_addresses, stream_name
 from limphome.errors import unknown
 from limphome.spec.plan import PlannedBus, PlannedMessage, PlannedSignal
 
@@ -19,8 +21,9 @@ class Names:
         self.messages: list[PlannedMessage] = []
         self.signal_indices: dict[str, int] = {}
         self._on_bus: dict[tuple[int, str], int] = {}
-        self._message_indices: dict[tuple[int, int, str], int] = {}
-        self._addressed: dict[tuple[int, str], bool] = {}
+        self._message_indices: dict[tuple[int, int], int] = {}
+        self._streams: dict[tuple[int, str], list[int]] = {}  # the J1939 messages of each bus and layout
+        self._named_in_full: set[int] = set()  # with ->destination
         self._layouts = [
             {message.name: message for message in reversed(bus.database.messages)} if bus.database else {}
             for bus in buses
@@ -34,7 +37,7 @@ class Names:
         return len(self.signals) - 1
 
     def signal(self, name: str) -> int:
-        """An input, a voter's output, or [channel:]MESSAGE[@address].SIGNAL."""
+        """An input, a voter's output, or [channel:]MESSAGE[@source[->destination]].SIGNAL."""
         if name in self.signal_indices:
             return self.signal_indices[name]
         message_name, dot, signal_name = name.rpartition(".")
@@ -58,23 +61,66 @@ class Names:
         return same or [*self.signal_indices, *(f"{message}.{signal}" for message, signal in on_bus[:20_000])]
 
     def message(self, name: str) -> int:
-        """[channel:]MESSAGE[@address], where MESSAGE is a name or an id such as 0x25C."""
+        """[channel:]MESSAGE[@source[->destination]], where MESSAGE is a name or an id such as 0x25C."""
         channel, colon, rest = name.rpartition(":")
-        short_name, at, address_text = rest.partition("@")
+        short_name, at, addresses = rest.partition("@")
         bus, layout = self._layout(short_name, self._candidates(channel if colon else None))
-        address = self._address(address_text, layout) if at else None
-        if address is None and layout.j1939 and (frame_id := _frame_id(short_name)) is not None:
-            address = dbc.source_address(frame_id)
-        if self._addressed.setdefault((bus, layout.name), address is not None) != (address is not None):
-            raise ValueError(f'"{layout.name}" is named both with and without a source address; give it everywhere')
-        frame_id = layout.frame_id if address is None else layout.frame_id & ~0xFF | address
-        key = (bus, frame_id, layout.name if layout.j1939 else "")
-        if key not in self._message_indices:
-            self._message_indices[key] = len(self.messages)
-            self.messages.append(PlannedMessage(layout.name, bus, frame_id, layout, address))
-        index = self._message_indices[key]
+        if at:
+            source, destination = parse_addresses(addresses, layout)
+            self._check_layout(bus, layout, source, destination)
+            return self._stream(bus, layout, source, destination, in_full=destination is not None)
+        if layout.j1939 and (frame_id := _frame_id(short_name)) is not None:
+            return self._stream(bus, layout, dbc.source_address(frame_id), destination_address(frame_id))
+        if layout.j1939:
+            return self._stream(bus, layout, None, None)
+        index = self._message_indices.setdefault((bus, layout.frame_id), len(self.messages))
+        if index == len(self.messages):
+            self.messages.append(PlannedMessage(layout.name, bus, layout.frame_id, layout))
         if self.messages[index].layout.name != layout.name:
             raise ValueError(f'"{layout.name}" has the id of "{self.messages[index].name}", so only one can be meant')
+        return index
+
+    def _check_layout(self, bus: int, layout: dbc.Message, source: int, destination: int | None) -> None:
+        """Refuse a stream whose frames the database gives to another message, since it would never get one."""
+        database = self.buses[bus].database
+        assert database is not None
+        frame_id = addressed(layout.frame_id, source, destination)
+        others = (addressed(frame_id, source, each) for each in range(256) if destination is None)
+        if all(database.find(each) is not layout for each in chain([frame_id], others)):
+            named, own = layout.name + format_addresses(source, destination), database.find(frame_id)
+            if own is not None and own.name != layout.name:
+                raise ValueError(
+                    f'the database describes "{named}" as "{own.name}"; write "{stream_name(own, frame_id)}"'
+                )
+
+    def _stream(
+        self, bus: int, layout: dbc.Message, source: int | None, destination: int | None, *, in_full: bool = False
+    ) -> int:
+        """A frame goes to one message, so names that leave an address open cannot stand beside those that give it."""
+        known = self._streams.setdefault((bus, layout.name), [])
+        if known and (self.messages[known[0]].source_address is None) != (source is None):
+            raise ValueError(f'"{layout.name}" is named both with and without a source address; give it everywhere')
+        same_source = {
+            self.messages[i].destination_address: i for i in known if self.messages[i].source_address == source
+        }
+        if destination in same_source:
+            index = same_source[destination]
+        elif same_source and (destination is None or None in same_source):
+            index, *others = same_source.values()
+            if others or in_full or index in self._named_in_full:
+                sender = layout.name + format_addresses(source)
+                raise ValueError(f'"{sender}" is named both with and without a destination address; give it everywhere')
+            # An id beside NAME@source is another spelling of it.
+            self.messages[index] = replace(self.messages[index], destination_address=None)
+        else:
+            index = len(self.messages)
+            known.append(index)
+            frame_id = addressed(layout.frame_id, source, destination)
+            self.messages.append(
+                PlannedMessage(layout.name, bus, frame_id, layout, source, destination_address=destination)
+            )
+        if in_full:
+            self._named_in_full.add(index)
         return index
 
     def _candidates(self, channel: str | None) -> list[int]:
@@ -101,24 +147,18 @@ class Names:
             raise ValueError(f'"{name}" may be on more than one bus; name the channel, like "{example}"')
         return found[0]
 
-    @staticmethod
-    def _address(text: str, layout: dbc.Message) -> int:
-        if not layout.j1939:
-            raise ValueError(f'"{layout.name}" is no J1939 message, so it has no source address')
-        if not re.fullmatch(r"0[xX][0-9a-fA-F]{1,2}|25[0-5]|2[0-4][0-9]|1?[0-9]?[0-9]", text):
-            raise ValueError(f'"{text}" is no source address; write it like "{layout.name}@0x21"')
-        return int(text, 16 if "x" in text.lower() else 10)
-
     def distinct_messages(self) -> list[PlannedMessage]:
         """The messages, each under its database's name unless another has that too."""
         anywhere = Counter(message.name for message in self.messages)
         on_bus = Counter((message.name, message.bus) for message in self.messages)
+        from_source = Counter((message.name, message.bus, message.source_address) for message in self.messages)
         renamed = []
         for message in self.messages:
             name, twins = message.name, on_bus[message.name, message.bus]
             if twins > 1:
-                address = message.source_address
-                name += f"@{dbc.format_id(message.frame_id)}" if address is None else f"@0x{address:02X}"
+                source = message.source_address
+                destination = message.destination_address if from_source[name, message.bus, source] > 1 else None
+                name += format_addresses(source, destination) or f"@{dbc.format_id(message.frame_id)}"
             if anywhere[message.name] > twins:
                 name = f"{self.buses[message.bus].channel}:{name}"
             renamed.append(replace(message, name=name))

@@ -60,6 +60,7 @@ class PlannedMessage:
     timeout_us: int | None = None
     protection: tuple[New, ...] = ()
     sporadic: bool = False  # a monitor says `timeout = false`
+    destination_address: int | None = None  # as the source address, None where the monitor file leaves it open
 
     def protectors(self) -> list[Any]:
         """Fresh objects for a sender, whose `protect(data)` are called in this order."""

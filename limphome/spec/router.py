@@ -1,6 +1,8 @@
 """Which of a plan's messages a frame belongs to."""
 
 from limphome.dbc import format_id, source_address
+from limphome.dbc.frames import destination_address
+from limphome.dbc.j1939.streams import stream_name
 from limphome.spec.plan import Plan
 
 NOT_MONITORED = -1
@@ -9,21 +11,25 @@ _MAX_NOTES = 100
 
 
 class Router:
-    """A message is one sender's, on one channel. Where the plan leaves either open, the first that is heard counts.
+    """A message is one stream: on one channel and, in J1939, from one source address to one destination address.
 
-    Merging them instead would let a living sender hide a dead one.
+    Where the plan leaves any of these open, the first stream that is heard counts. Merging them instead would let a
+    living stream hide a dead one. `unchecked` says, by the message's index, what else came and was not checked.
     """
 
     def __init__(self, plan: Plan) -> None:
         self.known: dict[tuple[str, int], int] = {}
         self.channels: list[str] = []
         self.warnings: list[str] = []
+        self.unchecked: dict[int, str] = {}
         self._plan = plan
         self._by_id = {(m.bus, m.frame_id): index for index, m in enumerate(plan.messages) if not m.layout.j1939}
         self._by_group = {
-            (m.bus, m.layout.name, m.source_address): index for index, m in enumerate(plan.messages) if m.layout.j1939
+            (m.bus, m.layout.name, m.source_address, m.destination_address): index
+            for index, m in enumerate(plan.messages)
+            if m.layout.j1939
         }
-        self._senders: dict[int, tuple[str, int | None]] = {}
+        self._first_heard: dict[int, tuple[str, int]] = {}
 
     def __call__(self, channel: str, frame_id: int) -> int:
         """The message's index, or NOT_MONITORED. The answer is kept in `known`, for callers in a hurry."""
@@ -43,25 +49,32 @@ class Router:
             if (number, frame_id) in self._by_id:
                 return self._by_id[number, frame_id]
             if bus.database and (layout := bus.database.find(frame_id)):
-                for address in (source_address(frame_id), None):
-                    if (number, layout.name, address) in self._by_group:
-                        return self._by_group[number, layout.name, address]
+                source = source_address(frame_id)
+                for addresses in ((source, destination_address(frame_id)), (source, None), (None, None)):
+                    if (key := (number, layout.name, *addresses)) in self._by_group:
+                        return self._by_group[key]
         return NOT_MONITORED
 
     def _bind(self, index: int, channel: str, frame_id: int) -> int:
         if index == NOT_MONITORED:
             return index
         message = self._plan.messages[index]
-        sender = (channel, source_address(frame_id) if message.layout.j1939 else None)
-        first = self._senders.setdefault(index, sender)
-        if first == sender:
+        first_channel, first_id = self._first_heard.setdefault(index, (channel, frame_id))
+        first, stream = stream_name(message.layout, first_id), stream_name(message.layout, frame_id)
+        if first_channel != channel:
+            why = f'{message.name} is checked on channel "{first_channel}" alone, but is also on "{channel}"'
+            advice = "give the [[bus]] a channel"
+        elif first == stream:
             return index
-        if first[0] != channel:
-            warning = f'{message.name} is checked on channel "{first[0]}" alone, but is also on "{channel}"; '
-            warning += "give the [[bus]] a channel"
         else:
-            warning = f"{message.name} is checked from source address 0x{first[1]:02X} alone, but also comes as "
-            warning += f'{format_id(frame_id)}; name each sender, like "{message.layout.name}@0x{sender[1]:02X}"'
+            if source_address(first_id) != source_address(frame_id):
+                how, what = f"from source address 0x{source_address(first_id):02X}", "sender"
+            else:
+                how, what = f"to destination address 0x{destination_address(first_id):02X}", "destination"
+            why = f"{message.name} is checked {how} alone, but also comes as {format_id(frame_id)}"
+            advice = f'name each {what}, like "{stream}"'
+        self.unchecked.setdefault(index, why)
+        warning = f"{why}; {advice}"
         if warning not in self.warnings and len(self.warnings) < _MAX_NOTES:
             self.warnings.append(warning)
         return NOT_MONITORED

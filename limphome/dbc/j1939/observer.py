@@ -1,0 +1,88 @@
+"""All that is read from J1939 traffic without a database: multi-packet messages, and each node's DM1 and DM2."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from limphome.dbc.frames import EXTENDED, Frame
+from limphome.dbc.j1939 import dm
+from limphome.dbc.j1939.faults import Collector, Report
+from limphome.dbc.j1939.transport import Reassembler
+
+_PGN_MASK = EXTENDED | 0x03FFFF00
+_DIAGNOSTIC_IDS = frozenset(EXTENDED | pgn << 8 for pgn in dm.NAMES)
+_MAX_WARNINGS = 20
+
+
+class Observer:
+    """Pass frames through `tap`, or give each with a 29-bit id to `take`. Call `finish` after the last.
+
+    `added` counts the messages that were put together from packets, and so were no frames on the wire.
+    `on_fault` is called with a node's report whenever that lists a fault for the first time.
+    """
+
+    def __init__(self, on_fault: Callable[[Report], None] | None = None) -> None:
+        self.on_fault = on_fault
+        self.added = 0
+        self.transport = Reassembler()
+        self._collector = Collector()
+
+    def tap(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        """Each frame, followed by the messages that are complete with it. The state lasts over calls."""
+        for frame in frames:
+            yield frame
+            if frame[2] >= EXTENDED:
+                yield from self.take(frame)
+
+    def take(self, frame: Frame) -> Sequence[Frame]:
+        """The multi-packet messages that are complete with this frame. They have its time."""
+        if messages := self.transport.take(frame):
+            self._add(messages)
+        if frame[2] & _PGN_MASK in _DIAGNOSTIC_IDS:
+            self._collect(frame)
+        return messages
+
+    def finish(self, time_us: int) -> Sequence[Frame]:
+        """The traffic ends at this time, or some of it was missed: no transfer goes on. Gives the last messages."""
+        messages = self.transport.finish(time_us)
+        self._add(messages)
+        return messages
+
+    @property
+    def reports(self) -> list[Report]:
+        """By channel and source address, DM1 before DM2."""
+        return self._collector.reports
+
+    @property
+    def faults_unread(self) -> bool:
+        """Whether a message that could not be read was a DM1 or a DM2, or may have been one."""
+        return (
+            any(kind.pgn is None or kind.pgn in dm.NAMES for kind in self.transport.broken)
+            or any(report.cut_short for report in self.reports)
+            or bool(self.transport.broken_unlisted or self._collector.unlisted)
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        """All that could not be read."""
+        transport = self.transport
+        kinds = sorted(transport.broken.items(), key=lambda item: item[0].pgn not in dm.NAMES)
+        further = transport.broken_unlisted + sum(count for _, count in kinds[_MAX_WARNINGS:])
+        counted = (
+            (further, "further J1939 transfers not read"),
+            (transport.cut, "J1939 transfers not read, as they were under way when listening began or ended"),
+            (self._collector.unlisted, "further J1939 DTCs, which are too many to list"),
+            *((r.cut_short, f"{r.name} messages from {r.node} that end inside a DTC") for r in self.reports),
+        )
+        return [kind.text(count) for kind, count in kinds[:_MAX_WARNINGS]] + [
+            f"{text}: {count:,}" for count, text in counted if count
+        ]
+
+    def _add(self, messages: Sequence[Frame]) -> None:
+        self.added += len(messages)
+        for message in messages:
+            if message[2] & _PGN_MASK in _DIAGNOSTIC_IDS:
+                self._collect(message)
+
+    def _collect(self, message: Frame) -> None:
+        report, is_news = self._collector.take(message)
+        if is_news and self.on_fault:
+            self.on_fault(report)
