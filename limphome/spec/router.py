@@ -1,6 +1,6 @@
 """Which of a plan's messages a frame belongs to."""
 
-from limphome.dbc import format_id, source_address
+from limphome.dbc import EXTENDED, format_id, pgn, source_address
 from limphome.dbc.frames import destination_address
 from limphome.dbc.j1939.streams import stream_name
 from limphome.spec.plan import Plan
@@ -24,11 +24,11 @@ class Router:
         self.unchecked: dict[int, str] = {}
         self._plan = plan
         self._by_id = {(m.bus, m.frame_id): index for index, m in enumerate(plan.messages) if not m.layout.j1939}
-        self._by_group = {
-            (m.bus, m.layout.name, m.source_address, m.destination_address): index
-            for index, m in enumerate(plan.messages)
-            if m.layout.j1939
-        }
+        self._by_group: dict[tuple[int, int, int | None, int | None], list[int]] = {}
+        for index, m in enumerate(plan.messages):
+            if m.layout.j1939:
+                key = (m.bus, pgn(m.frame_id), m.source_address, m.destination_address)
+                self._by_group.setdefault(key, []).append(index)
         self._first_heard: dict[int, tuple[str, int]] = {}
 
     def __call__(self, channel: str, frame_id: int) -> int:
@@ -48,11 +48,14 @@ class Router:
                 continue
             if (number, frame_id) in self._by_id:
                 return self._by_id[number, frame_id]
-            if bus.database and (layout := bus.database.find(frame_id)):
-                source = source_address(frame_id)
+            if bus.database and frame_id & EXTENDED:
+                layout, source = bus.database.find(frame_id), source_address(frame_id)
                 for addresses in ((source, destination_address(frame_id)), (source, None), (None, None)):
-                    if (key := (number, layout.name, *addresses)) in self._by_group:
-                        return self._by_group[key]
+                    for index in self._by_group.get((number, pgn(frame_id), *addresses), ()):
+                        # Where the database does not say which layout a sender has, the monitor file may.
+                        named = self._plan.messages[index].layout.name
+                        if (layout and layout.name == named) or (not layout and addresses[0] is not None):
+                            return index
         return NOT_MONITORED
 
     def _bind(self, index: int, channel: str, frame_id: int) -> int:
