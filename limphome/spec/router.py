@@ -50,11 +50,11 @@ class Router:
                 return self._by_id[number, frame_id]
             if bus.database and frame_id & EXTENDED:
                 layout, source = bus.database.find(frame_id), source_address(frame_id)
-                for addresses in ((source, destination_address(frame_id)), (source, None), (None, None)):
-                    for index in self._by_group.get((number, pgn(frame_id), *addresses), ()):
+                for from_, to in ((source, destination_address(frame_id)), (source, None), (None, None)):
+                    for index in self._by_group.get((number, pgn(frame_id), from_, to), ()):
                         # Where the database does not say which layout a sender has, the monitor file may.
                         named = self._plan.messages[index].layout.name
-                        if (layout and layout.name == named) or (not layout and addresses[0] is not None):
+                        if (layout and layout.name == named) or (not layout and from_ is not None):
                             return index
         return NOT_MONITORED
 
