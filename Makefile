@@ -70,7 +70,7 @@ $(LOWER_BOUNDS)/installed: pyproject.toml
 	touch $@
 
 $(WINDOWS)/installed: pyproject.toml tools/windows.sh
-	PYTHON=$(PYTHON) tools/windows.sh $(WINDOWS) install
+	tools/windows.sh $(WINDOWS) install
 	touch $@
 
 # Without micromamba, the tests take the `micropython` on the PATH, or are skipped. Heap sizes depend on the version.

@@ -32,17 +32,14 @@ python() {
 install() {
     rm -rf "$home" "$WINEPREFIX"
     micromamba create --quiet --yes --prefix "$home" --platform win-64 --override-channels -c conda-forge python=3.11
-    # Unlike pip, uv also takes the dependencies that a package has only on Windows.
-    "${PYTHON:-python3}" -m venv --clear "$folder/uv"
-    "$folder/uv/bin/python" -m pip install --quiet uv
-    "$folder/uv/bin/uv" pip install --quiet --python "$folder/uv" --target "$home/Lib/site-packages" \
-        --python-platform x86_64-pc-windows-msvc --python-version 3.11 --link-mode copy \
-        -r "$checkout/pyproject.toml" --extra test pip hatchling editables
+    rm -rf "$home/lib" # pure-Python packages, put where Linux has them; Wine would confuse it with Lib
     # Rust extensions such as pydantic's call ProcessPrng, which Wine 8 lacks. Its older twin takes the same arguments.
     printf 'LIBRARY bcryptprimitives.dll\nEXPORTS\nProcessPrng = advapi32.SystemFunction036\n' >"$folder/prng.def"
     ld -m i386pep --shared --entry 0 -o "$home/bcryptprimitives.dll" "$folder/prng.def"
     wine winecfg -v win10
-    rm -f "$folder/checkout"
+    python -m ensurepip
+    python -m pip install --quiet --no-compile hatchling editables -e "$(windows_path "$checkout")[test]"
+    echo "$checkout" >"$folder/checkout"
 }
 
 use_this_checkout() {
