@@ -1,7 +1,7 @@
 """limphome dtc: list, show and clear DTCs."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +11,7 @@ import click
 
 from limphome.cli._bus import SECONDS, bus_address, bus_options, diagnostic_id_options, diagnostic_ids
 from limphome.cli._common import EXIT_FOUND, PATH, json_option, note, print_json, print_table, say
+from limphome.cli._recordings import time_unit_option
 from limphome.errors import InputError
 
 if TYPE_CHECKING:
@@ -66,15 +67,82 @@ def _where_options(function: Callable[..., None]) -> Callable[..., None]:
 
 @click.group()
 def command() -> None:
-    """List, show and clear DTCs: in a saved fault memory, or in any ECU by UDS."""
+    """List, show and clear DTCs: in a saved fault memory, or in any ECU by UDS. `list` also reads J1939."""
 
 
 @command.command("list")
 @click.argument("file", type=PATH, required=False)
 @click.option("--all", "everything", is_flag=True, help="Also those that have not failed.")
+@click.option("--j1939", is_flag=True, help="Read J1939's DM1 and DM2: on a bus in place of UDS, or from a pipe.")
+@click.option(
+    "--node", "nodes", multiple=True, metavar="ADDRESS", help="Only this J1939 node, like 0x00. May be repeated."
+)
+@click.option("--passive", is_flag=True, help="With --j1939, send nothing: listen for DM1 until --timeout.")
+@click.option("--tool-address", metavar="ADDRESS", help="With --j1939, the address to ask from.  [default: 0xF9]")
+@time_unit_option
 @_where_options
-def list_dtcs(where: _Where, file: Path | None, everything: bool, as_json: bool) -> None:
-    """List the DTCs in FILE, or in the ECU on -i and -c. Exit status 1 if any has failed."""
+def list_dtcs(
+    where: _Where,
+    file: Path | None,
+    everything: bool,
+    j1939: bool,
+    nodes: tuple[str, ...],
+    passive: bool,
+    tool_address: str | None,
+    time_unit: str | None,
+    as_json: bool,
+) -> None:
+    """List the DTCs in FILE, or in the ECU on -i and -c. Exit status 1 if any has failed.
+
+    FILE is a saved fault memory, or a recording of a J1939 bus in any format.
+    """
+    if (file is None) == (where.interface is None and where.channel is None):
+        raise InputError("name either a saved fault memory or a J1939 recording, or an ECU's bus with -i and -c")
+    for_live_j1939 = {"--passive": passive, "--tool-address": tool_address}
+    if not j1939 and (file is None or not _is_recording(file)):
+        _refuse({"--node": nodes, **for_live_j1939}, "needs --j1939, or a recording")
+        _list_memory(where, file, everything, as_json)
+        return
+
+    from limphome.cli import _j1939
+
+    for_uds = {"--request-id": where.request_id, "--response-id": where.response_id, "--monitors": where.monitors}
+    _refuse({**for_uds, "--all": everything}, "does not apply to J1939")
+    addresses = {_j1939.address_of("--node", node) for node in nodes}
+    if file is None:
+        address = bus_address(where.interface, where.channel, where.bitrate, where.bus_options)
+        _j1939.list_bus(address, addresses, tool_address, where.timeout, passive=passive, as_json=as_json)
+    else:
+        _refuse(for_live_j1939, "does not apply to a recording")
+        _j1939.list_recording(file, time_unit, addresses, as_json=as_json)
+
+
+def _is_recording(file: Path) -> bool:
+    """By its content. A pipe can be read only once, so it is taken for a saved fault memory."""
+    from limphome.files.text import read_bytes
+    from limphome.hil.diag.saved import MAX_MEMORY_BYTES
+    from limphome.monitor.store import MAGIC, read_saved
+
+    if not file.is_file():
+        return False
+    if file.stat().st_size > MAX_MEMORY_BYTES:
+        return True
+    data = read_bytes(file, limit_bytes=MAX_MEMORY_BYTES)
+    try:
+        read_saved(data)
+    except ValueError:
+        # A damaged or blank memory gets the error of a memory.
+        return bool(content := data.lstrip(b"\x00\xff")) and not content.startswith(MAGIC)
+    return False
+
+
+def _refuse(options: Mapping[str, object], why: str) -> None:
+    for name, given in options.items():
+        if given:
+            raise InputError(f"{name} {why}")
+
+
+def _list_memory(where: _Where, file: Path | None, everything: bool, as_json: bool) -> None:
     from limphome.hil.diag.records import STORED, status_words
     from limphome.monitor.memory import UNTESTED_SINCE_CLEAR
 

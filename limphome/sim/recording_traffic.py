@@ -7,6 +7,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from limphome.dbc import Frame, Message, Recording, Signal, format_id, source_address
+from limphome.dbc.j1939.observer import Observer
+from limphome.dbc.j1939.streams import stream_name
+from limphome.dbc.j1939.transport import is_transport
 from limphome.errors import InputError
 from limphome.sim.copying import Shared
 from limphome.sim.replay import Replay
@@ -22,8 +25,9 @@ _COUNTER_NAME = re.compile(r"counter|alive|rolling|(^|_)(cnt|ctr|bz)($|_)", re.I
 
 @dataclass(eq=False)
 class Stream(Shared):
-    """The frames of one id on one channel. `message` is its index in the plan, if it is monitored.
+    """The frames of one id on one channel, or of one J1939 stream, whose multi-packet messages count as one frame each.
 
+    `message` is its index in the plan, if it is monitored.
     `places` gives each frame's place among the monitored frames: its own, or that of the next.
     `values` are its signals that were seen and that carry a value, which a counter or a checksum does not.
     """
@@ -55,14 +59,17 @@ class Traffic(Shared):
         self.path = recording.path
         self.monitored: list[Frame] = []
         self.duration_us = 0
-        router = Router(plan)
-        found = self._read(recording, router)
+        router, observer = Router(plan), Observer()
+        found = self._read(recording, router, observer)
         _name(found)
         self.streams = {stream.name: stream for _, stream in sorted(found.items())}
         for stream in self.streams.values():
             stream.values = self._values(stream)
         self.values = {value.name: value for stream in self.streams.values() for value in stream.values}
-        self.warnings = [*router.warnings, *(f"{self.path}: {warning}" for warning in recording.warnings)]
+        self.warnings = [
+            *router.warnings,
+            *(f"{self.path}: {each}" for each in (*recording.warnings, *observer.warnings)),
+        ]
         self.false_alarms = self._false_alarms()
 
     def _false_alarms(self) -> frozenset[str]:
@@ -73,19 +80,26 @@ class Traffic(Shared):
         replay.advance(self.duration_us - 1)
         return frozenset(dtc.monitor for dtc in replay.findings().dtcs)
 
-    def _read(self, recording: Recording, router: Router) -> dict[tuple[str, int], Stream]:
+    def _read(self, recording: Recording, router: Router, observer: Observer) -> dict[tuple[str, int], Stream]:
+        """By channel and first id."""
         found: dict[tuple[str, int], Stream] = {}
+        by_id: dict[tuple[str, int], Stream] = {}
+        first_ids: dict[tuple[str, object], int] = {}
         origin_us = time_us = 0
-        for count, (time_us, channel, frame_id, data) in enumerate(recording):
+        for count, (time_us, channel, frame_id, data) in enumerate(observer.tap(recording)):
             if count == 0:
                 origin_us = time_us
-            elif count == MAX_FRAMES:
+            elif count - observer.added >= MAX_FRAMES:
                 raise InputError(f"has more than the {MAX_FRAMES:,} frames that a campaign takes; cut it", self.path)
-            stream = found.get((channel, frame_id))
+            stream = by_id.get((channel, frame_id))
             if stream is None:
-                if len(found) == MAX_STREAMS:
+                if len(by_id) == MAX_STREAMS:
                     raise InputError(f"has more than the {MAX_STREAMS:,} ids that a campaign takes", self.path)
-                stream = found[channel, frame_id] = Stream(self._layout(channel, frame_id), router(channel, frame_id))
+                message = router(channel, frame_id)
+                layout = self._layout(channel, frame_id, message)
+                name = stream_name(layout, frame_id) if layout and layout.j1939 else frame_id
+                first_id = first_ids.setdefault((channel, name), frame_id)
+                stream = by_id[channel, frame_id] = found.setdefault((channel, first_id), Stream(layout, message))
             stream.frames.append(frame := (time_us - origin_us, channel, frame_id, data))
             stream.places.append(len(self.monitored))
             if stream.message != NOT_MONITORED:
@@ -96,9 +110,17 @@ class Traffic(Shared):
             channels = ", ".join(f'"{channel}"' for channel in router.channels)
             raise InputError(f"has no frame that {self.plan.path.name} knows; its channels are {channels}", self.path)
         self.duration_us = time_us - origin_us + 1
-        return found
+        observer.finish(time_us)
+        # What the transport protocol carries has a stream of its own, so its frames would count a second time.
+        return {
+            (channel, frame_id): stream
+            for (channel, frame_id), stream in found.items()
+            if not (observer.added and is_transport(frame_id) and stream.message == NOT_MONITORED)
+        }
 
-    def _layout(self, channel: str, frame_id: int) -> Message | None:
+    def _layout(self, channel: str, frame_id: int, message: int) -> Message | None:
+        if message != NOT_MONITORED and self.plan.messages[message].layout.j1939:
+            return self.plan.messages[message].layout
         databases = (bus.database for bus in self.plan.buses if bus.database and bus.channel in (None, channel))
         return next((layout for database in databases if (layout := database.find(frame_id))), None)
 
@@ -143,8 +165,10 @@ def _name(streams: dict[tuple[str, int], Stream]) -> None:
             stream.name += f"@0x{source_address(frame_id):02X}"
     senders = Counter((channel, stream.name) for (channel, _), stream in streams.items())
     for (channel, frame_id), stream in streams.items():
-        if senders[channel, stream.name] > 1:
-            stream.name += f"({format_id(frame_id)})"
+        if stream.layout and senders[channel, stream.name] > 1:
+            stream.name = (
+                stream_name(stream.layout, frame_id) if stream.layout.j1939 else f"{stream.name}({format_id(frame_id)})"
+            )
     names = Counter(stream.name for stream in streams.values())
     for (channel, _), stream in streams.items():
         if names[stream.name] > 1:

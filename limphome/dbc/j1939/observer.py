@@ -40,11 +40,13 @@ class Observer:
             self._collect(frame)
         return messages
 
+    def advance(self, time_us: int) -> Sequence[Frame]:
+        """Let time pass on a silent bus. Gives the messages whose acknowledgement is overdue."""
+        return self._add(self.transport.advance(time_us))
+
     def finish(self, time_us: int) -> Sequence[Frame]:
         """The traffic ends at this time, or some of it was missed: no transfer goes on. Gives the last messages."""
-        messages = self.transport.finish(time_us)
-        self._add(messages)
-        return messages
+        return self._add(self.transport.finish(time_us))
 
     @property
     def reports(self) -> list[Report]:
@@ -52,13 +54,20 @@ class Observer:
         return self._collector.reports
 
     @property
+    def unread_sources(self) -> set[int]:
+        """The senders of what could not be read, and was a DM1 or a DM2 or may have been one."""
+        listed = {(report.channel, report.source, report.pgn) for report in self.reports if report.faults}
+        return {
+            *(kind.source for kind in self.transport.broken if kind.pgn is None or kind.pgn in dm.NAMES),
+            # Only a list of several faults needs a transfer, so one that was cut off still says that there are some.
+            *(cut[1] for cut in self.transport.cut if cut[2] in dm.NAMES and cut not in listed),
+            *(report.source for report in self.reports if report.cut_short),
+        }
+
+    @property
     def faults_unread(self) -> bool:
-        """Whether a message that could not be read was a DM1 or a DM2, or may have been one."""
-        return (
-            any(kind.pgn is None or kind.pgn in dm.NAMES for kind in self.transport.broken)
-            or any(report.cut_short for report in self.reports)
-            or bool(self.transport.broken_unlisted or self._collector.unlisted)
-        )
+        """Whether nodes may have reported more faults than `reports` has."""
+        return bool(self.unread_sources or self.transport.broken_unlisted or self._collector.unlisted)
 
     @property
     def warnings(self) -> list[str]:
@@ -68,7 +77,7 @@ class Observer:
         further = transport.broken_unlisted + sum(count for _, count in kinds[_MAX_WARNINGS:])
         counted = (
             (further, "further J1939 transfers not read"),
-            (transport.cut, "J1939 transfers not read, as they were under way when listening began or ended"),
+            (transport.cut.total(), "J1939 transfers not read, as they were under way when listening began or ended"),
             (self._collector.unlisted, "further J1939 DTCs, which are too many to list"),
             *((r.cut_short, f"{r.name} messages from {r.node} that end inside a DTC") for r in self.reports),
         )
@@ -76,11 +85,12 @@ class Observer:
             f"{text}: {count:,}" for count, text in counted if count
         ]
 
-    def _add(self, messages: Sequence[Frame]) -> None:
+    def _add(self, messages: Sequence[Frame]) -> Sequence[Frame]:
         self.added += len(messages)
         for message in messages:
             if message[2] & _PGN_MASK in _DIAGNOSTIC_IDS:
                 self._collect(message)
+        return messages
 
     def _collect(self, message: Frame) -> None:
         report, is_news = self._collector.take(message)

@@ -6,6 +6,7 @@ from limphome.dbc.frames import EXTENDED, destination_address, source_address
 from limphome.dbc.model import Message
 
 GLOBAL_ADDRESS = 0xFF
+NULL_ADDRESS = 0xFE  # of a node that has no address yet
 DEFAULT_PRIORITY = 6
 
 _ADDRESS = re.compile(r"0[xX][0-9a-fA-F]{1,2}|25[0-5]|2[0-4][0-9]|1?[0-9]?[0-9]")

@@ -61,6 +61,7 @@ class Transfer:
     pgn: int | None
     size: int
     heard_us: int
+    window_packets: int = MAX_PACKETS  # the most that one CTS may ask for
     packets: dict[int, bytes] = field(default_factory=dict)
     answered: bool = False  # the receiver's frames are seen too
     settled: bool = False
@@ -88,7 +89,7 @@ class Reassembler:
         self.transfers: dict[Route, Transfer] = {}
         self.broken: Counter[Broken] = Counter()
         self.broken_unlisted = 0  # of more kinds than `broken` holds
-        self.cut = 0
+        self.cut: Counter[tuple[str, int, int | None]] = Counter()  # by channel, source address and PGN
         self._first_us: int | None = None
         self._next_timeout_us = math.inf
         self._j1939_channels: set[str] = set()
@@ -110,13 +111,20 @@ class Reassembler:
             (self._packet if group == _PACKET else self._control)(route, time_us, data)
         return self._drain() if self._out else ()
 
+    def advance(self, time_us: int) -> Sequence[Frame]:
+        """Let time pass on a silent bus. Gives the messages whose acknowledgement is overdue."""
+        if time_us > self._next_timeout_us:
+            self._expire(time_us)
+        return self._drain()
+
     def finish(self, time_us: int) -> Sequence[Frame]:
         """The traffic has ended, or the listener has missed some of it. Gives what only waited to be acknowledged."""
         self._expire(time_us)
         for route, transfer in self.transfers.items():
             if not transfer.settled and transfer.whole:
                 self._deliver(route, transfer, time_us)
-            self.cut += not transfer.settled
+            elif not transfer.settled:
+                self.cut[route[0], route[1], transfer.pgn] += 1
         self.transfers.clear()
         self._first_us = None
         return self._drain()
@@ -137,14 +145,11 @@ class Reassembler:
             transfer.heard_us = time_us
             if data[0] == CTS:
                 transfer.answered = True
-                # What is asked for again was not received well.
-                for number in range(data[2], data[2] + data[1]):
-                    transfer.packets.pop(number, None)
             elif data[0] == ACKNOWLEDGEMENT:
                 self._close(back, time_us, "packets were missing")
 
     def _announce(self, route: Route, time_us: int, data: bytes, group: int) -> None:
-        transfer = Transfer(group, int.from_bytes(data[1:3], "little"), time_us)
+        transfer = Transfer(group, int.from_bytes(data[1:3], "little"), time_us, max(data[4], 1))
         if before := self.transfers.get(route):
             if not before.packets and before.pgn == group and time_us - before.heard_us < _REPEAT_US:
                 del self.transfers[route]
@@ -161,9 +166,7 @@ class Reassembler:
         transfer = self.transfers.get(route)
         number, part = data[0] if data else 0, data[1 : 1 + PACKET_BYTES]
         broadcast = route[2] == GLOBAL_ADDRESS
-        if transfer and transfer.settled and broadcast and number == 1 and time_us - transfer.heard_us >= _REPEAT_US:
-            transfer = None if transfer.packets else transfer  # the next message, unless this is the first packet
-        if transfer is None:
+        if transfer is None or (transfer.settled and _is_of_the_next(transfer, number, part, broadcast, time_us)):
             self._unannounced(route, time_us, number, part)
             return
         transfer.heard_us = time_us
@@ -183,11 +186,11 @@ class Reassembler:
 
     def _unannounced(self, route: Route, time_us: int, number: int, part: bytes) -> None:
         at_start = route not in self.transfers and time_us - (self._first_us or 0) <= _timeout_us(route)
-        self._open(route, Transfer(None, 0, time_us, {number: part}, settled=True))
+        self._open(route, Transfer(None, 0, time_us, packets={number: part}, settled=True))
         if not at_start:
             self._count(route, None, "their announcement was missing")
         elif route[0] in self._j1939_channels:
-            self.cut += 1
+            self.cut[route[0], route[1], None] += 1
 
     def _open(self, route: Route, transfer: Transfer) -> None:
         if route not in self.transfers and len(self.transfers) >= _MAX_OPEN:
@@ -234,8 +237,38 @@ class Reassembler:
         return out
 
 
+class Carried:
+    """Tells which message a frame carries as it passes, without waiting for the whole of it."""
+
+    def __init__(self) -> None:
+        self._announced: dict[int, int] = {}  # by destination and source address
+
+    def message_id(self, frame_id: int, data: bytes) -> int:
+        """For an announcement or a packet, the id that a `Reassembler` gives the message. Else the frame's own."""
+        group = frame_id & GROUP_MASK
+        if group == _PACKET:
+            return self._announced.get(frame_id & 0xFFFF, frame_id)
+        if group == _CONTROL and len(data) >= 8 and data[0] in (BAM, RTS):
+            number = int.from_bytes(data[5:8], "little") & _MAX_PGN
+            self._announced[frame_id & 0xFFFF] = make_id(number, source_address(frame_id), frame_id >> 8 & 0xFF)
+            return self._announced[frame_id & 0xFFFF]
+        return frame_id
+
+
+def _is_of_the_next(settled: Transfer, number: int, part: bytes, broadcast: bool, time_us: int) -> bool:
+    """Whether a packet is of a later message, whose announcement was missed."""
+    if number not in settled.packets:
+        return settled.whole
+    return settled.packets[number] != part or (broadcast and time_us - settled.heard_us >= _REPEAT_US)
+
+
 def _timeout_us(route: Route) -> int:
     return BROADCAST_TIMEOUT_US if route[2] == GLOBAL_ADDRESS else CONNECTION_TIMEOUT_US
+
+
+def is_transport(frame_id: int) -> bool:
+    """Whether the id is that of a control frame or a packet."""
+    return frame_id & GROUP_MASK in (_CONTROL, _PACKET)
 
 
 def control_frame(source: int, destination: int, head: Sequence[int], group: int) -> tuple[int, bytes]:

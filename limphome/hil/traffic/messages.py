@@ -1,9 +1,12 @@
 """What a plan knows of the messages on one bus."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Collection
 from typing import Any
 
-from limphome.dbc import Message, source_address
+from limphome.dbc import EXTENDED, Message, source_address
+from limphome.dbc.frames import destination_address
+from limphome.dbc.j1939.streams import GLOBAL_ADDRESS, stream_name
 from limphome.errors import unknown
 from limphome.hil.diag.transport import parse_id
 from limphome.monitor.counter import Counter
@@ -26,16 +29,47 @@ class Messages:
     def layout(self, frame_id: int) -> Message | None:
         return next((found for database in self._databases if (found := database.find(frame_id))), None)
 
+    def stream(self, frame_id: int) -> int | str:
+        """The same for all ids of a J1939 stream, whatever their priority."""
+        layout = self.layout(frame_id)
+        return stream_name(layout, frame_id) if layout and layout.j1939 else frame_id
+
     def select(self, name: str) -> tuple[Message | None, Selector]:
-        """A message by its name, as NAME@0x21 from one J1939 sender, or by an id like 0x25C. Raises ValueError."""
+        """A message by its name or by an id like 0x25C. Raises ValueError.
+
+        In J1939, NAME@0x03 is the message from one source address, NAME@0x03->0x0F that to one destination, and @0x03
+        all that comes from the address.
+        """
         if name not in self.by_name and name.lower().startswith("0x"):
             wanted = parse_id(name)
-            return self.layout(wanted), wanted.__eq__
-        plain, at, sender = name.partition("@")
-        if plain not in self.by_name:
+            stream = self.stream(wanted)
+            return self.layout(wanted), lambda id_: self.stream(id_) == stream
+        plain, at, addresses = name.partition("@")
+        if plain not in self.by_name and (plain or not at):
             raise ValueError(unknown("message", plain, self.by_name))
-        message, address = self.by_name[plain], parse_id(sender) if at else None
-        return message, lambda id_: self.layout(id_) is message and address in (None, source_address(id_))
+        message = self.by_name.get(plain)
+        source_text, arrow, destination_text = addresses.partition("->")
+        source, destination = _address(source_text) if at else None, _address(destination_text) if arrow else None
+        return (
+            message,
+            lambda id_: (
+                (self.layout(id_) is message if message else id_ >= EXTENDED)
+                and source in (None, source_address(id_))
+                and destination in (None, destination_address(id_))
+            ),
+        )
+
+    def sent_by(self, node: str, ids: Collection[int]) -> set[int]:
+        """Those of the ids that a node of the database sends."""
+        layouts = {each: layout for each in ids if (layout := self.layout(each)) and node in layout.senders}
+        j1939 = {each for each, layout in layouts.items() if layout.j1939}
+        # Where the database has the node's true address, that tells its frames from the same messages of other nodes.
+        defined = [(source_address(m.frame_id), m.senders) for m in self.by_name.values() if m.j1939 and m.senders]
+        own = {address for address, senders in defined if node in senders} & set(map(source_address, j1939))
+        own -= {address for address, senders in defined if node not in senders}
+        if not own:
+            return set(layouts)
+        return (layouts.keys() - j1939) | {each for each in ids if each >= EXTENDED and source_address(each) in own}
 
     def protectors(self, frame_id: int) -> list[Any]:
         index = self._router(self.channel, frame_id)
@@ -50,3 +84,10 @@ class Messages:
         layout = self.layout(frame_id)
         named = layout is not None and any(CHECKSUM_NAME.search(signal.name) for signal in layout.signals)
         return named and not self.sealers(frame_id)
+
+
+def _address(text: str) -> int:
+    with contextlib.suppress(ValueError):
+        if (address := parse_id(text)) <= GLOBAL_ADDRESS:
+            return address
+    raise ValueError(f'"{text}" is no J1939 address; write it like 0x21')
