@@ -2,8 +2,8 @@
 
 from limphome.dbc import EXTENDED, format_id, pgn, source_address
 from limphome.dbc.frames import destination_address
-from limphome.dbc.j1939.streams import stream_name
-from limphome.spec.plan import Plan
+from limphome.dbc.j1939.streams import GLOBAL_ADDRESS, NULL_ADDRESS, stream_name
+from limphome.spec.plan import Plan, PlannedMessage
 
 NOT_MONITORED = -1
 _MAX_REMEMBERED = 1 << 16
@@ -68,6 +68,10 @@ class Router:
             why = f'{message.name} is checked on channel "{first_channel}" alone, but is also on "{channel}"'
             advice = "give the [[bus]] a channel"
         elif first == stream:
+            if self._stands_in(message, frame_id):
+                own = stream_name(message.layout, message.frame_id)
+                why = f'{message.name} is checked as "{stream}", but the database has it as "{own}"'
+                self._warn(index, why, "write the one that is meant")
             return index
         else:
             if source_address(first_id) != source_address(frame_id):
@@ -76,8 +80,25 @@ class Router:
                 how, what = f"to destination address 0x{destination_address(first_id):02X}", "destination"
             why = f"{message.name} is checked {how} alone, but also comes as {format_id(frame_id)}"
             advice = f'name each {what}, like "{stream}"'
-        self.unchecked.setdefault(index, why)
-        warning = f"{why}; {advice}"
-        if warning not in self.warnings and len(self.warnings) < _MAX_NOTES:
-            self.warnings.append(warning)
+        self._warn(index, why, advice)
         return NOT_MONITORED
+
+    def _stands_in(self, message: PlannedMessage, frame_id: int) -> bool:
+        """Whether a name that leaves an address open got another stream than the database means by it.
+
+        A database with one message for a PGN often has any address in its id. One with several tells streams apart.
+        """
+        database, own_id = self._plan.buses[message.bus].database, message.frame_id
+        if not database or not message.layout.j1939:
+            return False
+        addresses = (
+            (source_address(own_id), source_address(frame_id)),
+            (destination_address(own_id), destination_address(frame_id)),
+        )
+        differs = any(own not in (heard, NULL_ADDRESS, GLOBAL_ADDRESS) for own, heard in addresses)
+        return differs and sum(each.j1939 and pgn(each.frame_id) == pgn(own_id) for each in database.messages) > 1
+
+    def _warn(self, index: int, why: str, advice: str) -> None:
+        self.unchecked.setdefault(index, why)
+        if (warning := f"{why}; {advice}") not in self.warnings and len(self.warnings) < _MAX_NOTES:
+            self.warnings.append(warning)

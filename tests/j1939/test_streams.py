@@ -14,6 +14,7 @@ from limphome.spec import load_plan
 from limphome.spec.router import Router
 from tests.j1939.support import (
     CONFIGURATION,
+    DBC,
     EXTENDED,
     alive,
     configuration,
@@ -22,6 +23,8 @@ from tests.j1939.support import (
     write_log,
     write_monitors,
 )
+
+MOTOR = f"BO_ {EXTENDED | 0x0CF00421} EEC1_Motor: 8 Motor\n"
 
 
 def plan_for(folder, *names):
@@ -67,6 +70,15 @@ def test_a_second_channel_is_named_as_unchecked(tmp_path):
 def test_each_sender_has_its_own_layout_at_any_priority(tmp_path):
     router = Router(plan_for(tmp_path, "Pump@0x21", "Fan@0x22", "Fan@0x23"))
     assert routes(router, 0x0CFF1021, 0x0CFF1022, 0x18FF1023, 0x18FF1024) == [0, 1, 2, -1]
+
+
+def test_a_stranger_does_not_silently_stand_in_for_the_sender_that_the_database_means(tmp_path):
+    path = write_monitors(tmp_path, alive("EEC1"))
+    for more, source, stands_in in (("", 5, False), (MOTOR, 0, False), (MOTOR, 5, True)):
+        (tmp_path / "truck.dbc").write_text(DBC.replace("BA_DEF_ ", more + "BA_DEF_ "))
+        router = Router(load_plan(path))
+        assert (routes(router, 0x0CF00400 | source), bool(router.unchecked)) == ([0], stands_in)
+    assert 'checked as "EEC1@0x05", but the database has it as "EEC1@0x00"' in router.warnings[0]
 
 
 @pytest.mark.parametrize("frame_id", [0x0C000F03, 0x1C00FFFD, 0x18F00421, 0x0CFF1022])
