@@ -26,6 +26,8 @@ def tool(name):
 
 def unix_port():
     """The path of the unix port: conda-forge's, which `make test` installs, or else the system's."""
+    if os.name != "posix":
+        pytest.skip("needs POSIX: MicroPython's unix port")
     return (
         shutil.which("micropython", path=ROOT / ".venv-micropython" / "bin")
         or shutil.which("micropython")
