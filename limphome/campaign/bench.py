@@ -12,8 +12,7 @@ from limphome.campaign.settling import Motion, first_window_us, look_times_us, r
 from limphome.campaign.system import GoalInfo
 from limphome.campaign.watch import Watched, watched_by
 from limphome.campaign.worker import Modelled
-from limphome.errors import SetupError
-from limphome.hil.errors import LateRun, NotInjectable
+from limphome.hil.errors import LateRun, NotInjectable, too_many_invalid
 from limphome.sim.target import ModelError, Observation, Quantity, WithPlant
 
 _T = TypeVar("_T")
@@ -36,6 +35,7 @@ def fault_free_on(bench: Bench, modelled: Baseline, rules: Rules) -> Baseline:
     def run() -> Observation:
         bench.start(modelled.scenario, modelled.noise_seed)
         bench.advance(modelled.duration_us)
+        _await_dtcs(bench)
         _decide_hazards(bench)
         return bench.observe()
 
@@ -114,7 +114,9 @@ def _watch(bench: Bench, visit: Visit, rules: Rules) -> Watched:
         if not found.undecided.keys() - model.undecided.keys() or to_us >= limit_us:
             break
         from_us, to_us = to_us, window_end_us(to_us, 2 * (to_us - from_us), limit_us, plant.shortest_window_us)
-    return _judged(bench, visit, rules, from_us, moving) if _decide_hazards(bench) else found
+    _await_dtcs(bench)
+    _decide_hazards(bench)
+    return _judged(bench, visit, rules, from_us, moving) if bench.observe().time_us > found.until_us else found
 
 
 def _judged(bench: Bench, visit: Visit, rules: Rules, window_from_us: int, moving: set[Quantity]) -> Watched:
@@ -147,11 +149,15 @@ def _why_open(goal: GoalInfo, model: Watched, moving: set[Quantity]) -> str:
     return f"the bench differs from the model, and this still moves on it: {', '.join(names)}" if names else ""
 
 
-def _decide_hazards(bench: Bench) -> bool:
+def _await_dtcs(bench: Bench) -> None:
+    if hasattr(bench, "await_dtcs"):
+        bench.await_dtcs()
+
+
+def _decide_hazards(bench: Bench) -> None:
     """Follow a hazard that is under way, if there is one."""
     if (decided_us := bench.observe().decided_us) is not None:
         bench.advance(decided_us)
-    return decided_us is not None
 
 
 def _in_time(run: Callable[[], _T]) -> tuple[_T, int]:
@@ -161,4 +167,4 @@ def _in_time(run: Callable[[], _T]) -> tuple[_T, int]:
             return run(), repeats
         except LateRun as error:
             last = error
-    raise SetupError(f"the bench could not keep time in {TRIES} runs in a row: {last}")
+    raise too_many_invalid(TRIES, last)

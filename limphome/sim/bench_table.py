@@ -26,6 +26,10 @@ class BenchTable(Table):
     level: Name | None = Field(None, description="The MESSAGE.SIGNAL in which the ECU tells its level of reaction")
     request_id: _CanId = Field(0x7E0, description="The id of UDS requests")
     response_id: _CanId | None = Field(None, description="The id of the responses; by default, the usual pair")
+    session: int | None = Field(
+        None, ge=1, le=0x7E, strict=True, description="The UDS session in which the ECU is reset, cleared and read"
+    )
+    reset: bool = Field(True, strict=True, description="false for an ECU that lacks ECUReset, service 0x11")
     late_us: DurationUs = Field(20_000, alias="late", gt=0, description="A run in which we are later is invalid")
     poll_us: DurationUs = Field(50_000, alias="poll", gt=0, description="How often the DTCs are read")
     boot_us: DurationUs = Field(0, alias="boot", le=_MAX_WAIT_US, description="From the reset to the scenario's start")

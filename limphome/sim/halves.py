@@ -59,6 +59,9 @@ class PlantSide:
     def advance(self, until_us: int) -> None:
         self._run.advance(until_us)
 
+    def delay_inputs(self, delay_us: int) -> None:
+        self._world.delay_inputs(delay_us)
+
     def sample(self) -> dict[str, float | None]:
         """What each of the ECU's sensors reads now, with noise and faults."""
         with self._run.guard():

@@ -11,7 +11,7 @@ from limphome.sim.goals import Judge
 from limphome.sim.noise import INDEX_MASK, SHIFT, quantile_table, scramble, stream
 from limphome.sim.parts import Actuator, Sensor, System, getter
 from limphome.sim.state import read_numbers
-from limphome.sim.tables import NEVER_US, Scenario
+from limphome.sim.tables import NEVER_US, Profile, Scenario
 from limphome.sim.target import ModelError, Quantity, Violation, state_quantity
 
 # NaN spreads and stays, so a look at the plant's whole state now and then finds it. A sensor finds it at once.
@@ -91,6 +91,14 @@ class World:
             setattr(self.plant, name, kind(profile.held(0)))
         for drive in self._drives.values():
             self._put(drive, 0)
+
+    def delay_inputs(self, delay_us: int) -> None:
+        """Move the scenario's inputs in time. Before their first points they keep their first values."""
+        self._inputs = [
+            (name, Profile(tuple(time_us + delay_us for time_us in profile.times_us), profile.values), kind)
+            for name, profile, kind in self._inputs
+        ]
+        self._inputs_due_us = self._chores_due_us = 0
 
     def probe(self, sensor: str, node: str) -> Probe:
         if (sensor, node) not in self._probes:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from limphome.errors import InputError, SetupError, unknown
+from limphome.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from limphome.faults import Fault
@@ -74,7 +74,10 @@ class Rig:
     def assert_no_dtc(self, *, during: str = "0 s") -> None:
         """No DTC has come since the start, and none comes in this time."""
         __tracebackhide__ = True
-        if reports := self._after(during).reports:
+        self._after(during)
+        if hasattr(self._target, "await_dtcs"):
+            self._do(self._target.await_dtcs)
+        if reports := self.observe().reports:
             raise self._failure(f"no DTC was expected, but {', '.join(report.code for report in reports)} came")
 
     def assert_level(self, expected: str, *, within: str) -> None:
@@ -139,7 +142,7 @@ class Rig:
         return AssertionError(f"{problem}\n{self.timeline(deadline_us)}")
 
     def _do(self, action: Callable[[], None]) -> None:
-        from limphome.hil.errors import LateRun
+        from limphome.hil.errors import LateRun, too_many_invalid
 
         for tried in range(_TRIES):
             try:
@@ -150,7 +153,7 @@ class Rig:
             else:
                 self._history.append(action)
                 return
-        raise SetupError(f"the bench could not keep time in {_TRIES} runs in a row: {late}")
+        raise too_many_invalid(_TRIES, late)
 
 
 def _duration_us(written: str) -> int:

@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections.abc import Callable, Iterator
 from os import PathLike
 from typing import Self
 
@@ -16,7 +17,7 @@ from limphome.hil.bench.wiring import Wiring
 from limphome.hil.bus.address import BusAddress
 from limphome.hil.bus.link import Announce, Link, to_stderr
 from limphome.hil.diag import uds
-from limphome.hil.diag.tester import NoAnswerError
+from limphome.hil.diag.tester import NoAnswerError, RefusedError
 from limphome.hil.errors import NotInjectable
 from limphome.sim.campaign_file import load_campaign
 from limphome.sim.model import Model
@@ -54,7 +55,7 @@ class CanBench:
             self._port = EcuPort(link, self._wiring, self._table.timeout_us / 1e6)
             if self._hook.powers:
                 self._restart_ecu()
-            self._port.connect()
+            self._port.connect(self._table.session)
             if not self._port.simulated and speed not in (None, 1):
                 raise InputError(f"{address}: only `limphome ecu` can run at another speed than real time")
             self._speed = speed if self._port.simulated else 1.0
@@ -62,7 +63,12 @@ class CanBench:
 
     @property
     def identity(self) -> str:
-        return f"CAN, ECU {self._port.name!r}, wiring {self._wiring.digest}, speed {self._speed}"
+        identity = f"CAN, ECU {self._port.name!r}, wiring {self._wiring.digest}, speed {self._speed}"
+        return identity if self._restarts else f"{identity}, no reset"
+
+    @property
+    def _restarts(self) -> bool:
+        return self._table.reset or self._hook.powers or self._port.simulated
 
     @property
     def assumptions(self) -> list[str]:
@@ -73,6 +79,12 @@ class CanBench:
             pace = "The plant ran in real time" if self._speed == 1 else f"Both ran at {self._speed:g} times real time"
             pace += f", and a run in which it was over {format_duration(table.late_us)} late was repeated. The DTCs "
             pace += f"were read every {format_duration(table.poll_us)}, which adds to the detection times."
+        if not port.simulated:
+            pace += (
+                " Each scenario began once the ECU had cleared its DTCs; until then the plant ran on its first inputs."
+            )
+        if not self._restarts:
+            pace += " The ECU was not restarted between runs, so a run may depend on the one before it."
         return [
             f"The bench: {ecu}, on {port.link.address.interface}. {pace}",
             "Sensors and actuators were frames, not wires. A bus-off or a babbling node only held frames back."
@@ -109,17 +121,19 @@ class CanBench:
 
     def advance(self, until_us: int) -> None:
         run = self._valid_run()
-        try:
+        with self._ending_on_failure():
             if not self._port.simulated and run.now_us == 0 < until_us:
                 # Not before now, because a real ECU does not wait for the plant.
                 self._restart_ecu()
                 self._port.pump(0)
                 self._port.forget()
             run.advance(until_us)
-        except LimphomeError as error:
-            self._failure = error
-            self._hook.release()
-            raise
+
+    def await_dtcs(self) -> None:
+        """Go on until the DTCs are known up to now. That takes time only with an ECU that makes its reads wait."""
+        if isinstance(run := self._valid_run(), RealTimeRun):
+            with self._ending_on_failure():
+                run.await_dtcs()
 
     def observe(self) -> Observation:
         return self._valid_run().observe()
@@ -154,14 +168,34 @@ class CanBench:
         self._hook.release()
 
     def _restart_ecu(self) -> None:
+        if not self._restarts:
+            self._port.tester.finish()
+            return
         if self._hook.powers:
             self._hook.power_cycle()
+            self._port.tester.forget()
         else:
-            try:
-                self._port.tester.reset()
-            except NoAnswerError:  # what spoiled the last run may have cost this request
-                self._port.tester.reset()
+            self._reset_by_uds()
         time.sleep(self._table.boot_us / 1e6)
+
+    def _reset_by_uds(self) -> None:
+        tester = self._port.tester
+        _with_second_try(tester.enter_session)
+        try:
+            _with_second_try(tester.reset)
+        except (NoAnswerError, RefusedError) as error:
+            raise SetupError(
+                f"{error}; if it lacks service 0x11, give reset = false in [bench], or a hook with power_cycle()"
+            ) from error
+
+    @contextlib.contextmanager
+    def _ending_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except LimphomeError as error:
+            self._failure = error
+            self._hook.release()
+            raise
 
     def _valid_run(self) -> LockStepRun | RealTimeRun:
         if self._failure:
@@ -169,3 +203,10 @@ class CanBench:
         if self._run is None:
             raise LimphomeError("the bench has not been started")
         return self._run
+
+
+def _with_second_try(ask: Callable[[], None]) -> None:
+    try:
+        ask()
+    except NoAnswerError:  # what spoiled the last run may have cost this request
+        ask()

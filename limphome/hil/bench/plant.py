@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from limphome.faults.fault import Fault
 from limphome.hil.bench.wiring import LEVEL, Wiring
@@ -10,10 +11,11 @@ from limphome.hil.bus.link import Link
 from limphome.hil.pacing import Pacer
 from limphome.sim.halves import PlantSide
 from limphome.sim.model import Model
-from limphome.sim.target import NORMAL, Violation
+from limphome.sim.target import NORMAL, Standing, Violation
 
 _STEPS_PER_PERIOD = 4
 _LONGEST_STEP_US = 5_000
+_LONGEST_LEAD_IN_US = 10**12
 
 
 def _real_time_step_us(model: Model) -> int:
@@ -50,32 +52,65 @@ class Heartbeat:
 
 
 class WiredPlant:
+    """Its times are the scenario's. A *lead-in* may go before: the plant runs, but the inputs and the faults wait."""
+
     def __init__(self, model: Model, wiring: Wiring, scenario: str, seed: int) -> None:
         self.level = NORMAL
+        self.lead_in_us = 0
         self.step_us = _real_time_step_us(model)
         self.unheard = set(wiring.expected_ids)  # the ECU's outputs that have not come yet
         self.heartbeat = Heartbeat(model, wiring)
         self._side = PlantSide(model, scenario, seed)
         self._wiring = wiring
         self._period_us = model.ecu.period_us
-        self.inject = self._side.inject
-        self.advance = self._side.advance
-        self.standing = self._side.standing
+        self._held_faults: list[Fault] | None = None
         self.quantities = self._side.quantities
 
     @property
     def violations(self) -> tuple[Violation, ...]:
-        return self._side.violations
+        return tuple(Violation(each.goal, self._scenario_us(each.time_us)) for each in self._side.violations)
 
     @property
     def decided_us(self) -> int | None:
-        return self._side.decided_us
+        return None if (decided_us := self._side.decided_us) is None else self._scenario_us(decided_us)
+
+    @property
+    def is_at_normal_level(self) -> bool:
+        """Whether the ECU drives the plant, and tells of no reaction."""
+        wiring = self._wiring
+        normal = wiring.level_name(wiring.level_value(NORMAL)) if LEVEL in wiring.outputs.places else NORMAL
+        return not self.unheard and self.level == normal
+
+    def standing(self) -> Standing:
+        standing = self._side.standing()
+        since_us = {goal: self._scenario_us(time_us) for goal, time_us in standing.safe_since_us.items()}
+        return replace(standing, safe_since_us=since_us)
+
+    def begin_lead_in(self) -> None:
+        """Until `end_lead_in`, the caller lets time pass by raising `lead_in_us`."""
+        self._held_faults = []
+        self._side.delay_inputs(_LONGEST_LEAD_IN_US)
+
+    def end_lead_in(self) -> None:
+        faults, self._held_faults = self._held_faults or [], None
+        self._side.delay_inputs(self.lead_in_us - _LONGEST_LEAD_IN_US)
+        for fault in faults:
+            self.inject(fault)
+
+    def inject(self, fault: Fault) -> None:
+        if self._held_faults is None:
+            self._side.inject(replace(fault, onset_us=fault.onset_us + self.lead_in_us))
+        else:
+            self._held_faults.append(fault)
+
+    def advance(self, until_us: int) -> None:
+        self._side.advance(until_us + self.lead_in_us)
 
     def frames(self, now_us: int) -> list[Payload]:
         """Advance to this time, and give what the other nodes have sent and, in a new period, the sensors."""
-        self._side.advance(now_us)
+        self.advance(now_us)
         frames = [(frame_id, data) for _, _, frame_id, data in self._side.take_frames()]
-        if now_us % self._period_us == 0:
+        if (now_us + self.lead_in_us) % self._period_us == 0:
             frames += self._wiring.samples.encode(self._side.sample())
         return frames
 
@@ -111,3 +146,6 @@ class WiredPlant:
             return False
 
         return run_until(end_us) and (self.decided_us is None or run_until(self.decided_us))
+
+    def _scenario_us(self, plant_us: int) -> int:
+        return max(plant_us - self.lead_in_us, 0)

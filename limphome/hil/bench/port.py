@@ -19,14 +19,16 @@ class EcuPort:
     def __init__(self, link: Link, wiring: Wiring, timeout_s: float) -> None:
         self.link = link
         self.timeout_s = timeout_s
-        self.tester = Tester(link, wiring.request_id, wiring.response_id, timeout_s, self.pump)
+        ids = wiring.request_id, wiring.response_id
+        self.tester = Tester(link, *ids, timeout_s, self.pump, session_setting="session = {} in [bench]")
         self.name = ""
         self.simulated = False
         self._wiring = wiring
         link.fd_ids |= wiring.fd_ids
         self.forget()
 
-    def connect(self) -> None:
+    def connect(self, session: int | None) -> None:
+        """`session` is for a real ECU. The simulated one is told which it needs when it needs it."""
         try:
             self.name = self.tester.name()
         except NoAnswerError:  # it may have been starting
@@ -37,6 +39,7 @@ class EcuPort:
                 f"{self.link.address}: `limphome ecu` runs another model, [bench] table or version; "
                 "start it again with this campaign file"
             )
+        self.tester.session = None if self.simulated else session
 
     def forget(self) -> None:
         """All that has come so far belongs to no run."""

@@ -4,25 +4,17 @@ import time
 
 from limphome.dbc import format_id
 from limphome.errors import SetupError
+from limphome.hil.bench.dtcs import HAS_FAILED, DtcPoller
 from limphome.hil.bench.hook import Hook
 from limphome.hil.bench.plant import WiredPlant
 from limphome.hil.bench.port import EcuPort
 from limphome.hil.bench.wiring import Wiring
-from limphome.hil.diag import uds
-from limphome.hil.diag.tester import statuses_in, statuses_request
-from limphome.hil.errors import LateRun
+from limphome.hil.errors import LateRun, UnreadRun
 from limphome.hil.pacing import Pacer
-from limphome.monitor import memory
 from limphome.sim.model import Model
 from limphome.sim.target import Observation, Report
 from limphome.spec.codes import format_code
 
-# ECUs differ in which of these bits they keep.
-_HAS_FAILED = memory.TEST_FAILED | memory.FAILED_THIS_CYCLE | memory.PENDING | memory.CONFIRMED
-_HAS_FAILED |= memory.FAILED_SINCE_CLEAR
-_CLEAR_ALL = bytes([uds.CLEAR_DTCS]) + uds.ALL_DTCS.to_bytes(3)
-_CLEARED = bytes([uds.CLEAR_DTCS | uds.POSITIVE])
-_MISSED_POLLS = 4
 _OUTPUTS_DUE_US = 1_000_000
 
 
@@ -54,7 +46,7 @@ class _Run:
 
     def _note(self, statuses: dict[int, int], now_us: int) -> None:
         for number, status in statuses.items():
-            if status & _HAS_FAILED:
+            if status & HAS_FAILED:
                 code = format_code(number)
                 monitor = self._monitors.get(number, code)
                 self._reports.setdefault(monitor, Report(monitor, code, now_us))
@@ -80,12 +72,16 @@ class LockStepRun(_Run):
             self.plant.take(*frame)
         if port.status.reports != self._known_reports:
             self._known_reports = port.status.reports
-            self._note(port.tester.statuses(_HAS_FAILED), now_us)
+            self._note(port.tester.statuses(HAS_FAILED), now_us)
         return self._period_us
 
 
 class RealTimeRun(_Run):
-    """The clock runs from the first step, also between calls. A DTC's time is that at which a poll found it."""
+    """The clock runs from the first step, also between calls. A DTC's time is that at which a poll found it.
+
+    A real ECU is cleared while the plant runs: without the plant, it would fill its memory again at once. That is done
+    in a lead-in, so the scenario and its faults begin only when the ECU has finished.
+    """
 
     def __init__(
         self, model: Model, wiring: Wiring, port: EcuPort, hook: Hook, scenario: str, seed: int, speed: float
@@ -95,50 +91,77 @@ class RealTimeRun(_Run):
         self._speed = speed
         self._table = model.campaign.table.bench
         self._outputs_due_us = min(_OUTPUTS_DUE_US + self._table.late_us, model.campaign.scenario(scenario).duration_us)
-        # A real ECU is cleared while the plant runs: without the plant, it would fill its memory again at once.
-        self._cleared = port.simulated
-        self._ask_us = self._answered_us = 0
-        self._refusal = b""
+        self._dtcs = DtcPoller(port.tester, self._table, clears=not port.simulated)
+        if not port.simulated:
+            self.plant.begin_lead_in()
 
     def advance(self, until_us: int) -> None:
+        if until_us > 0 and not self._dtcs.ready:
+            self._lead_in()
         super().advance(until_us)
         if self._hook.has_struck:
             return  # the fault may be what silences the ECU
-        address, table = self._port.link.address, self._table
         if self.plant.unheard and self.now_us >= self._outputs_due_us:
-            ids = ", ".join(map(format_id, sorted(self.plant.unheard)))
-            raise SetupError(
-                f"{address}: the ECU has not sent {ids}, so nothing drives the plant; check [bench] signals"
-            )
-        if self.now_us - self._answered_us > _MISSED_POLLS * table.poll_us + table.late_us:
-            why = f"answered {self._refusal.hex(' ')}" if self._refusal else "gave no answer"
-            what = "list" if self._cleared else "clear"
-            raise LateRun(
-                f"{address}: from {self._answered_us / 1e6:.3f} s on, the ECU {why} when asked to {what} DTCs"
-            )
+            raise self._undriven()
+        if self._dtcs.ready and (problem := self._dtcs.problem(self._bench_us(self.now_us))):
+            raise UnreadRun(problem)
+
+    def await_dtcs(self) -> None:
+        """If the ECU makes reads wait, go on until one that was sent from now on has been answered."""
+        dtcs, from_us = self._dtcs, self._bench_us(self.now_us)
+        while dtcs.has_waited and dtcs.read_as_of_us < from_us and not dtcs.problem(self._bench_us(self.now_us)):
+            self.advance(self.now_us + self.plant.step_us)
+
+    def _lead_in(self) -> None:
+        plant, table = self.plant, self._table
+        was_restarted = table.reset or self._hook.powers
+        # A reaction that is left from the last run would pass for the answer to this run's fault.
+        while not was_restarted and (plant.lead_in_us < table.boot_us or not plant.is_at_normal_level):
+            if plant.lead_in_us > table.boot_us + table.timeout_us:
+                raise self._undriven() if plant.unheard else self._still_reacting()
+            self._exchange(0)
+            plant.lead_in_us += plant.step_us
+        while not self._dtcs.ready or plant.lead_in_us % self._period_us:
+            looked_s = self._exchange(0)
+            # What is found now is there before any fault, also before one with an onset of 0.
+            self._note(self._dtcs.step(plant.lead_in_us, looked_s), -plant.step_us)
+            plant.lead_in_us += plant.step_us
+        plant.end_lead_in()
 
     def _step(self, now_us: int) -> int:
-        port = self._port
-        self.pacer = self.pacer or Pacer(self._speed)
-        self._require_in_time("the plant", self.pacer.wait(now_us), now_us)
+        self._wait(now_us)
         self._hook.advance(now_us)
+        looked_s = self._exchange(now_us)
+        self._note(self._dtcs.step(self._bench_us(now_us), looked_s), now_us)
+        return self.plant.step_us
+
+    def _wait(self, now_us: int) -> Pacer:
+        self.pacer = self.pacer or Pacer(self._speed)
+        self._require_in_time("the plant", self.pacer.wait(self._bench_us(now_us)), now_us)
+        return self.pacer
+
+    def _exchange(self, now_us: int) -> float:
+        """Send the plant's frames when they are due, and take the ECU's. Gives `time.monotonic()` from between."""
+        port, pacer = self._port, self._wait(now_us)
         number, rest_us = divmod(now_us, self._period_us)
         port.send(self.plant.frames(now_us), tick=number if port.simulated and not rest_us else None)
-        before_us = self.pacer.now_us
+        before_us, looked_s = pacer.now_us, time.monotonic()
         port.pump(0)
         frames = port.take_frames()
-        self.plant.heartbeat.note(frames, before_us, self.pacer.now_us)
+        self.plant.heartbeat.note(frames, before_us, pacer.now_us)
         for frame in frames:
             self.plant.take(*frame)
-        self._diagnose(now_us)
-        self._require_in_time("the plant", self.pacer.lateness_us(now_us), now_us)
+        self._require_in_time("the plant", pacer.lateness_us(self._bench_us(now_us)), now_us)
         if port.simulated:
             unanswered_us = (port.status.number + 1 if port.status else 0) * self._period_us
             if unanswered_us < now_us:
-                self._require_in_time("the simulated ECU", self.pacer.lateness_us(unanswered_us), now_us)
+                self._require_in_time("the simulated ECU", pacer.lateness_us(unanswered_us), now_us)
         elif not self._hook.has_struck:
             self._require_in_time("the ECU", self.plant.heartbeat.worst_us, now_us)
-        return self.plant.step_us
+        return looked_s
+
+    def _bench_us(self, now_us: int) -> int:
+        return now_us + self.plant.lead_in_us
 
     def _require_in_time(self, who: str, late_us: int, now_us: int) -> None:
         if late_us > self._table.late_us:
@@ -147,21 +170,14 @@ class RealTimeRun(_Run):
                 f"and [bench] late allows {self._table.late_us / 1e3:g} ms"
             )
 
-    def _diagnose(self, now_us: int) -> None:
-        endpoint, table = self._port.tester.endpoint, self._table
-        frames = endpoint.poll()
-        while endpoint.messages:
-            message = endpoint.messages.popleft()
-            if message == _CLEARED:
-                self._cleared, self._answered_us, self._ask_us, self._refusal = True, now_us, now_us, b""
-            elif self._cleared and (statuses := statuses_in(message)) is not None:
-                self._note(statuses, now_us)
-                self._answered_us, self._refusal = now_us, b""
-                self._ask_us = now_us - now_us % table.poll_us + table.poll_us
-            else:
-                self._refusal = message[:8]
-        if now_us >= self._ask_us and not endpoint.receiving:
-            self._ask_us = now_us + 2 * table.poll_us  # unless an answer comes
-            endpoint.send(statuses_request(_HAS_FAILED) if self._cleared else _CLEAR_ALL)
-            frames += endpoint.poll()
-        self._port.link.send(frames)
+    def _undriven(self) -> SetupError:
+        ids = ", ".join(map(format_id, sorted(self.plant.unheard)))
+        return SetupError(
+            f"{self._port.link.address}: the ECU has not sent {ids}, so nothing drives the plant; check [bench] signals"
+        )
+
+    def _still_reacting(self) -> SetupError:
+        return SetupError(
+            f'{self._port.link.address}: with [bench] reset = false, the ECU stays at the level "{self.plant.level}", '
+            "so no run can begin; restart it before each run by a hook with power_cycle()"
+        )

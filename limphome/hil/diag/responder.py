@@ -7,9 +7,9 @@ from limphome.hil.diag.uds import Device, UdsServer
 
 
 class Responder:
-    def __init__(self, device: Device, request_id: int, response_id: int) -> None:
+    def __init__(self, device: Device, request_id: int, response_id: int, own_session: int | None = None) -> None:
         self._device = device
-        self._uds = UdsServer(device)
+        self._uds = UdsServer(device, own_session=own_session)
         self._endpoint = Endpoint(response_id, request_id)
         self.ids = frozenset({request_id, FUNCTIONAL_ID})
 

@@ -21,7 +21,12 @@ SERVICE_NOT_SUPPORTED = 0x11
 SUBFUNCTION_NOT_SUPPORTED = 0x12
 WRONG_LENGTH = 0x13
 RESPONSE_TOO_LONG = 0x14
+BUSY = 0x21
+CONDITIONS_NOT_CORRECT = 0x22
 OUT_OF_RANGE = 0x31
+SECURITY_ACCESS_DENIED = 0x33
+RESPONSE_PENDING = 0x78
+SUBFUNCTION_NOT_IN_THIS_SESSION = 0x7E
 NOT_IN_THIS_SESSION = 0x7F
 
 DEFAULT_SESSION = 1
@@ -78,8 +83,13 @@ class Device(Protocol):
 
 
 class UdsServer:
-    def __init__(self, device: Device, clock_s: Callable[[], float] = time.monotonic) -> None:
+    """It has the default session, the extended one, and `own_session`."""
+
+    def __init__(
+        self, device: Device, clock_s: Callable[[], float] = time.monotonic, own_session: int | None = None
+    ) -> None:
         self.session = DEFAULT_SESSION
+        self._sessions = dict.fromkeys((DEFAULT_SESSION, EXTENDED_SESSION, own_session or DEFAULT_SESSION), 0)
         self._device = device
         self._clock_s = clock_s
         self._asked_s = clock_s()
@@ -124,7 +134,7 @@ class UdsServer:
         return None if data[0] & _SUPPRESS_POSITIVE else response
 
     def _session_control(self, session: int, data: bytes) -> bytes:
-        _expect(session, data, {DEFAULT_SESSION: 0, EXTENDED_SESSION: 0})
+        _expect(session, data, self._sessions)
         self.session = session
         return struct.pack(">HH", _P2_MS, _P2_STAR_10_MS)
 

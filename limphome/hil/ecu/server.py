@@ -58,7 +58,8 @@ class EcuServer:
         self._model = model
         self._own = own
         self._dm1 = dm1
-        self._responder = Responder(self.device, self.wiring.request_id, self.wiring.response_id)
+        session = model.campaign.table.bench.session
+        self._responder = Responder(self.device, self.wiring.request_id, self.wiring.response_id, session)
         self._blocked_us: int | None = None
         self._told_crash: str | None = None
         self._restart()
