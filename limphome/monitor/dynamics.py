@@ -1,96 +1,142 @@
 """Checks on how a signal moves over time: rate, stuck value and steady-state error."""
 
 from .checks import magnitude
-from .ticks import TICK_MASK, duration
+from .ticks import MAX_TICKS, TICK_MASK, duration
 from .verdict import INVALID, MISMATCH, NOT_TESTED, PASSED, STUCK, TOO_FAST
 
-# A rate check remembers this many samples of each window, and one from before it.
-_MARKS = 8
+# A rate check may take samples for one if they differ by no more than one of so many parts of its limit.
+_PARTS = 8
+_SLOTS = 2 * _PARTS + 2
 
 # `x - x` is 0 for every finite x, and NaN, which is true, for NaN and infinity.
 
 
-class Rate:
-    """TOO_FAST when the value has moved by more than `limit` within `window_ticks`.
+class _Lowest:
+    """The lowest sample of a window, in fixed memory. It is never too low, and too high by at most `step`.
 
-    Each sample is compared with the one before, and with samples kept from every eighth of the window. For one that
-    is older than the window, the limit grows in proportion.
+    A ring holds the samples that may yet become the lowest, oldest first, so their values rise. Of three within
+    `step`, the middle one is left out. So the ring overflows only while the window spans more than _PARTS steps.
+    """
+
+    def __init__(self, window_ticks: int, step: float) -> None:
+        self._window_ticks = window_ticks
+        self._step = step
+        self._values: list[float] = [0] * _SLOTS
+        self._ticks = [0] * _SLOTS
+        self._first = self.count = 0
+
+    def rise(self, now: int, value: float) -> float:
+        """Add a sample, and give how far it lies above the lowest."""
+        values, first, count = self._values, self._first, self.count
+        while count and (now - self._ticks[first]) & TICK_MASK > self._window_ticks:
+            first = (first + 1) % _SLOTS
+            count -= 1
+        while count and values[(first + count - 1) % _SLOTS] >= value:
+            count -= 1
+        rise = value - values[first] if count else 0
+        if count > 1 and value - values[(first + count - 2) % _SLOTS] <= self._step:
+            count -= 1
+        values[(first + count) % _SLOTS] = value
+        self._ticks[(first + count) % _SLOTS] = now
+        self._first = (first + 1) % _SLOTS if count == _SLOTS else first
+        self.count = min(count + 1, _SLOTS)
+        return rise
+
+
+class Rate:
+    """TOO_FAST when the value differs by more than `limit` from a sample of the last `window_ticks`.
+
+    A change that is less than an eighth over the limit can be missed, but only if a sample even further away has just
+    left the window. If the sample before is older than the window, as after a gap, the limit grows in proportion.
     """
 
     def __init__(self, limit: float, window_ticks: int) -> None:
         self._limit = magnitude("limit", limit)
         self._window_ticks = duration("window_ticks", window_ticks, 1)
-        self._spacing_ticks = -(-window_ticks // _MARKS)
-        # Slot 0 is the sample before; the others are a ring.
-        self._values: list[float] = [0] * (_MARKS + 2)
-        self._ticks = [0] * (_MARKS + 2)
+        step = limit // _PARTS if isinstance(limit, int) else limit / _PARTS
+        self._lowest = _Lowest(window_ticks, step)
+        self._highest = _Lowest(window_ticks, step)  # of the negated samples
+        self._last_tick = 0
         self.reset()
 
     def reset(self) -> None:
-        self._newest = self._used = 0
+        self._lowest.count = self._highest.count = 0
+        self._last: float | None = None
 
     def check(self, now: int, value: "float | None") -> int:
-        if value is None:
+        age_ticks = (now - self._last_tick) & TICK_MASK
+        if age_ticks > MAX_TICKS:
             self.reset()
+        if value is None:
             return NOT_TESTED
         if value - value:
             return INVALID
-        values, ticks, limit = self._values, self._ticks, self._limit
-        verdict = PASSED if self._used else NOT_TESTED
-        for slot in range(self._used):
-            excess = abs(value - values[slot]) - limit
-            if excess > 0 and excess > self._allowance((now - ticks[slot]) & TICK_MASK, excess):
-                verdict = TOO_FAST
-        if not self._used or (now - ticks[self._newest]) & TICK_MASK >= self._spacing_ticks:
-            slot = self._newest = self._newest % (_MARKS + 1) + 1
-            self._used = max(self._used, slot + 1)
-            values[slot] = value
-            ticks[slot] = now
-        values[0] = value
-        ticks[0] = now
-        return verdict
+        last = self._last
+        self._last = value
+        self._last_tick = now
+        change = max(self._lowest.rise(now, value), self._highest.rise(now, -value))
+        if last is None:
+            return NOT_TESTED
+        if age_ticks > self._window_ticks:
+            return TOO_FAST if self._too_far(abs(value - last), age_ticks) else PASSED
+        return TOO_FAST if change > self._limit else PASSED
 
-    def _allowance(self, age_ticks: int, excess: float) -> float:
-        extra = self._limit * max(age_ticks - self._window_ticks, 0)
+    def _too_far(self, change: float, age_ticks: int) -> bool:
+        limit, window_ticks = self._limit, self._window_ticks
+        windows = age_ticks // window_ticks
+        # After a long gap, this keeps the product below from growing into an integer that allocates.
+        if limit and change // limit < windows:
+            return False
+        extra = limit * (age_ticks % window_ticks)
         # Rounded up for counts, so that a quantisation step cannot trip the check.
-        return -(-extra // self._window_ticks) if isinstance(excess, int) else extra / self._window_ticks
+        extra = -(-extra // window_ticks) if isinstance(change, int) else extra / window_ticks
+        return change > limit * windows + extra
 
 
 class Stuck:
     """STUCK once the value has stayed within `tolerance` for `samples` samples in a row and for `hold_ticks`.
 
-    NOT_TESTED until it has moved once.
+    NOT_TESTED until it has moved once. While the value is unknown, the count and the time stand still.
     """
 
     def __init__(self, samples: int = 2, *, hold_ticks: int = 0, tolerance: float = 0) -> None:
         self._samples = duration("samples", samples, 2)
         self._hold_ticks = duration("hold_ticks", hold_ticks)
         self._tolerance = magnitude("tolerance", tolerance)
-        self._count = self._since = 0
         self.reset()
 
     def reset(self) -> None:
         self._held: float | None = None
+        self._last_tick: int | None = None
         self._verdict = NOT_TESTED
+        self._count = self._still_ticks = 0
 
     def check(self, now: int, value: "float | None") -> int:
+        if self._last_tick is not None:
+            self._still_ticks = min(self._still_ticks + ((now - self._last_tick) & TICK_MASK), MAX_TICKS)
         if value is None:
-            self.reset()
+            self._last_tick = None
             return NOT_TESTED
+        self._last_tick = now
         if value - value:
             return INVALID
         held = self._held
         if held is None or (value - held if value > held else held - value) > self._tolerance:
             self._held = value
-            self._since = now
+            self._still_ticks = 0
             self._count = 1
             self._verdict = verdict = NOT_TESTED if held is None else PASSED
             return verdict
         if self._count < self._samples:
             self._count += 1
-        if self._count == self._samples and (now - self._since) & TICK_MASK >= self._hold_ticks:
+        if self._count == self._samples and self._still_ticks >= self._hold_ticks:
             self._verdict = STUCK
         return self._verdict
+
+    def progress(self, now: int) -> "tuple[int, float]":
+        """For how many ticks the value has not moved, and what share of the way to STUCK that is."""
+        by_time = self._still_ticks / self._hold_ticks if self._hold_ticks else 1
+        return self._still_ticks, min((self._count - 1) / (self._samples - 1), by_time)
 
 
 class SteadyState:

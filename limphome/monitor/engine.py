@@ -12,12 +12,40 @@ if TYPE_CHECKING:
     from .memory import FaultMemory
     from .wiring import Monitor, Source
 
+# Timers are swept in groups of so many, so that one deadline does not cost a look at all the others.
+_GROUP_SIZE = 24
+# No group waits for longer than this, and the tick that their waits count from is moved up as often.
+_LONGEST_WAIT_TICKS = 1 << 27
+
 
 class _Slices:
     """Hands out a slice to keep: writing one allocates each time, and MicroPython has no `slice()`."""
 
     def __getitem__(self, kept: slice) -> slice:
         return kept
+
+
+def _grouped(
+    guards: "tuple[Monitor, ...]", messages: "tuple[Source, ...]", local: "Source"
+) -> "list[tuple[list[Monitor], list[Source]]]":
+    """The timeouts, and then the values that age, in the order in which they are judged within one tick."""
+    timed = [guard for guard in guards if guard.check.timeout_ticks is not None]
+    aging = [source for source in messages if source.has_signals] + [local]
+    groups: list[tuple[list[Monitor], list[Source]]] = []
+    for index in range(len(timed) + len(aging)):
+        if index % _GROUP_SIZE == 0:
+            groups.append(([], []))
+        members: Any
+        if index < len(timed):
+            members = [timed[index]]
+            groups[-1][0].extend(members)
+        else:
+            # A message's pages go stale with it, so they share its group.
+            members = (aging[index - len(timed)],) + aging[index - len(timed)].pages
+            groups[-1][1].extend(members)
+        for member in members if len(groups) > 1 else ():
+            member.group = len(groups) - 1
+    return groups
 
 
 class Engine(Logbook):
@@ -43,22 +71,26 @@ class Engine(Logbook):
         self._inputs = inputs
         self._input_slice = _Slices()[:inputs]
         self._local = local
-        self._messages = messages
+        self.messages = messages
         self._clocked = tuple(monitor.row for monitor in clocked)
         self._checkpoints = checkpoints
         self._guards = tuple(guard for message in messages for guard in message.guards)
-        self._timed = tuple(guard for guard in self._guards if guard.check.timeout_ticks is not None)
         self._on_bus = tuple(part for message in messages for part in (message,) + message.pages if part.has_signals)
-        self._aging = self._on_bus + (local,)
-        self._swept_tick = 0
+        self._groups = _grouped(self._guards, messages, local)
+        # For each group, how many ticks after `_base_tick` none of its timers can fall due.
+        self._waits = [0] * len(self._groups)
+        self._base_tick = 0
         self._slack_ticks = 0
+        # The least of the groups' waits. Below 0, the next call must sweep them all.
+        self._quiet_ticks = -1
+        self._started = False
         self._restart()
 
     def step(self, now: int, samples: "list[Any] | tuple[Any, ...]") -> None:
         """Take a raw value, or None, for each of the ECU's own inputs. Run their monitors, and the watchdogs."""
         if len(samples) != self._inputs:
             raise ValueError("step needs %d samples" % self._inputs)
-        if (now - self._swept_tick) & TICK_MASK > self._quiet_ticks:
+        if (now - self._base_tick) & TICK_MASK > self._quiet_ticks:
             self.expire(now)
         self.values[self._input_slice] = samples
         local = self._local
@@ -71,9 +103,9 @@ class Engine(Logbook):
 
     def receive(self, message: int, data: "bytes | bytearray", now: int) -> int:
         """Take a frame. Unless the answer is PASSED it was refused, and has changed no value."""
-        if (now - self._swept_tick) & TICK_MASK > self._quiet_ticks:
+        if (now - self._base_tick) & TICK_MASK > self._quiet_ticks:
             self.expire(now)
-        source = self._messages[message]
+        source = self.messages[message]
         if source.frames < MAX_TICKS:
             source.frames += 1
         result = PASSED
@@ -86,7 +118,7 @@ class Engine(Logbook):
                 # The first frame ends the startup time, and the first after a timeout starts the clock again.
                 if guard.missed_tick is not None or (guard.settled is UNSETTLED and not guard.debounce.state):
                     guard.missed_tick = None
-                    self._wake(now)
+                    self._wake(guard.group, now)
                 self._report_guard(guard, now, verdict)
             if verdict != PASSED:
                 result = verdict
@@ -109,13 +141,20 @@ class Engine(Logbook):
         """Let time pass for messages and values alone. Each timeout is logged at the tick at which it fell due."""
         if not self._started:
             self._start(now)
+        waits = self._waits
         if self._quiet_ticks < 0:
-            self._sweep(now, 0)
+            self._wait_from(now, -1)
         while True:
-            ahead_ticks = ((now - self._swept_tick) & TICK_MASK) - self._quiet_ticks - 1
+            self._quiet_ticks = wait_ticks = min(waits)
+            ahead_ticks = ((now - self._base_tick) & TICK_MASK) - wait_ticks - 1
             if ahead_ticks < 0:
                 return
-            self._sweep((now - ahead_ticks) & TICK_MASK, ahead_ticks)
+            due = (now - ahead_ticks) & TICK_MASK
+            if wait_ticks >= _LONGEST_WAIT_TICKS:
+                self._rebase(due, wait_ticks + 1)
+            else:
+                group = waits.index(wait_ticks)
+                waits[group] = wait_ticks + 1 + self._sweep(group, due, ahead_ticks)
 
     def resync(self, now: int, timers: bool = True) -> None:
         """The caller has missed frames through its own fault: counters start afresh, and with `timers` timeouts too."""
@@ -128,7 +167,8 @@ class Engine(Logbook):
         for source in self._on_bus:
             if source.since is not None:
                 source.since = now
-        self._wake(now)
+        if self._quiet_ticks >= 0:
+            self._wait_from(now, 0)
 
     def set_slack(self, ticks: int) -> None:
         """Add this to every timeout. It is for a live bus whose timestamps are that uncertain."""
@@ -146,7 +186,7 @@ class Engine(Logbook):
 
     def counts(self, message: int) -> "tuple[int, int, int, int, int]":
         """A message's frames, checksum errors, counter errors, length errors and timeouts, before debouncing."""
-        source = self._messages[message]
+        source = self.messages[message]
         checksum = counter = length = timeouts = 0
         for guard in source.guards:
             checksum = max(checksum, guard.check.checksum_errors)
@@ -163,7 +203,7 @@ class Engine(Logbook):
                 monitor.recount()
         for source in self._on_bus:
             if source.since is None:
-                source.since = self._swept_tick
+                source.since = self._base_tick
                 source.limit_ticks = -1
         self._quiet_ticks = -1
 
@@ -184,11 +224,11 @@ class Engine(Logbook):
             monitor.reset()
             monitor.look_at(self.values, self._doubts)
             monitor.publish(NOT_TESTED)
-        for source in self._aging:
-            source.fresh = False
-            source.since = None
+        for _, sources in self._groups:
+            for source in sources:
+                source.fresh = False
+                source.since = None
         self.level = 0
-        # No timeout can fall due within this many ticks of the last sweep. Below 0, the next call must sweep.
         self._quiet_ticks = -1
         self._started = False
 
@@ -202,11 +242,25 @@ class Engine(Logbook):
                     self._report(row[-1], now, row[-1].evaluate(now, None))
         self._started = True
 
-    def _wake(self, now: int) -> None:
-        """There is a new deadline, so sweep at the next tick."""
-        if self._quiet_ticks >= 0:
-            self._swept_tick = now
-            self._quiet_ticks = 0
+    def _wait_from(self, now: int, ticks: int) -> None:
+        self._base_tick = now
+        self._quiet_ticks = ticks
+        for group in range(len(self._waits)):
+            self._waits[group] = ticks
+
+    def _wake(self, group: int, now: int) -> None:
+        """The group has a new deadline, so sweep it at the next tick."""
+        self._waits[group] = (now - self._base_tick) & TICK_MASK
+        self._quiet_ticks = min(self._quiet_ticks, self._waits[group])
+
+    def _rebase(self, now: int, passed_ticks: int) -> None:
+        """Count from `now`. Checks whose inputs are long gone hear of the time too, before their ticks wrap."""
+        self._base_tick = now
+        for group in range(len(self._waits)):
+            self._waits[group] -= passed_ticks
+        for source in self._on_bus:
+            if source.since is None:
+                self._run(source.rows, now)
 
     def _decode(self, source: "Source", data: "bytes | bytearray", now: int) -> None:
         values = self.values
@@ -238,7 +292,7 @@ class Engine(Logbook):
     def _revive(self, source: "Source", now: int) -> None:
         source.fresh = True
         source.limit_ticks = source.max_age_ticks
-        self._wake(now)
+        self._wake(source.group, now)
 
     def _run(self, rows: "tuple[list[Any], ...]", now: int) -> None:
         values = self.values
@@ -256,24 +310,24 @@ class Engine(Logbook):
         if verdict is not guard.settled:
             self._report(guard, now, verdict)
 
-    def _sweep(self, now: int, ahead_ticks: int) -> None:
-        """Judge what is overdue at `now`, which lies `ahead_ticks` before the present, and find the next deadline."""
-        quiet_ticks = MAX_TICKS
-        for guard in self._timed:
+    def _sweep(self, group: int, now: int, ahead_ticks: int) -> int:
+        """Judge what is overdue at `now`, which lies `ahead_ticks` before the present. Returns the group's wait."""
+        guards, sources = self._groups[group]
+        quiet_ticks = _LONGEST_WAIT_TICKS
+        for guard in guards:
             left_ticks = guard.check.ticks_left(now) + self._slack_ticks
             if left_ticks < 0 or guard.missed_tick is not None:
                 left_ticks = self._miss(guard, now, ahead_ticks)
             if left_ticks < quiet_ticks:
                 quiet_ticks = left_ticks
-        for source in self._aging:
+        for source in sources:
             if source.since is not None:
                 left_ticks = source.limit_ticks - ((now - source.since) & TICK_MASK) + self._slack_ticks
                 if left_ticks < 0:
                     left_ticks = self._drop(source, now, ahead_ticks)
                 if left_ticks < quiet_ticks:
                     quiet_ticks = left_ticks
-        self._swept_tick = now
-        self._quiet_ticks = quiet_ticks
+        return quiet_ticks
 
     def _miss(self, guard: "Monitor", now: int, ahead_ticks: int) -> int:
         """Report a missing message, again and again until that changes nothing. Returns the ticks until the next."""
@@ -302,6 +356,8 @@ class Engine(Logbook):
         ticks = MAX_TICKS
         for row in source.rows:
             ticks = min(ticks, row[-1].patience_ticks(source.max_age_ticks, ahead_ticks))
+            if self.observer is not None:
+                self.observer(row[-1], now, None)
         source.since = now if ticks < MAX_TICKS else None
         source.limit_ticks = ticks - 1
         return source.limit_ticks

@@ -19,8 +19,8 @@ class Enable:
         for _, low, high in conditions:
             if not low <= high:
                 raise ValueError("a condition's low must be at most its high")
-        self._conditions = conditions
-        self._delay_ticks = duration("delay_ticks", delay_ticks)
+        self.conditions = conditions
+        self.delay_ticks = duration("delay_ticks", delay_ticks)
         self._holds = [False] * len(conditions)
         self._since = 0
         self.holding = self.met = False
@@ -33,7 +33,7 @@ class Enable:
     def update(self, now: int, values: "list[Any]", doubts: bytearray, own: "Sequence[int]" = ()) -> bool:
         """A signal in `doubts` counts as unknown, but not one of the monitor's `own`, or it could never be disabled."""
         for index in range(len(self._holds)):
-            signal, low, high = self._conditions[index]
+            signal, low, high = self.conditions[index]
             value = values[signal]
             if value is not None and value == value and not value - value and (not doubts[signal] or signal in own):
                 self._holds[index] = low <= value <= high
@@ -43,7 +43,7 @@ class Enable:
             if not self.holding:
                 self.holding = True
                 self._since = now
-            self.met = (now - self._since) & TICK_MASK >= self._delay_ticks
+            self.met = (now - self._since) & TICK_MASK >= self.delay_ticks
         return self.met
 
 
@@ -51,7 +51,7 @@ class Every:
     """Due at the first call, and then at the first call in each period."""
 
     def __init__(self, period_ticks: int) -> None:
-        self._period_ticks = duration("period_ticks", period_ticks, 1)
+        self.period_ticks = duration("period_ticks", period_ticks, 1)
         self.reset()
 
     def reset(self) -> None:
@@ -62,7 +62,7 @@ class Every:
             self._since = now
             return True
         elapsed_ticks = (now - self._since) & TICK_MASK
-        if elapsed_ticks < self._period_ticks:
+        if elapsed_ticks < self.period_ticks:
             return False
-        self._since = (now - elapsed_ticks % self._period_ticks) & TICK_MASK
+        self._since = (now - elapsed_ticks % self.period_ticks) & TICK_MASK
         return True

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from .memory import FaultMemory
-    from .protocols import Listener
+    from .protocols import Listener, Observer
     from .wiring import Monitor
 
 _LOGGED = TEST_FAILED | FAILED_THIS_CYCLE
@@ -23,6 +23,8 @@ def _usable(value: "float | None") -> bool:
 
 class Logbook:
     """The half of the engine that takes verdicts and answers the application."""
+
+    observer: "Observer | None" = None
 
     def __init__(self, signals: int, monitors: "tuple[Monitor, ...]", memory: "FaultMemory") -> None:
         self.monitors = monitors
@@ -117,6 +119,8 @@ class Logbook:
         if monitor.run and settled and verdict != NOT_TESTED:
             monitor.armed = False
         monitor.settled = verdict if settled else UNSETTLED
+        if self.observer is not None:
+            self.observer(monitor, now, verdict)
 
     def _tell(self, monitor: "Monitor", event: int, reason: int, now: int) -> None:
         snapshot = self._snapshot

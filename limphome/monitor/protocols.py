@@ -5,6 +5,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Protocol
 
+    from .wiring import Monitor
+
     class Debounce(Protocol):
         state: int
         settled: bool
@@ -13,8 +15,13 @@ if TYPE_CHECKING:
 
         def reset(self) -> None: ...
 
+        def detection_counter(self) -> int: ...
+
     class Reader(Protocol):
         def read(self, data: bytes | bytearray) -> float | None: ...
 
     # Called with the event, its reason or PASSED, the tick, and a snapshot that is only valid during the call.
     Listener = Callable[[int, int, int, list[float | None]], None]
+
+    # Called with a monitor, the tick, and each verdict that can change something, or None when an input goes stale.
+    Observer = Callable[[Monitor, int, int | None], None]

@@ -48,6 +48,12 @@ class Sequence:
         self._unreported = NOT_TESTED
         return verdict
 
+    def progress(self, now: int) -> "tuple[int, float]":
+        """For how many ticks a step with a time limit has been awaited, and what share of the limit that is."""
+        max_ticks = self._limits[self._next - 1][1] if self._verdict == NOT_TESTED and self._next else None
+        waited_ticks = (now - self._since) & TICK_MASK
+        return (0, 0) if max_ticks is None else (waited_ticks, waited_ticks / max(max_ticks, 1))
+
     def _expire(self, now: int) -> None:
         if self._verdict == NOT_TESTED and self._next:
             max_ticks = self._limits[self._next - 1][1]
@@ -88,3 +94,6 @@ class SignalSequence:
                 self._sequence.reach(now, step)
             self._inside[step] = inside
         return self._sequence.check(now)
+
+    def progress(self, now: int) -> "tuple[int, float]":
+        return self._sequence.progress(now)

@@ -23,7 +23,7 @@ class OutputStage:
 
     def reset(self) -> None:
         self._on: bool | None = None
-        self._settled = self._good_on = self._good_off = False
+        self.settled = self._good_on = self._good_off = False
 
     def check(self, now: int, command: "float | None", readback: "float | None") -> int:
         if command is None or readback is None:
@@ -35,11 +35,11 @@ class OutputStage:
         if on != self._on:
             self._on = on
             self._since = now
-            self._settled = False
-        if not self._settled:
+            self.settled = False
+        if not self.settled:
             if (now - self._since) & TICK_MASK < self._settle_ticks:
                 return NOT_TESTED
-            self._settled = True
+            self.settled = True
         verdict = self._judge(on, readback)
         if on:
             self._good_on = verdict == PASSED

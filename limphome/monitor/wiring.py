@@ -53,6 +53,7 @@ class Monitor:
     missed_tick: "int | None" = None  # when a missing message was last reported
     run = CONTINUOUSLY
     rank = 0
+    group = 0  # of the engine's timers
     as_list = False
     is_watchdog = False
     judges_loss = False
@@ -194,6 +195,8 @@ class Source:
     They go stale when no good frame has come for more than `max_age_ticks`. `guards` are the message's own monitors.
     A page is present when each field of its `selectors` has one of the values beside it.
     """
+
+    group = 0  # of the engine's timers
 
     def __init__(
         self,

@@ -1,6 +1,7 @@
 from limphome.monitor.dynamics import Rate, SteadyState, Stuck
+from limphome.monitor.ticks import MAX_TICKS
 from limphome.monitor.verdict import INVALID, MISMATCH, NOT_TESTED, PASSED, STUCK, TOO_FAST
-from tests.monitor.support import ORIGINS, Random, later, raises
+from tests.monitor.support import ORIGINS, Random, later, no_allocation, raises
 
 NAN = float("nan")
 LETTERS = {NOT_TESTED: "-", PASSED: "P", INVALID: "I", TOO_FAST: "F", STUCK: "F", MISMATCH: "F"}
@@ -29,7 +30,7 @@ def test_one_quantisation_step_does_not_trip_the_coolant_check():
 
 
 def test_a_jump_is_remembered_for_one_window():
-    assert letters(Rate(5, 80), [0] + [100] * 12) == "-" + "F" * 9 + "PPP"
+    assert letters(Rate(5, 80), [0] + [100] * 12) == "-" + "F" * 8 + "PPPP"
 
 
 def test_between_slow_samples_the_limit_grows_in_proportion():
@@ -40,23 +41,61 @@ def test_between_slow_samples_the_limit_grows_in_proportion():
 
 
 def test_a_rate_check_against_every_pair_of_samples():
-    """It never fails a signal that keeps the limit, and misses none that breaks it by a quarter."""
-    for seed in range(30):
+    """It never fails a signal that keeps the limit, and misses none that breaks it by more than an eighth."""
+    failed = passed = 0
+    for seed in range(40):
         random = Random(seed)
-        check, history, value = Rate(40, 64), [], 0
-        pace = random.between(1, 4)
-        for now in range(0, 400, 2):
-            value += random.between(0, pace)
-            history.append(value)
+        check, history, value, now = Rate(40, 64), [], 0, 0
+        pace = random.between(1, 12)
+        down = random.choice((0, 1, pace))
+        for _ in range(200):
+            now += random.between(0, 4)
+            value += random.between(-down, pace) * (1 if seed % 2 else -1)
+            history = [each for each in history if now - each[0] <= 64] + [(now, value)]
+            change = max(abs(value - before) for _, before in history)
             found = check.check(now, value)
-            if max(b - a for a, b in zip([0] * 32 + history, history)) <= 40:
+            if change <= 40:
                 assert found != TOO_FAST, (seed, now)
-            elif now > 64 and value - history[-29] > 40:
+                passed += 1
+            elif change > 45:
                 assert found == TOO_FAST, (seed, now)
+                failed += 1
+    assert min(failed, passed) > 1000
 
 
-def test_a_rate_check_starts_afresh_after_a_gap_and_keeps_no_nan():
-    assert letters(Rate(5, 10), [0, None, 100, 100, NAN, float("inf"), 100]) == "---PIIP"
+def test_no_peak_falls_between_the_samples_that_a_rate_check_keeps():
+    for calm in range(1, 30):
+        assert letters(Rate(100, 1000), [0] * calm + [-51, 0, 50]).endswith("PF"), calm
+        assert letters(Rate(100.0, 1000), [0.0] * calm + [51.0, 0.0, -50.0]).endswith("PF"), calm
+
+
+def test_one_count_too_many_is_found_over_a_whole_window():
+    ramp = [0] + [step + 1 for step in range(1, 101)]
+    assert letters(Rate(100, 1000), ramp) == "-" + "P" * 99 + "F"
+    assert letters(Rate(100, 999), ramp) == "-" + "P" * 100
+
+
+def test_steps_that_are_more_than_a_window_apart_do_not_add_up():
+    assert "F" not in letters(Rate(100, 80), [0] * 3 + [100] * 8 + [200] * 8 + [300] * 8)
+
+
+def test_a_jump_across_a_gap_is_too_fast_and_a_nan_is_not_kept():
+    assert letters(Rate(5, 100), [0, None, None, 100, 100]) == "---FF"
+    assert letters(Rate(5, 10), [0, None, 10, None, 21, NAN, float("inf"), 36]) == "--P-FIIP"
+    assert letters(Rate(0, 10), [0, None, 0, None, 1]) == "--P-F"
+
+
+def test_a_rate_check_forgets_a_sample_before_its_tick_wraps():
+    check = Rate(5, 10)
+    assert [check.check(*call) for call in ((0, 0), (MAX_TICKS + 1, None), (3, 100))] == [NOT_TESTED] * 3
+
+
+def test_a_long_gap_in_a_rate_check_allocates_nothing():
+    check = Rate(60_000, 1)
+    check.check(0, 0)
+    with no_allocation():
+        verdict = check.check(MAX_TICKS, 60_000)
+    assert verdict == PASSED
 
 
 def test_a_hundred_equal_samples_are_stuck():
@@ -72,7 +111,25 @@ def test_a_value_is_stuck_after_both_its_samples_and_its_time():
 
 def test_noise_within_the_tolerance_is_no_movement():
     assert letters(Stuck(3, tolerance=1), [5, 6, 4, 7, 5]) == "--FPP"
-    assert letters(Stuck(3), [5, 5, None, 5, 5, NAN, 5]) == "-----IF"
+
+
+def test_a_gap_stops_the_count_and_the_time_of_a_stuck_check_and_wipes_neither():
+    assert letters(Stuck(4), [5, 5, None, 5, NAN, 5, None, 5]) == "----IF-F"
+    for origin in ORIGINS:
+        # The value is known for 20 ticks before the gap, and then for 10 more.
+        assert letters(Stuck(hold_ticks=30), [5, 5, None, None, None, 5, 5], origin) == "------F", origin
+    assert letters(Stuck(3), [5, 6, None, 6, 7]) == "-P-PP"
+
+
+def test_the_way_to_stuck_is_the_lesser_of_the_count_and_the_time():
+    for check, share in ((Stuck(5), 0.5), (Stuck(2, hold_ticks=80), 0.25), (Stuck(9, hold_ticks=25), 0.25)):
+        letters(check, [4, 5, 5, 5])
+        assert check.progress(30) == (20, share)
+
+
+def test_a_value_that_is_frozen_for_longer_than_ticks_count_stays_stuck():
+    check = Stuck(hold_ticks=MAX_TICKS)
+    assert [check.check(now, 5) for now in (0, MAX_TICKS, 2 * MAX_TICKS, MAX_TICKS - 2)] == [NOT_TESTED] + [STUCK] * 3
 
 
 def test_an_error_counts_once_the_set_point_has_settled():

@@ -1,11 +1,11 @@
 """What all kinds of monitor share: the common keys, and what lowering takes and gives."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, WithJsonSchema, WrapValidator, model_validator
 
 from limphome.errors import unknown
 from limphome.files.tomlfile import Table, key_error
@@ -20,9 +20,16 @@ from limphome.spec.recipe import New
 MAX_LIST = 32
 MAX_COUNT = 32767
 
+
+def _exactly(value: Any, to_float: Callable[[Any], float]) -> float:
+    """A whole number that a float would round stays as it is, for signals of 64 bits."""
+    number = to_float(value)
+    return number if number == value else int(value)
+
+
 Name = Annotated[str, Field(min_length=1, max_length=200)]
-Number = Annotated[float, Field(strict=True, ge=-1e30, le=1e30)]
-Size = Annotated[float, Field(strict=True, ge=0, le=1e30)]
+Number = Annotated[float, Field(strict=True, ge=-1e30, le=1e30), WrapValidator(_exactly)]
+Size = Annotated[float, Field(strict=True, ge=0, le=1e30), WrapValidator(_exactly)]
 Count = Annotated[int, Field(strict=True, ge=1, le=MAX_COUNT)]
 Code = Annotated[
     int, BeforeValidator(parse_code), WithJsonSchema({"type": ["string", "integer"], "examples": ["C0035-64"]})
@@ -175,7 +182,7 @@ class Band(Table):
 
 def _named_band(value: float | str, signal: PlannedSignal) -> tuple[float, float]:
     if not isinstance(value, str):
-        return float(value), float(value)
+        return value + 0, value + 0
     choices = signal.layout.choices if signal.layout else {}
     raws = sorted(raw for raw, name in choices.items() if name == value)
     if not raws or signal.layout is None:
