@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from limphome.spec import Plan
 
 _MOST_NAMED = 5
+_MOST_SHARES = 10
+_WHOLE_SHARE = 0.95
 _UNTESTED = "an input never had a value, an enable condition never held, or the recording is too short"
 
 
@@ -66,6 +68,15 @@ def print_findings(plan: "Plan", findings: "Findings") -> None:
         lines = [(name, *(f"{count:,}" for count in row)) for name, row in odd.items()]
         print_table(("Message", *counted), lines, right=counted)
         say("")
+    if shares := _shares(findings):
+        states = ("Watched", "Blind", "Undecided", "Disabled")
+        print_table(("Monitor", *states), shares[:_MOST_SHARES], right=states)
+        if len(shares) > _MOST_SHARES:
+            say(f"and {len(shares) - _MOST_SHARES:,} more; --json has them all")
+        say("")
+    for node in findings.j1939:
+        if node.has_faults:
+            say(node.text)
     if findings.not_tested:
         say(f"Never tested: {', '.join(findings.not_tested)}")
     if findings.partly_tested:
@@ -73,24 +84,36 @@ def print_findings(plan: "Plan", findings: "Findings") -> None:
     say(summary(plan, findings))
 
 
+def _shares(findings: "Findings") -> list[tuple[str, ...]]:
+    """A row for each monitor that missed part of the run: first those that have not passed for that."""
+    from limphome.report.findings import percent
+
+    rows = sorted(
+        (not time.cause, time.watched, name, time)
+        for name, time in findings.time_watched.items()
+        if (time.cause or time.watched < _WHOLE_SHARE) and name not in findings.not_tested
+    )
+    return [(name, *map(percent, astuple(time)[:4])) for _, _, name, time in rows]
+
+
 def junit_cases(plan: "Plan", findings: "Findings") -> list["Case"]:
     """A case for each monitor. One that was not fully tested is skipped, since it has not passed."""
-    from limphome.report.findings import describe
+    from limphome.report.findings import describe, time_text
     from limphome.report.junit import Case
 
     failures: dict[str, list[str]] = {}
     for dtc in findings.dtcs:
         failures.setdefault(dtc.monitor, []).append(describe(plan, dtc))
     skipped = dict.fromkeys(findings.not_tested, f"never tested: {_UNTESTED}")
-    skipped |= dict.fromkeys(
-        findings.partly_tested, "only partly tested: an input went missing, or the recording is too short"
-    )
+    skipped |= {name: f"only partly tested: {findings.time_watched[name].cause}" for name in findings.partly_tested}
     return [
         Case(
             monitor.name,
             group=f"{plan.path.stem}.{monitor.kind}",
             failure="; ".join(failures.get(monitor.name, ())) or None,
             skipped=skipped.get(monitor.name),
+            output=time_text(findings.time_watched[monitor.name]),
+            properties={"time_watched": f"{findings.time_watched[monitor.name].watched:.4f}"},
         )
         for monitor in plan.monitors
     ]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,7 +26,7 @@ if TYPE_CHECKING:
 @click.option(
     "--save-memory", "memory_file", type=PATH, metavar="FILE", help="Write the fault memory, for `limphome dtc`."
 )
-@click.option("--strict", is_flag=True, help="Exit with 1 also if a monitor, a sender or a line went unchecked.")
+@click.option("--strict", is_flag=True, help="Exit with 1 also if anything went unchecked or was guessed.")
 @click.option("--port", help="Run the monitors on the board at this serial port, which must hold their build.")
 @click.option("--baud", "baudrate", type=click.IntRange(min=1), default=115200, show_default=True, help="Of --port.")
 @time_unit_option
@@ -51,20 +50,19 @@ def command(
     LOG may be candump, ASC, BLF, TRC, MF4 or a table such as SavvyCAN's, gzipped or not.
     """
     from limphome.dbc import Recording
-    from limphome.report.timeline_data import Spells
-    from limphome.sim.lapses import Lapses
+    from limphome.report.timeline_data import Activations
     from limphome.sim.replay import Replay
     from limphome.spec import load_plan
 
     plan = load_plan(monitors)
     require_messages(plan)
     _check_outputs(html, [junit, memory_file], [log, *plan.files], force=force)
-    recording, spells = Recording(log, time_unit, (bus.channel for bus in plan.buses)), Spells()
+    recording, activations = Recording(log, time_unit, (bus.channel for bus in plan.buses)), Activations()
     with _engine(plan, port, baudrate) as engine:
-        replay = Replay(plan, engine, on_change=spells.note if html else None)
-        lapses = Lapses(replay)
-        replay.feed(lapses.tap(recording))
-        findings, memory = lapses.added_to(_findings(replay, recording)), engine.memory
+        replay = Replay(plan, engine, on_change=activations.note if html else None)
+        replay.feed(recording)
+        replay.finish()
+        findings, memory = _findings(replay, recording), engine.memory
     for warning in findings.warnings:
         note(warning)
     require_traffic(replay, findings, log)
@@ -78,7 +76,7 @@ def command(
     if html:
         from limphome.report.timeline import write_timeline
 
-        write_timeline(html, recording, replay, findings, spells, overwrite=True)
+        write_timeline(html, recording, replay, findings, activations, overwrite=True)
     if junit:
         from limphome.report.junit import write_junit
 
@@ -93,8 +91,7 @@ def command(
         print_json(result)
     else:
         print_findings(plan, findings)
-    unchecked = (findings.not_tested, findings.partly_tested, findings.skipped, plan.warnings, replay.router.warnings)
-    if findings.dtcs or (strict and any(unchecked)):
+    if findings.dtcs or (strict and not findings.fully_checked):
         raise click.exceptions.Exit(EXIT_FOUND)
 
 
@@ -127,10 +124,10 @@ def _findings(replay: "Replay", recording: "Recording") -> "Findings":
     """With the recording's warnings and the databases' among their own."""
     findings, plan = replay.findings(recording.skipped), replay.plan
     name = recording.path.name
-    warnings = [*findings.warnings, *(f"{name}: {warning}" for warning in recording.warnings)]
+    warnings = [f"{name}: {warning}" for warning in recording.warnings]
     for bus in plan.buses:
         if findings.monitored_frames and bus.channel not in (None, *replay.router.channels):
             warnings.append(f'{name}: no frame is on the channel "{bus.channel}"')
         if bus.database and bus.database.warnings:
             warnings.append(doubts_of(bus.database))
-    return replace(findings, warnings=tuple(dict.fromkeys(warnings)))
+    return findings.with_warnings(warnings, (f"{name}: {guess}" for guess in recording.guesses))

@@ -1,7 +1,7 @@
 """The words for what monitors found, which the terminal, JUnit and the timeline share."""
 
 from limphome.monitor.memory import TEST_FAILED
-from limphome.sim.findings import Dtc, Findings
+from limphome.sim.findings import Dtc, Findings, TimeWatched
 from limphome.spec import Plan
 
 
@@ -29,9 +29,28 @@ def describe(plan: Plan, dtc: Dtc) -> str:
     return f"{dtc.code} at {dtc.first_failed_s:.3f} s: {', '.join(cause(plan, dtc))}"
 
 
+def percent(share: float) -> str:
+    """Only all is 100 %, and only nothing is 0 %."""
+    return f"{min(max(100 * share, 0.1), 99.9):.1f} %" if 0 < share < 1 else f"{100 * share:.0f} %"
+
+
+def time_text(time: TimeWatched) -> str:
+    others = {"blind": time.blind, "undecided": time.undecided, "disabled": time.disabled}
+    return f"watched {percent(time.watched)} of the time" + "".join(
+        f", {name} {percent(share)}" for name, share in others.items() if share
+    )
+
+
 def passed_monitors(plan: Plan, findings: Findings) -> int:
-    others = {*(dtc.monitor for dtc in findings.dtcs), *findings.not_tested, *findings.partly_tested}
-    return len(plan.monitors) - len(others)
+    return len(plan.monitors) - len(findings.not_passed)
+
+
+def _least_watched(findings: Findings) -> str:
+    others = findings.not_passed
+    shares = [time.watched for name, time in findings.time_watched.items() if name not in others]
+    if not shares:
+        return ""
+    return f" Each that passed watched {'at least ' * (min(shares) < 1)}{percent(min(shares))} of the time."
 
 
 def summary(plan: Plan, findings: Findings) -> str:
@@ -42,5 +61,7 @@ def summary(plan: Plan, findings: Findings) -> str:
         f" {len(plan.monitors)} monitors passed"
         + (f", {len(findings.partly_tested)} only partly tested" if findings.partly_tested else "")
         + (f", {len(findings.not_tested)} never tested." if findings.not_tested else ".")
+        + _least_watched(findings)
+        + (f" J1939 nodes with active faults: {nodes}." if (nodes := sum(n.active for n in findings.j1939)) else "")
         + (f" Lines skipped: {findings.skipped:,}." if findings.skipped else "")
     )

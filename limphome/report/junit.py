@@ -20,6 +20,7 @@ class Case:
     skipped: str | None = None
     output: str = ""
     time_s: float = 0.0
+    properties: Mapping[str, object] | None = None
 
 
 def xml_text(text: str) -> str:
@@ -36,12 +37,10 @@ def render_junit(suite_name: str, cases: Sequence[Case], properties: Mapping[str
     }
     root = ElementTree.Element("testsuites")
     suite = _add(root, "testsuite", name=suite_name, time=f"{sum(case.time_s for case in cases):.3f}", **counts)
-    if properties:
-        listed = _add(suite, "properties")
-        for name, value in properties.items():
-            _add(listed, "property", name=name, value=value)
+    _add_properties(suite, properties)
     for case in cases:
         test = _add(suite, "testcase", classname=case.group or suite_name, name=case.name, time=f"{case.time_s:.3f}")
+        _add_properties(test, case.properties)
         for tag, message in (("failure", case.failure), ("error", case.error), ("skipped", case.skipped)):
             if message is not None:
                 _add(test, tag, message=message)
@@ -60,6 +59,13 @@ def write_junit(
     overwrite: bool,
 ) -> None:
     write_file(path, render_junit(suite_name, cases, properties), overwrite=overwrite)
+
+
+def _add_properties(parent: ElementTree.Element, properties: Mapping[str, object] | None) -> None:
+    if properties:
+        listed = _add(parent, "properties")
+        for name, value in properties.items():
+            _add(listed, "property", name=name, value=value)
 
 
 def _add(parent: ElementTree.Element, tag: str, **attributes: object) -> ElementTree.Element:

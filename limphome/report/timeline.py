@@ -9,10 +9,9 @@ from markupsafe import Markup
 from limphome.dbc import Recording, format_id
 from limphome.report import findings as words
 from limphome.report.page import fragment, section, write_page
-from limphome.report.timeline_data import Excerpt, Spells, excerpts
-from limphome.sim.findings import Dtc, Findings
+from limphome.report.timeline_data import Activations, Excerpt, excerpts
+from limphome.sim.findings import Dtc, Findings, TimeWatched
 from limphome.sim.replay import Replay
-from limphome.spec import Plan
 
 MAX_PLOTS = 20
 _FRAMES_LISTED = 3
@@ -20,7 +19,7 @@ _FRAMES_LISTED = 3
 
 @dataclass(frozen=True)
 class _Fault:
-    """`bars` has each spell's start and length, as percentages of the recording."""
+    """`bars` has each activation's start and length, as percentages of the recording."""
 
     dtc: Dtc
     bars: list[tuple[float, float]]
@@ -29,17 +28,29 @@ class _Fault:
     frames_after: list[tuple[int, bytes]]
 
 
+@dataclass(frozen=True)
+class _Result:
+    """A monitor's result, with bars for the stretches in which it was blind or disabled."""
+
+    result: str
+    name: str
+    kind: str
+    time: TimeWatched
+    blind: list[tuple[float, float]]
+    disabled: list[tuple[float, float]]
+
+
 def write_timeline(
-    path: Path, recording: Recording, replay: Replay, findings: Findings, spells: Spells, *, overwrite: bool
+    path: Path, recording: Recording, replay: Replay, findings: Findings, activations: Activations, *, overwrite: bool
 ) -> None:
     """`replay` has had the whole `recording`, which is now read once more for the plots, unless it was a pipe."""
     plan = replay.plan
     plotted = findings.dtcs[:MAX_PLOTS] if recording.path.is_file() else ()
     found = excerpts(replay, plotted, recording)
-    faults = [_fault(replay, dtc, spells, found.get(dtc.event, {})) for dtc in findings.dtcs]
+    faults = [_fault(replay, dtc, activations, found.get(dtc.event, {})) for dtc in findings.dtcs]
     context = {"plan": plan, "findings": findings, "faults": faults, "words": words, "format_id": format_id}
     sections = [
-        section("Monitors", "timeline_monitors.html", results=_results(plan, findings), **context),
+        section("Monitors", "timeline_monitors.html", results=_results(replay, findings), **context),
         section("Messages", "timeline_messages.html", **context),
     ]
     if faults:
@@ -52,10 +63,9 @@ def write_timeline(
     write_page(path, recording.path.name, sections, subtitle=subtitle, lead=lead, overwrite=overwrite)
 
 
-def _fault(replay: Replay, dtc: Dtc, spells: Spells, found: Mapping[int, Excerpt]) -> _Fault:
-    spells_us = spells.of(dtc.event, replay.time_us)
-    percent_per_us = 100 / max(replay.time_us, 1)
-    bars = [(start * percent_per_us, (end - start) * percent_per_us) for start, end in spells_us]
+def _fault(replay: Replay, dtc: Dtc, activations: Activations, found: Mapping[int, Excerpt]) -> _Fault:
+    failing_us = activations.of[dtc.event].until(replay.time_us)
+    bars = _bars(failing_us, replay.time_us)
     if not found:
         return _Fault(dtc, bars, None, [], [])
 
@@ -64,14 +74,23 @@ def _fault(replay: Replay, dtc: Dtc, spells: Spells, found: Mapping[int, Excerpt
     message = replay.plan.events[dtc.event].message
     listed = Excerpt(0) if message is None else found[message]
     before, after = list(listed.before)[-_FRAMES_LISTED:], listed.after[:_FRAMES_LISTED]
-    return _Fault(dtc, bars, plot(replay.plan, dtc, found, spells_us), before, after)
+    return _Fault(dtc, bars, plot(replay.plan, dtc, found, failing_us), before, after)
 
 
-def _results(plan: Plan, findings: Findings) -> list[tuple[str, str, str]]:
-    """Each monitor's result, name and kind, the worst first."""
-    results = dict.fromkeys(findings.not_tested, "never tested") | dict.fromkeys(
-        findings.partly_tested, "only partly tested"
-    )
+def _results(replay: Replay, findings: Findings) -> list[_Result]:
+    """The worst first."""
+    assert replay.keeper
+    results = dict.fromkeys(findings.not_tested, "never tested")
+    results |= dict.fromkeys(findings.partly_tested, "only partly tested")
     results |= {dtc.monitor: "failed" for dtc in findings.dtcs}
-    rows = [(results.get(monitor.name, "passed"), monitor.name, monitor.kind) for monitor in plan.monitors]
-    return sorted(rows, key=lambda row: row[0])
+    end_tick, rows = replay.time_us // replay.plan.tick_us, []
+    for monitor in replay.plan.monitors:
+        account, time = replay.keeper.monitors[monitor.name].account, findings.time_watched[monitor.name]
+        bars = (_bars(spans.until(end_tick), end_tick) for spans in (account.blind_spans, account.disabled_spans))
+        rows.append(_Result(results.get(monitor.name, "passed"), monitor.name, monitor.kind, time, *bars))
+    return sorted(rows, key=lambda row: (row.result, row.time.watched))
+
+
+def _bars(spans: list[tuple[int, int]], whole: int) -> list[tuple[float, float]]:
+    """The start and the length of each span, as percentages."""
+    return [(100 * start / max(whole, 1), 100 * (end - start) / max(whole, 1)) for start, end in spans]

@@ -5,36 +5,26 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from limphome.dbc import Frame
+from limphome.dbc.j1939.observer import Observer
 from limphome.sim.findings import Change, Dtc
 from limphome.sim.replay import Replay
+from limphome.sim.spans import Spans
 from limphome.spec import Plan
 
-# A bar on the page has no more pixels than this.
-_MAX_SPELLS = 1000
 _MAX_FRAMES_EACH_SIDE = 3000
 _BEFORE_US, _AFTER_US = 3_000_000, 2_000_000
 # However slow a message is, so many of its frames are kept on each side of an onset.
 _LEAST_FRAMES = 10
 
 
-class Spells:
-    """Give `note` to a replay as `on_change`. Where there are too many spells, those nearest each other are joined."""
+class Activations:
+    """When each DTC was failing. Give `note` to a replay as `on_change`."""
 
     def __init__(self) -> None:
-        self._edges_us: dict[int, list[int]] = defaultdict(list)
+        self.of: dict[int, Spans] = defaultdict(Spans)
 
     def note(self, change: Change) -> None:
-        edges_us = self._edges_us[change.event]
-        edges_us.append(change.time_us)
-        if len(edges_us) == 2 * _MAX_SPELLS:
-            pauses = sorted(range(1, len(edges_us) - 1, 2), key=lambda at: edges_us[at + 1] - edges_us[at])
-            for at in sorted(pauses[: _MAX_SPELLS // 2], reverse=True):
-                del edges_us[at : at + 2]
-
-    def of(self, event: int, end_us: int) -> list[tuple[int, int]]:
-        """The start and the end of each spell."""
-        edges_us = [*self._edges_us[event], end_us]
-        return list(zip(edges_us[::2], edges_us[1::2], strict=False))
+        self.of[change.event].set(change.time_us, change.failed)
 
 
 @dataclass
@@ -76,7 +66,7 @@ def excerpts(replay: Replay, dtcs: Iterable[Dtc], frames: Iterable[Frame]) -> di
         found[dtc.event] = {at: Excerpt(round(dtc.first_failed_s * 1e6)) for at in messages if at is not None}
         for message, excerpt in found[dtc.event].items():
             wanting.setdefault(message, []).append(excerpt)
-    for time_us, channel, frame_id, data in frames if wanting else ():
+    for time_us, channel, frame_id, data in Observer().tap(frames) if wanting else ():
         if (message := replay.router(channel, frame_id)) in wanting:
             wanting[message] = [each for each in wanting[message] if each.add(time_us - origin_us, data, plan.tick_us)]
             if not wanting[message]:

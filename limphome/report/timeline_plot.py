@@ -32,7 +32,7 @@ class _Panel:
     sampled: bool = True
 
 
-def plot(plan: Plan, dtc: Dtc, excerpts: Mapping[int, Excerpt], spells_us: Sequence[tuple[int, int]]) -> Markup | None:
+def plot(plan: Plan, dtc: Dtc, excerpts: Mapping[int, Excerpt], failing_us: Sequence[tuple[int, int]]) -> Markup | None:
     """None if no frame came that could be shown."""
     close = dtc.reason in ("checksum", "counter", "length")
     frames = {
@@ -47,7 +47,7 @@ def plot(plan: Plan, dtc: Dtc, excerpts: Mapping[int, Excerpt], spells_us: Seque
     times_s = [dtc.first_failed_s, *(time_us / 1e6 for each in frames.values() for time_us, _ in each)]
     margin_s = (max(times_s) - min(times_s)) * 0.03 or 0.1
     start_s, end_s = min(times_s) - margin_s, max(times_s) + margin_s
-    spans_s = [(a / 1e6, (b - a) / 1e6) for a, b in spells_us if a / 1e6 < end_s and b / 1e6 > start_s]
+    spans_s = [(a / 1e6, (b - a) / 1e6) for a, b in failing_us if a / 1e6 < end_s and b / 1e6 > start_s]
     with plots.figure(11, 0.5 + 1.35 * len(panels)) as figure:
         column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
         for axes, panel in zip(column, panels, strict=True):

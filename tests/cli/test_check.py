@@ -68,7 +68,10 @@ def check(tmp_path, monkeypatch, limphome):
 def test_healthy_traffic_passes(check):
     result = check(traffic())
     assert (result.exit_code, result.stderr) == (0, "")
-    assert result.stdout == "No DTC in 402 frames over 2.0 s (402 of them monitored). 3 of 3 monitors passed.\n"
+    assert result.stdout == (
+        "No DTC in 402 frames over 2.0 s (402 of them monitored). 3 of 3 monitors passed."
+        " Each that passed watched 100 % of the time.\n"
+    )
 
 
 def test_the_table_has_times_and_snapshots(check):

@@ -1,15 +1,15 @@
-from limphome.report.timeline_data import Excerpt, Spells
+from limphome.report.timeline_data import Activations, Excerpt
 from limphome.sim.findings import Change
 
 
-def test_many_spells_are_joined_but_no_failing_time_is_lost():
-    spells = Spells()
+def test_many_activations_are_joined_but_no_failing_time_is_lost():
+    activations = Activations()
     starts = [number * 10 + 1_000_000 * (number >= 2500) for number in range(5000)]
     for start in starts:
-        spells.note(Change(3, start, "high", {}))
-        spells.note(Change(3, start + 1, "passed", {}))
-    spells.note(Change(3, 2_000_000, "high", {}))
-    kept = spells.of(3, 3_000_000)
+        activations.note(Change(3, start, "high", {}))
+        activations.note(Change(3, start + 1, "passed", {}))
+    activations.note(Change(3, 2_000_000, "high", {}))
+    kept = activations.of[3].until(3_000_000)
     assert len(kept) <= 1000
     assert kept[-1] == (2_000_000, 3_000_000)
     assert all(any(a <= start < b for a, b in kept) for start in starts[::50])
