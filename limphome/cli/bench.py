@@ -167,7 +167,8 @@ def rest(
         pacer = Pacer()
         with _running(duration) as (goes_on, failures):
             sender.send(link, injector, pacer, once=once, goes_on=goes_on)
-    _summarise(sender.sent, pacer.worst_us, late, [injector], [], failures, as_json=as_json)
+        delivered = _confirm_delivery([link], failures)
+    _summarise(sender.sent, pacer.worst_us, late, [injector], [], failures, delivered=delivered, as_json=as_json)
 
 
 @command.command()
@@ -214,11 +215,12 @@ def gateway(
     messages = Messages(plan, name or names[0])
     injectors = _injector(messages, faults, seed), _injector(messages, faults, seed, tell=False)
     with Link(near, f"the frames of {far}", note) as one, Link(far, f"the frames of {near}", note) as two:
-        one.fd_ids = two.fd_ids = messages.fd_ids
         passing = Gateway((one, two), injectors)
         with _running(duration) as (goes_on, failures):
             passing.run(goes_on)
-    _summarise(passing.sent, passing.worst_lateness_us, late, injectors, [one, two], failures, as_json=as_json)
+        delivered = _confirm_delivery([one, two], failures)
+    late_us = passing.worst_lateness_us
+    _summarise(passing.sent, late_us, late, injectors, [one, two], failures, delivered=delivered, as_json=as_json)
 
 
 def _plan(dbc: Path | None, monitors: Path | None, learn_from: "tuple[Recording, str] | None") -> "Plan":
@@ -269,6 +271,20 @@ def _running(duration_s: float | None) -> Iterator[tuple[Callable[[], bool], lis
             failures.append(error)
 
 
+def _confirm_delivery(links: "Sequence[Link]", failures: list[SetupError]) -> bool:
+    """An adapter takes frames into its queue also when no other node is there to acknowledge them."""
+    if failures:
+        return False
+    try:
+        unconfirmed = [link for link in links if not link.confirm_delivery()]
+    except SetupError as error:
+        failures.append(error)
+        return False
+    for link in unconfirmed:
+        note(f"{link.address}: no other node was heard, and the adapter cannot tell whether any took the frames.")
+    return not unconfirmed
+
+
 def _summarise(
     sent: int,
     late_us: int,
@@ -277,6 +293,7 @@ def _summarise(
     sources: "Sequence[Link]",
     failures: list[SetupError],
     *,
+    delivered: bool,
     as_json: bool,
 ) -> None:
     struck = [
@@ -289,9 +306,11 @@ def _summarise(
     problems += [f"a frame was later than the limit of {limit_s * 1e3:g} ms"] * (late_us > limit_s * 1e6)
     if as_json:
         faults = [{"fault": fault, "frames": frames} for fault, frames in struck]
-        print_json({"sent": sent, "late_s": late_us / 1e6, "valid": not (problems or failures), "faults": faults})
+        result = {"sent": sent, "late_s": late_us / 1e6, "valid": not (problems or failures), "faults": faults}
+        print_json(result | {"delivery_confirmed": delivered})
     else:
-        say(f"Sent {sent:,} frames, at most {late_us / 1e3:.1f} ms late.")
+        done = f"Sent {sent:,} frames" if delivered else f"Gave {sent:,} frames to the adapter, delivery not confirmed"
+        say(f"{done}, at most {late_us / 1e3:.1f} ms late.")
         for fault, frames in struck:
             say(f"{fault}: {frames:,} frames")
     if failures:

@@ -35,6 +35,7 @@ _REDRAW_S = 0.5
 @click.option("--memory", type=PATH, metavar="FILE", help="Keep the fault memory in this file, from run to run.")
 @click.option("--record", type=PATH, metavar="FOLDER", help="Write a candump log of the traffic around each fault.")
 @click.option("--around", type=SECONDS, default=5, show_default=True, help="How much to record before and after.")
+@click.option("--strict", is_flag=True, help="Exit with 1 also if a monitor, a sender or a frame went unchecked.")
 @click.option("--jsonl", is_flag=True, help="Print a line of JSON for each change as it happens, and the result last.")
 @json_option
 def command(
@@ -49,6 +50,7 @@ def command(
     memory: Path | None,
     record: Path | None,
     around: float,
+    strict: bool,
     jsonl: bool,
     as_json: bool,
 ) -> None:
@@ -104,7 +106,9 @@ def command(
         say(f"Incomplete: no verdict after {outcome.findings.frames:,} frames.")
     if outcome.error:
         raise SetupError(outcome.error)
-    if outcome.findings.dtcs:
+    findings = outcome.findings
+    unchecked = (findings.not_tested, findings.partly_tested, findings.skipped, outcome.reception.dropped)
+    if findings.dtcs or (strict and any((*unchecked, plan.warnings, watch.replay.router.warnings))):
         raise click.exceptions.Exit(EXIT_FOUND)
 
 

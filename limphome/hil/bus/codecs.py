@@ -4,6 +4,7 @@ Its own readers lose their place after noise on the line, and slcan's passes a c
 decoders accept whole frames only, and find the next one after any noise.
 """
 
+import enum
 import re
 import struct
 from typing import Protocol
@@ -13,19 +14,31 @@ from limphome.dbc.frames import EXTENDED, FD_LENGTHS, MAX_EXTENDED_ID, MAX_STAND
 Payload = tuple[int, bytes]  # a frame's id, with EXTENDED set for 29 bits, and its data
 
 
+class FrameFormat(enum.Enum):
+    CLASSIC = enum.auto()
+    FD = enum.auto()
+    FD_SWITCHED = enum.auto()  # CAN FD with bit-rate switching
+
+    @classmethod
+    def of(cls, fd: bool, switched: bool) -> "FrameFormat":
+        return cls.CLASSIC if not fd else cls.FD_SWITCHED if switched else cls.FD
+
+
 class Codec(Protocol):
+    formats: list[FrameFormat]  # of each frame of the last chunk
     noise_at: list[int]  # for each stretch of noise in the last chunk, how many of its frames came before
 
     def decode(self, chunk: bytes) -> list[Payload]: ...
 
-    def encode(self, frame_id: int, data: bytes, fd: bool) -> bytes: ...
+    def encode(self, frame_id: int, data: bytes, fd: bool, switched: bool = True) -> bytes: ...
 
 
 _FRAME = re.compile(rb"(?:([tdb])([0-7][0-9A-Fa-f]{2})|([TxDB])([01][0-9A-Fa-f]{7}))([0-9A-Fa-f])([0-9A-Fa-f]*)")
 # The letters of CAN FD frames are hex digits too, so after noise they mark no start.
 _FRAME_AFTER_NOISE = re.compile(rb"[tTx][0-9A-Fa-f]{4,29}\Z")
 # Remote frames, an adapter's replies, and the commands of a peer that takes us for its adapter.
-_NO_DATA = re.compile(rb"[zZCOL]?|[SYMZ][0-9]|[rRsFVv][0-9A-Fa-f]{2,13}|N\w{4}")
+_NO_DATA = re.compile(rb"[zZCOLV]?|[SYMZ][0-9]|[rRsFVv][0-9A-Fa-f]{2,13}|N\w{4}")
+_FD_FORMATS = dict.fromkeys(b"dD", FrameFormat.FD) | dict.fromkeys(b"bB", FrameFormat.FD_SWITCHED)
 _TIMESTAMP_DIGITS = 4
 _LONGEST_LINE = 10 + 2 * 64 + _TIMESTAMP_DIGITS
 
@@ -34,6 +47,7 @@ class SlcanCodec:
     """Lines such as `t0D48` and sixteen hex digits, each ended by a carriage return."""
 
     def __init__(self) -> None:
+        self.formats: list[FrameFormat] = []
         self.noise_at: list[int] = []
         self._rest = b""
 
@@ -41,22 +55,24 @@ class SlcanCodec:
         *lines, rest = (self._rest + chunk).split(b"\r")
         self._rest = rest[-_LONGEST_LINE - 1 :]
         frames: list[Payload] = []
-        self.noise_at = []
+        self.formats, self.noise_at = [], []
         for line in lines:
-            frame = _parse(line) or self._salvage(line.lstrip(b"\a\n"), len(frames))
+            frame = _parse(line) or _parse(line := self._salvage(line.lstrip(b"\a\n"), len(frames)))
             if frame:
                 frames.append(frame)
+                self.formats.append(_FD_FORMATS.get(line[0], FrameFormat.CLASSIC))
         return frames
 
-    def _salvage(self, line: bytes, place: int) -> Payload | None:
-        if (frame := _parse(line)) or _NO_DATA.fullmatch(line):
-            return frame
+    def _salvage(self, line: bytes, place: int) -> bytes:
+        """The part of a line that may be a frame."""
+        if _parse(line) or _NO_DATA.fullmatch(line):
+            return line
         self.noise_at.append(place)
         tail = _FRAME_AFTER_NOISE.search(line[-_LONGEST_LINE:])
-        return _parse(tail[0]) if tail else None
+        return tail[0] if tail else b""
 
-    def encode(self, frame_id: int, data: bytes, fd: bool) -> bytes:
-        letter = "b" if fd else "t"
+    def encode(self, frame_id: int, data: bytes, fd: bool, switched: bool = True) -> bytes:
+        letter = "t" if not fd else "b" if switched else "d"
         start = f"{letter.upper()}{frame_id ^ EXTENDED:08X}" if frame_id & EXTENDED else f"{letter}{frame_id:03X}"
         return f"{start}{FD_LENGTHS.index(len(data)):X}{data.hex().upper()}\r".encode()
 
@@ -84,6 +100,7 @@ class SerialCodec:
     """Binary frames between the bytes AA and BB."""
 
     def __init__(self) -> None:
+        self.formats: list[FrameFormat] = []
         self.noise_at: list[int] = []
         self._rest = b""
         self._in_noise = False
@@ -106,10 +123,8 @@ class SerialCodec:
                 if not self._in_noise:
                     self.noise_at.append(len(frames))
                 at, self._in_noise = at + 1, True
-        self._rest = buffer[at:]
+        self._rest, self.formats = buffer[at:], [FrameFormat.CLASSIC] * len(frames)
         return frames
 
-    def encode(self, frame_id: int, data: bytes, fd: bool) -> bytes:
-        if len(data) > 8:
-            raise ValueError("the serial interface cannot carry CAN FD")
+    def encode(self, frame_id: int, data: bytes, fd: bool, switched: bool = True) -> bytes:
         return _HEADER.pack(_START, 0, len(data), frame_id) + data + bytes([_END])

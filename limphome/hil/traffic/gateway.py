@@ -1,4 +1,4 @@
-"""A gateway between two buses, which passes every data frame on but for what its faults do."""
+"""A gateway between two buses, which passes every data frame on in its own format, but for what its faults do."""
 
 import time
 from collections.abc import Callable
@@ -24,10 +24,11 @@ class Gateway:
             sent = self.sent
             for source, injector, sink in self._ways:
                 batch = source.receive(0)
-                for time_us, _, frame_id, data in batch.frames:
-                    injector.take(max(time_us - self._origin_us, 0), frame_id, data)
-                if due := injector.due(now_us() - self._origin_us):
-                    sink.send(due)
+                for (time_us, _, frame_id, data), form in zip(batch.frames, batch.formats, strict=True):
+                    injector.take(max(time_us - self._origin_us, 0), frame_id, data, form)
+                due, formats = injector.due_with_formats(now_us() - self._origin_us)
+                if due:
+                    sink.send(due, formats)
                     self.sent += len(due)
                     waited_us = now_us() - max(batch.since_us, self._origin_us)
                     self.worst_lateness_us = max(self.worst_lateness_us, waited_us)

@@ -10,7 +10,7 @@ from limphome.errors import InputError
 from limphome.faults.fault import Fault
 from limphome.faults.kinds import Kinds
 from limphome.faults.signals import Scale
-from limphome.hil.bus.codecs import Payload
+from limphome.hil.bus.codecs import FrameFormat, Payload
 from limphome.hil.bus.link import Announce
 from limphome.hil.traffic.messages import Messages, Selector
 
@@ -46,7 +46,7 @@ class Injector:
         self._messages = messages
         self._warn = warn
         self._routes: dict[int, _Route] = {}
-        self._held: list[tuple[int, int, Payload]] = []
+        self._held: list[tuple[int, int, Payload, FrameFormat | None]] = []
         self._taken = 0
         self.strikes: list[Strike] = []
         for fault in faults:
@@ -61,7 +61,8 @@ class Injector:
     def next_us(self) -> int | None:
         return self._held[0][0] if self._held else None
 
-    def take(self, time_us: int, frame_id: int, data: bytes) -> None:
+    def take(self, time_us: int, frame_id: int, data: bytes, form: FrameFormat | None = None) -> None:
+        """Whatever the faults make of the frame keeps its format."""
         route = self._routes.get(frame_id) or self._route(frame_id)
         frames: Sequence[Frame] = ((time_us, "", frame_id, data),)
         for strike, effect in route.effects:
@@ -77,15 +78,20 @@ class Injector:
                 frames = [faulty for frame in frames for faulty in effect.apply(frame)]
         for due_us, _, sent_id, sent in frames:
             self._taken += 1
-            heappush(self._held, (due_us, self._taken, (sent_id, sent)))
+            heappush(self._held, (due_us, self._taken, (sent_id, sent), form))
         if len(self._held) > _MAX_HELD:
             raise InputError(f"a delay holds back more than the limit of {_MAX_HELD:,} frames")
 
     def due(self, time_us: int) -> list[Payload]:
-        frames = []
+        return self.due_with_formats(time_us)[0]
+
+    def due_with_formats(self, time_us: int) -> tuple[list[Payload], list[FrameFormat | None]]:
+        frames, formats = [], []
         while self._held and self._held[0][0] <= time_us:
-            frames.append(heappop(self._held)[2])
-        return frames
+            _, _, frame, form = heappop(self._held)
+            frames.append(frame)
+            formats.append(form)
+        return frames, formats
 
     def _route(self, frame_id: int) -> _Route:
         route = _Route([(strike, strike.make()) for strike in self.strikes if strike.selects(frame_id)])

@@ -77,12 +77,15 @@ class RestOfBus:
         frames = self.frames(once=once)
         coming, now_us = next(frames, None), 0
         while goes_on():
-            pacer.wait(now_us)
+            # All that is due by now goes out together, so that the time which a driver's calls take does not add up.
+            due_us = now_us
+            now_us += pacer.wait(due_us)
             while coming and coming[0] <= now_us:
                 injector.take(*coming)
                 coming = next(frames, None)
             link.send(due := injector.due(now_us))
             self.sent += len(due)
+            pacer.lateness_us(due_us)
             link.receive(0)  # or the adapter's buffer would fill
             times_us = [each for each in (coming and coming[0], injector.next_us) if each is not None]
             if not times_us:

@@ -3,11 +3,13 @@
 - Where the frames' times are estimates, timeouts are widened by as much as the estimates may be off.
 - Where frames may have been lost on our side, the counters start afresh. That time counts as blind.
 - After a known loss or a long stall, the timeouts start afresh too.
+- Many adapters tell of an overrun only with the next frame, so the silence at the end of a stall waits for that frame.
 """
 
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from heapq import heappop, heappush, nlargest
 from operator import itemgetter
 
@@ -22,6 +24,7 @@ _PROMPT_US = 10_000  # a read within this time of the last is covered by LATENCY
 _MAY_OVERFLOW_US = 30_000
 _AFTERMATH_US = 50_000  # a gap comes after what the adapter still held, and so maybe in a later read
 _STALL_US = 250_000
+_AWAIT_OVERRUN_US = 250_000
 _TIME = itemgetter(0)
 
 
@@ -47,24 +50,38 @@ class Intake:
         self._held: list[Frame] = []
         self._resyncs: list[tuple[int, bool]] = []  # a heap of times, and whether timeouts restart there too
         self._delays: deque[tuple[int, int]] = deque()  # how late a read was, and until when that matters
+        self._open_gaps: dict[int, tuple[int, int]] = {}  # by bus, since when it is silent and how long we wait
         self._estimated_until_us = self._blind_until_us = self._fed_us = self._read_us = began_us
 
     def take(self, batches: Sequence[Batch], *, all_buses: bool = True) -> None:
         """One batch from each bus. Unless all could be read, time stands still."""
-        for batch in batches:
+        for bus, batch in enumerate(batches):
             self._held += batch.frames
-            self._weigh(batch)
+            self._weigh(self._with_open_gap(bus, batch))
         if not all_buses:
             return
         if len(batches) > 1:
             self._held.sort(key=_TIME)
         self._read_us = min(batch.until_us for batch in batches)
         # A frame that the adapter has stamped may still be on its way to us.
-        self._feed(self._read_us - LATENCY_US, silence_counts=self._read_us - self._began_us >= self._wait_us)
+        certain_us = min([self._read_us, *(since_us for since_us, _ in self._open_gaps.values())]) - LATENCY_US
+        self._feed(certain_us, silence_counts=self._read_us - self._began_us >= self._wait_us)
 
     def finish(self) -> None:
         self._held.sort(key=_TIME)
         self._feed(max(self._read_us - LATENCY_US, self._held[-1][0] + 1 if self._held else 0), silence_counts=True)
+
+    def _with_open_gap(self, bus: int, batch: Batch) -> Batch:
+        """A loss that is told just after a stall began in that stall."""
+        if gap := self._open_gaps.get(bus):
+            if batch.frames or batch.dropped or batch.until_us >= gap[1]:
+                del self._open_gaps[bus]
+            if batch.dropped:
+                return replace(batch, since_us=gap[0])
+        if batch.measured and not batch.dropped and batch.until_us - batch.since_us > _MAY_OVERFLOW_US:
+            silent_us = batch.frames[-1][0] if batch.frames else batch.since_us
+            self._open_gaps.setdefault(bus, (silent_us, batch.until_us + _AWAIT_OVERRUN_US))
+        return batch
 
     def _weigh(self, batch: Batch) -> None:
         span_us, frames = batch.until_us - batch.since_us, batch.frames

@@ -100,11 +100,13 @@ class Watch:
             self._open = stack.pop_all()
         self.began_us = self._saved_us = now_us()
         self._unsaved = False
+        self._drained = True
         self._intake = Intake(self.replay, engine, self.began_us, wait_us, self._fed)
 
     def poll(self) -> bool:
         """Take what has come, after a short wait. False once an adapter or a file has failed."""
-        time.sleep(_POLL_S)
+        if self._drained:
+            time.sleep(_POLL_S)
         batches = []
         try:
             try:
@@ -113,6 +115,7 @@ class Watch:
             finally:
                 if batches:
                     self._intake.take(batches, all_buses=len(batches) == len(self._listeners))
+            self._drained = all(batch.drained for batch in batches)
             if self._capture and self.replay.origin_us is not None:
                 self._capture.advance(self.replay.origin_us + self.replay.time_us)
             if self._memory and self._unsaved and now_us() - self._saved_us >= _SAVE_EVERY_US:
@@ -160,7 +163,8 @@ class Watch:
             return None
         buses = ", ".join(str(listener.address) for listener in self._listeners)
         if not findings.frames:
-            return f"{buses}: no frame came, so nothing was checked; check the bit rate and the wiring"
+            came = "only error frames came" if self.reception().error_frames else "no frame came"
+            return f"{buses}: {came}, so nothing was checked; check the bit rate and the wiring"
         if not findings.monitored_frames:
             return f"{buses}: none of the {findings.frames:,} frames is monitored; is this the right bus?"
         if len(findings.not_tested) == len(self.replay.plan.monitors):
@@ -188,7 +192,9 @@ class Watch:
             ),
             (left_out, f"{left_out:,} failures were not recorded, past the limit of {MAX_FILES} files"),
         ]
-        return [text for applies, text in warnings if applies]
+        return [text for each in self._listeners for text in each.warnings] + [
+            text for applies, text in warnings if applies
+        ]
 
     def _fed(self, frames: list[Frame]) -> None:
         if self._capture:

@@ -1,0 +1,22 @@
+"""The adapters that the tests go through: each a stand-in, and keywords for its driver."""
+
+import sys
+
+import pytest
+
+from tests.hil.adapters.stand_ins import Canable2, GsUsb, Ixxat, Kvaser, Pcan, SocketCan, Vector
+
+FD_KEYWORD = "data_bitrate=2000000"
+linux = pytest.mark.skipif(sys.platform != "linux", reason="python-can's SocketCAN driver needs Linux")
+
+
+def _each(kinds, *keywords):
+    return [
+        pytest.param((kind, *keywords), id=kind.__name__ + "-fd" * len(keywords), marks=[linux] * (kind is SocketCan))
+        for kind in kinds
+    ]
+
+
+CLASSIC = _each([Pcan, Vector, Kvaser, Ixxat, GsUsb, SocketCan])
+FD = _each([Pcan, Vector, Kvaser, Ixxat], FD_KEYWORD)
+ALL_FD = FD + _each([SocketCan, Canable2], FD_KEYWORD)
