@@ -22,7 +22,7 @@ lower-bounds: $(LOWER_BOUNDS)/installed $(WASM) $(UNIX_PORT)
 	$(LOWER_BOUNDS)/bin/python -m pytest $(PYTEST_ARGS)
 
 # Needs: micromamba, and Debian's wine wine64 binutils
-windows: $(WINDOWS)/installed
+windows: $(WINDOWS)/installed $(WASM)
 	tools/windows.sh $(WINDOWS) python -m pytest $(PYTEST_ARGS)
 
 lint: $(VENV)/installed

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Runs conda-forge's Windows Python under Wine. All that it makes lies in FOLDER.
-#   tools/windows.sh FOLDER install          Python, the dependencies and a Wine prefix
+#   tools/windows.sh FOLDER install          Python, the dependencies, Node.js (for MicroPython) and a Wine prefix
 #   tools/windows.sh FOLDER python ARGS...   that Python, with limphome taken from this checkout
 # Needs micromamba, and Debian's wine, wine64 and binutils.
 set -eu
@@ -31,7 +31,7 @@ python() {
 
 install() {
     rm -rf "$home" "$WINEPREFIX"
-    micromamba create --quiet --yes --prefix "$home" --platform win-64 --override-channels -c conda-forge python=3.11
+    micromamba create --quiet --yes --prefix "$home" --platform win-64 --override-channels -c conda-forge python=3.11 nodejs
     rm -rf "$home/lib" # pure-Python packages, put where Linux has them; Wine would confuse it with Lib
     # Rust extensions such as pydantic's call ProcessPrng, which Wine 8 lacks. Its older twin takes the same arguments.
     printf 'LIBRARY bcryptprimitives.dll\nEXPORTS\nProcessPrng = advapi32.SystemFunction036\n' >"$folder/prng.def"
