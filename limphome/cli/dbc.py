@@ -82,7 +82,8 @@ def _message_row(message: "Message") -> tuple[str, ...]:
     notes = (
         message.fd and "CAN FD",
         message.j1939 and f"J1939 PGN {pgn(message.frame_id)}",
-        any(signal.multiplexer_signal for signal in message.signals) and "multiplexed",
+        message.container and f"container of {_few([pdu.name for pdu in message.pdus]) or 'no PDU with signals'}",
+        any(signal.multiplexer_signal for signal in message.signals) and not message.container and "multiplexed",
         message.e2e and f"E2E {message.e2e.profile}",
         message.senders and f"from {' and '.join(message.senders)}",
     )
@@ -98,7 +99,6 @@ def _message_row(message: "Message") -> tuple[str, ...]:
 
 def _signal_row(signal: "Signal") -> tuple[object, ...]:
     limits = ["" if limit is None else f"{limit:.10g}" for limit in (signal.minimum, signal.maximum)]
-    values = _few([str(value) for value in signal.multiplexer_ids or ()])
     return (
         signal.name,
         signal.start,
@@ -108,9 +108,16 @@ def _signal_row(signal: "Signal") -> tuple[object, ...]:
         f"{signal.offset:.10g}",
         " to ".join(limits) if any(limits) else "",
         signal.unit,
-        f"{signal.multiplexer_signal} is {values}" if signal.multiplexer_signal else "",
+        _condition(signal),
         _few([f"{value} {name}" for value, name in sorted(signal.choices.items())]),
     )
+
+
+def _condition(signal: "Signal") -> str:
+    if signal.pdu and signal.multiplexer_signal == signal.pdu.selector:
+        return f"{signal.pdu.name} (header id 0x{signal.pdu.header_id:X}) is in the frame"
+    values = _few([str(value) for value in signal.multiplexer_ids or ()])
+    return f"{signal.multiplexer_signal} is {values}" if signal.multiplexer_signal else ""
 
 
 def _type(signal: "Signal") -> str:
@@ -142,6 +149,7 @@ def _message_json(message: "Message") -> dict[str, Any]:
                 "min": signal.minimum,
                 "max": signal.maximum,
                 "unit": signal.unit,
+                "pdu": signal.pdu.name if signal.pdu else None,
             }
             for signal in message.signals
         ],

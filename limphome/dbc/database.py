@@ -4,11 +4,14 @@ import re
 from os import PathLike
 from pathlib import Path
 
-from limphome.dbc.convert import from_dbc, from_other
+from limphome.dbc.arxml import read_arxml
+from limphome.dbc.convert import from_dbc
 from limphome.dbc.doubts import review
 from limphome.dbc.drafts import Remarks
+from limphome.dbc.kcd import read_kcd
 from limphome.dbc.model import Database
 from limphome.dbc.repair import repair
+from limphome.dbc.sym import read_sym
 from limphome.errors import InputError
 from limphome.files.text import GARBLED, MIB, read_text
 
@@ -17,7 +20,7 @@ MAX_XML_TAGS = 4_000_000
 _MAX_OPEN_TAGS = 100_000
 MAX_TEXT_BYTES = 32 * MIB
 
-_XML_ROOTS = {"AUTOSAR": "arxml", "NetworkDefinition": "kcd"}
+_XML_ROOTS = {"AUTOSAR": read_arxml, "NetworkDefinition": read_kcd}
 
 
 def load_database(path: str | PathLike[str]) -> Database:
@@ -26,12 +29,11 @@ def load_database(path: str | PathLike[str]) -> Database:
     text = read_text(path, limit_bytes=MAX_XML_BYTES, allow_garbled=True)
     remarks = Remarks(path)
     if re.match(r"\s*+<", text):
-        text = text.lstrip()
-        located = from_other(text, _xml_format(text, path), remarks)
+        located = _XML_ROOTS[_xml_root(text, path)](text, remarks)
     elif len(text) > MAX_TEXT_BYTES:
         raise InputError(f"is larger than the limit of {MAX_TEXT_BYTES // MIB} MiB", path)
     elif re.search(r"^[ \t]*+FormatVersion[ \t]*+=", text[:10_000], re.MULTILINE):
-        located = from_other(text, "sym", remarks)
+        located = read_sym(text, remarks)
     else:
         located = from_dbc(repair(text, remarks), remarks)
     if garbled := GARBLED.search(text):
@@ -40,7 +42,7 @@ def load_database(path: str | PathLike[str]) -> Database:
     return review(located, remarks)
 
 
-def _xml_format(text: str, path: Path) -> str:
+def _xml_root(text: str, path: Path) -> str:
     # Entities are declared in a DOCTYPE, which no database needs.
     if (doctype := text.find("<!DOCTYPE")) >= 0:
         line = text.count("\n", 0, doctype) + 1
@@ -52,4 +54,4 @@ def _xml_format(text: str, path: Path) -> str:
     root = re.search(r"<(?:\w++:)?(AUTOSAR|NetworkDefinition)\b", text[:100_000])
     if not root:
         raise InputError("is XML, but neither ARXML nor KCD", path, "line 1")
-    return _XML_ROOTS[root[1]]
+    return root[1]

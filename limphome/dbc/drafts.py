@@ -36,7 +36,7 @@ class MessageDraft:
 
 @dataclass
 class Remarks:
-    """What is wrong with a file. Line 0 stands for a format whose lines are not known."""
+    """What is wrong with a file. Line 0 stands for the whole file."""
 
     path: Path
     found: list[tuple[int, str]] = field(default_factory=list)
@@ -44,14 +44,20 @@ class Remarks:
     def add(self, line: int, text: str) -> None:
         self.found.append((line, text))
 
+    def renamed(self, line: int, name: str, numbered: str) -> None:
+        self.add(line, f'the name "{name}" is taken, so this one is called "{numbered}"')
+
+    def refusal(self, line: int, problem: str) -> InputError:
+        return InputError(problem, self.path, f"line {line}")
+
     def ignore(self, statement: Statement, why: str) -> None:
         self.add(statement.line, f"ignored, because {why}: {statement}")
 
     def beyond_repair(self, statement: Statement, problem: str) -> InputError:
-        return InputError(f"{problem}: {statement}", self.path, f"line {statement.line}")
+        return self.refusal(statement.line, f"{problem}: {statement}")
 
     def warnings(self) -> list[str]:
-        ordered = sorted(self.found, key=lambda remark: remark[0])
+        ordered = sorted(dict.fromkeys(self.found), key=lambda remark: remark[0])
         return [f"line {line}: {text}" if line else text for line, text in ordered]
 
 
@@ -69,5 +75,5 @@ def distinct_names(named: list[tuple[int, str]], remarks: Remarks) -> list[str]:
             last_number[name] += 1
         taken.add(numbered)
         names.append(numbered)
-        remarks.add(line, f'the name "{name}" is taken, so this one is called "{numbered}"')
+        remarks.renamed(line, name, numbered)
     return names

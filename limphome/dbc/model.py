@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
+from limphome.dbc.containers import Pdu
 from limphome.dbc.frames import EXTENDED, FD_LENGTHS, MAX_EXTENDED_ID, pgn
 from limphome.dbc.senders import is_foreign, nearest_ids
 from limphome.errors import unknown
@@ -15,10 +16,10 @@ from limphome.errors import unknown
 _FLOAT_FORMATS = {16: ">e", 32: ">f", 64: ">d"}
 
 
-def padded_lengths(length: int) -> tuple[int, ...]:
-    """A payload's length, and that of the CAN FD frame that carries it if that is longer."""
-    padded = next((size for size in FD_LENGTHS if size >= length), length)
-    return (length,) if padded == length else (length, padded)
+def padded_lengths(*lengths: int) -> tuple[int, ...]:
+    """These lengths of a payload, and those of the CAN FD frames that carry them."""
+    padded = (next((size for size in FD_LENGTHS if size >= length), length) for length in lengths)
+    return tuple(sorted({*lengths, *padded}))
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Signal:
 
     `start` is numbered as in a DBC: the least significant bit, or the most significant one if `big_endian`.
     A multiplexed signal is present while its `multiplexer_signal` is, and has one of the raw `multiplexer_ids`.
+    In a signal of a contained `pdu`, `start`, `bytes_needed` and `mask` count from the PDU's first byte.
     """
 
     name: str
@@ -43,6 +45,7 @@ class Signal:
     choices: Mapping[int, str] = field(default_factory=dict, hash=False)
     multiplexer_signal: str | None = None
     multiplexer_ids: tuple[int, ...] | None = None
+    pdu: Pdu | None = None
 
     @cached_property
     def _place(self) -> tuple[int, int, int, Literal["big", "little"]]:
@@ -61,6 +64,8 @@ class Signal:
     @cached_property
     def mask(self) -> int:
         """The signal's bits in a payload that is read as one little-endian number."""
+        if self.pdu and not self.length:
+            return (1 << 8 * FD_LENGTHS[-1]) - 1  # Any bit may decide whether the PDU is there.
         first, end, shift, order = self._place
         held = (((1 << self.length) - 1) << shift).to_bytes(end - first, order)
         return int.from_bytes(held, "little") << 8 * first
@@ -72,9 +77,20 @@ class Signal:
             return -(1 << self.length - 1), (1 << self.length - 1) - 1
         return 0, (1 << self.length) - 1
 
+    def lies_in(self, data: bytes | bytearray) -> bool:
+        """Whether the frame has the signal's bits, whatever its multiplexers say."""
+        if self.pdu is None:
+            return self._place[1] <= len(data)
+        span = self.pdu.span(data)
+        return span is not None and self._place[1] <= span.stop - span.start
+
     def read_raw(self, data: bytes | bytearray) -> int | float:
-        """An int, or a float if `is_float`. Raises ValueError if `data` is too short."""
+        """An int, or a float if `is_float`. Raises ValueError if `data` is too short, or lacks the signal's PDU."""
         first, end, shift, order = self._place
+        if self.pdu:
+            if (span := self.pdu.span(data)) is None:
+                raise ValueError(f'the frame lacks the PDU "{self.pdu.name}" of the signal "{self.name}"')
+            data = data[span]
         if end > len(data):
             raise self._too_short(data)
         bits = int.from_bytes(data[first:end], order) >> shift & (1 << self.length) - 1
@@ -85,8 +101,16 @@ class Signal:
         return bits
 
     def write_raw(self, data: bytearray, raw: float) -> None:
-        """Write the low `length` bits of `raw`, and leave the other bits of `data` alone."""
+        """Write the low `length` bits of `raw`, and leave the other bits of `data` alone.
+
+        A container that lacks the signal's PDU gets it in place of its padding.
+        """
         first, end, shift, order = self._place
+        if self.pdu:
+            span = self.pdu.span(data) or self.pdu.add_to(data)
+            if end > span.stop - span.start:
+                raise self._too_short(data[span])
+            first, end = span.start + first, span.start + end
         if end > len(data):
             raise self._too_short(data)
         ones = (1 << self.length) - 1
@@ -122,18 +146,44 @@ class Signal:
 
 @dataclass(frozen=True)
 class E2ESettings:
-    """End-to-end protection as a database states it. `profile` is the database's own text, such as "PROFILE_05"."""
+    """End-to-end protection as a database states it. `profile` is the database's own text, such as "PROFILE_05".
+
+    `payload_length` bytes are protected, from `first_byte` of the frame or of the contained PDU on. The places of the
+    header and its parts count in bits from there. With a `page`, which is a selector's name and value, only the frames
+    of that page have the protection. `problem` says why the settings cannot be read.
+    """
 
     profile: str
     data_ids: tuple[int, ...] = ()
     payload_length: int | None = None
+    data_id_mode: str | None = None
+    header_bit: int | None = None
+    crc_bit: int | None = None
+    counter_bit: int | None = None
+    nibble_bit: int | None = None
+    max_step: int = 1
+    first_byte: int = 0
+    page: tuple[str, int] | None = None
+    problem: str | None = None
+
+
+@dataclass(frozen=True)
+class Page:
+    """What a database says of the frames in which a selector has this value. No `lengths` means the message's."""
+
+    selector: str
+    value: int
+    lengths: tuple[int, ...] = ()
+    cycle_time_us: int | None = None
 
 
 @dataclass(frozen=True)
 class Message:
     """A message's layout. `frame_id` is as in a frame: it has the `EXTENDED` bit if the id has 29 bits.
 
-    `network` is the name that a KCD or ARXML file has for the message's bus.
+    `network` is the name that a KCD or ARXML file has for the message's bus. `hidden_signals` can be named, but are not
+    decoded: they are the selectors of pages and PDUs that are no signal in the file, and second names of signals.
+    `further_e2e` holds the settings after the first, where several parts of the frame are protected.
     """
 
     name: str
@@ -146,6 +196,11 @@ class Message:
     senders: tuple[str, ...] = ()
     e2e: E2ESettings | None = None
     network: str | None = None
+    pages: tuple[Page, ...] = ()
+    hidden_signals: tuple[Signal, ...] = ()
+    further_e2e: tuple[E2ESettings, ...] = ()
+    shorter_lengths: tuple[int, ...] = ()  # which some frames have in place of `length`
+    container: bool = False  # with headers, so that its frames are as long as the PDUs in them need
 
     @property
     def extended(self) -> bool:
@@ -158,7 +213,7 @@ class Message:
 
     @cached_property
     def _by_name(self) -> dict[str, Signal]:
-        return {signal.name: signal for signal in self.signals}
+        return {signal.name: signal for signal in (*self.hidden_signals, *self.signals)}
 
     def signal(self, name: str) -> Signal:
         """Raises ValueError, with the nearest valid name."""
@@ -172,25 +227,49 @@ class Message:
             other, name=self.name, frame_id=self.frame_id, senders=self.senders, network=self.network
         )
 
-    def fits(self, data: bytes | bytearray) -> bool:
-        """Whether the frame has the length that the database states, or that length padded to the next CAN FD size.
+    @cached_property
+    def lengths(self) -> tuple[int, ...]:
+        """Each length that a frame may have, with CAN FD's padding. Empty if the database states none."""
+        if not self.length:
+            return ()
+        if self.container:
+            return tuple(range(padded_lengths(self.length)[-1] + 1))
+        return padded_lengths(self.length, *self.shorter_lengths)
 
-        Any length fits where none is stated, and in a J1939 message of several packets, whose length varies.
+    @cached_property
+    def varies(self) -> bool:
+        """Whether the right length depends on what a frame holds."""
+        return self.container or any(page.lengths for page in self.pages)
+
+    @cached_property
+    def pdus(self) -> tuple[Pdu, ...]:
+        """Those with signals that a container with headers may hold."""
+        return tuple(dict.fromkeys(signal.pdu for signal in self.signals if signal.pdu))
+
+    def fits(self, data: bytes | bytearray) -> bool:
+        """Whether the frame has the length that the database states for it, its page or the PDUs in it.
+
+        It may be padded to the next size of CAN FD. Any length fits where none is stated, and in a J1939 message of
+        several packets, whose length varies.
         """
         if not self.length or (self.j1939 and not self.fd and max(self.length, len(data)) > 8):
             return True
-        return len(data) in padded_lengths(self.length)
+        if len(data) not in self.lengths:
+            return False
+        if not self.varies:
+            return True
+        held = [page for page in self.pages if page.lengths and self._selects(page.selector, (page.value,), data)]
+        on_page = not held or any(len(data) in padded_lengths(*page.lengths) for page in held)
+        return on_page and all(pdu.fits(data) for pdu in self.pdus)
 
     def carries(self, signal: Signal, data: bytes | bytearray) -> bool:
         """Whether this frame holds the signal: it is long enough, and its multiplexers select it."""
-        while signal.bytes_needed <= len(data):
-            if signal.multiplexer_signal is None:
-                return True
-            selector = self._by_name[signal.multiplexer_signal]
-            if selector.bytes_needed > len(data) or selector.read_raw(data) not in (signal.multiplexer_ids or ()):
-                return False
-            signal = selector
-        return False
+        by = signal.multiplexer_signal
+        return signal.lies_in(data) and (by is None or self._selects(by, signal.multiplexer_ids or (), data))
+
+    def _selects(self, name: str, values: tuple[int, ...], data: bytes | bytearray) -> bool:
+        selector = self._by_name[name]
+        return self.carries(selector, data) and selector.read_raw(data) in values
 
     def decode(self, data: bytes | bytearray) -> dict[str, float]:
         """The physical value of each signal that the frame holds."""

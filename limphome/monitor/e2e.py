@@ -147,15 +147,22 @@ class Profile1(Profile):
     """A CRC-8 at `offset`, and a counter from 0 to 14 in the low half of the next byte or from `counter_bit` on.
 
     `data_id_mode` says what the CRC takes of the id: "both" bytes, the "low" one, each in turn ("alternating"), or
-    the low one with the "nibble" above it sent in the other half of the counter's byte.
+    the low one with the "nibble" above it sent in the other half of the counter's byte, or from `nibble_bit` on.
     """
 
     header_bytes = 1
     _modulus = 15
     _modes: "tuple[str, ...]" = ("both", "low", "alternating", "nibble")
+    _nibble: "tuple[int, int, int] | None" = None  # its byte, shift and value
 
     def __init__(
-        self, data_id: int, *, data_id_mode: str = "both", counter_bit: "int | None" = None, **options: "Any"
+        self,
+        data_id: int,
+        *,
+        data_id_mode: str = "both",
+        counter_bit: "int | None" = None,
+        nibble_bit: "int | None" = None,
+        **options: "Any",
     ) -> None:
         super().__init__(Crc(8, 0x1D), **options)
         if data_id_mode not in self._modes:
@@ -163,13 +170,23 @@ class Profile1(Profile):
         high, low = divmod(_whole("data_id", data_id, 0, 0xFFF if data_id_mode == "nibble" else 0xFFFF), 256)
         even = bytes({"both": (low, high), "nibble": (low, 0)}.get(data_id_mode, (low,)))
         self._ids = (even, bytes((high,)) if data_id_mode == "alternating" else even)
-        self._nibble = high if data_id_mode == "nibble" else None
         if counter_bit is None:
             counter_bit = 8 * self._offset + 8
-        self._index, self._shift = divmod(_whole("counter_bit", counter_bit, 0, 8 * (self._length or 0xFFFF) - 4), 8)
-        if self._shift % 4 or self._index == self._offset:
-            raise ValueError("counter_bit must be a multiple of 4, outside the CRC")
-        self.needed = max(self.needed, self._index + 1)
+        self._index, self._shift = self._half_byte("counter_bit", counter_bit)
+        if data_id_mode == "nibble":
+            if nibble_bit == counter_bit:
+                raise ValueError("nibble_bit must differ from counter_bit")
+            index, shift = self._half_byte("nibble_bit", counter_bit ^ 4 if nibble_bit is None else nibble_bit)
+            self._nibble = (index, shift, high)
+        elif nibble_bit is not None:
+            raise ValueError('only the data_id_mode "nibble" has a nibble_bit')
+
+    def _half_byte(self, name: str, bit: int) -> "tuple[int, int]":
+        index, shift = divmod(_whole(name, bit, 0, 8 * (self._length or 0xFFFF) - 4), 8)
+        if shift % 4 or index == self._offset:
+            raise ValueError(name + " must be a multiple of 4, outside the CRC")
+        self.needed = max(self.needed, index + 1)
+        return index, shift
 
     def _compute(self, data: "Data", length: int, counter: int) -> None:
         self._crc.start()
@@ -177,14 +194,19 @@ class Profile1(Profile):
         self._take_frame(data, length)
 
     def _id_matches(self, data: "Data") -> bool:
-        return self._nibble is None or data[self._index] >> 4 - self._shift & 0x0F == self._nibble
+        if self._nibble is None:
+            return True
+        index, shift, value = self._nibble
+        return data[index] >> shift & 0x0F == value
 
     def _counter(self, data: "Data") -> int:
         return data[self._index] >> self._shift & 0x0F
 
     def _write(self, data: bytearray, counter: int) -> None:
-        other = data[self._index] >> 4 - self._shift & 0x0F if self._nibble is None else self._nibble
-        data[self._index] = counter << self._shift | other << 4 - self._shift
+        data[self._index] = data[self._index] & 0xF0 >> self._shift | counter << self._shift
+        if self._nibble is not None:
+            index, shift, value = self._nibble
+            data[index] = data[index] & 0xF0 >> shift | value << shift
 
 
 class Profile11(Profile1):

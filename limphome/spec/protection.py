@@ -5,11 +5,12 @@ Each table's `lower` gives the recipe of a core object, or raises ValueError wit
 
 import re
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
-from limphome.dbc import EXTENDED, Message
+from limphome.dbc import EXTENDED, E2ESettings, Message
+from limphome.dbc.e2e import CHECKSUM_NAME as CHECKSUM_NAME
 from limphome.errors import unknown
 from limphome.files.tomlfile import Table, key_error
 from limphome.monitor import e2e
@@ -21,7 +22,6 @@ from limphome.monitor.slot import bytes_needed
 from limphome.spec.places import MAX_FRAME_BYTES, Bits, PlacedTable, byte_bits, parse_ranges, signal_bits
 from limphome.spec.recipe import New
 
-CHECKSUM_NAME = re.compile(r"che?c?ksu?m|crc|cksum|parity", re.IGNORECASE)
 HYUNDAI_XOROUT_BY_LENGTH = {8: 0x5F29, 16: 0x041D, 24: 0x819D, 32: 0x9F5B}
 
 _Byte = Annotated[StrictInt, Field(ge=0, le=0xFF)]
@@ -198,6 +198,26 @@ _PROFILES: dict[int, type[e2e.Profile]] = {
 }
 
 
+class _Header(NamedTuple):
+    """Where a profile's header has its parts, and how far its counter can move."""
+
+    crc_bit: int
+    counter_bit: int
+    greatest_step: int
+
+
+_E2E_HEADERS = {
+    1: _Header(0, 8, 14),
+    2: _Header(0, 8, 15),
+    4: _Header(64, 16, 0xFFFF),
+    5: _Header(0, 16, 0xFF),
+    6: _Header(0, 32, 0xFF),
+    7: _Header(0, 96, 0xFFFF),
+    11: _Header(0, 8, 14),
+    22: _Header(0, 8, 15),
+}
+
+
 class E2ETable(Table):
     """End-to-end protection, modelled on an AUTOSAR profile."""
 
@@ -206,6 +226,7 @@ class E2ETable(Table):
     data_ids: tuple[_Byte, ...] | None = Field(None, description="Profiles 2 and 22: one for each counter value.")
     data_id_mode: Literal["both", "low", "alternating", "nibble"] | None = None
     counter_bit: StrictInt | None = Field(None, description="Profiles 1 and 11: the counter's lowest bit.")
+    nibble_bit: StrictInt | None = Field(None, description='In the mode "nibble": the lowest bit of the id\'s nibble.')
     offset: StrictInt = Field(0, description="The byte at which the header starts.")
     length: StrictInt | None = Field(None, description="How many bytes are protected; all by default.")
     max_step: StrictInt = Field(1, description="2 lets one frame get lost.")
@@ -213,7 +234,8 @@ class E2ETable(Table):
 
     @model_validator(mode="after")
     def _keys_of_the_profile(self) -> "E2ETable":
-        for key, profiles in (("data_ids", (2, 22)), ("data_id_mode", (1, 11)), ("counter_bit", (1, 11))):
+        for key in ("data_ids", "data_id_mode", "counter_bit", "nibble_bit"):
+            profiles = (2, 22) if key == "data_ids" else (1, 11)
             if getattr(self, key) is not None and self.profile not in profiles:
                 raise key_error(key, f"only profiles {profiles[0]} and {profiles[1]} have {key}")
         if (self.data_id is None) == (self.data_ids is None):
@@ -232,24 +254,74 @@ class E2ETable(Table):
 
 
 def e2e_from_database(message: Message) -> E2ETable | None:
-    """The protection that the database states, or None if it states none or too little to check it by."""
+    """The database's protection, if one table can say all of it: it is of every frame, and from the first byte on."""
     settings = message.e2e
-    numbers = re.findall(r"[0-9]{1,3}", settings.profile) if settings else []
-    if not settings or not numbers or int(numbers[0]) not in _PROFILES or not settings.data_ids:
+    if not settings or settings.first_byte or settings.page or message.further_e2e:
         return None
-    keys: dict[str, Any] = {"profile": int(numbers[0])}
-    if keys["profile"] in (2, 22) and len(settings.data_ids) > 1:
-        keys["data_ids"] = settings.data_ids
-    else:
-        keys["data_id"] = settings.data_ids[0]
-    if settings.payload_length and settings.payload_length < message.length:
-        keys["length"] = settings.payload_length
     try:
-        table = E2ETable.model_validate(keys)
-        table.lower(message, message.frame_id)
+        return e2e_table(settings, message)
     except ValueError:
         return None
+
+
+def e2e_table(settings: E2ESettings, protected: Message) -> E2ETable:
+    """The table for the bytes from the first protected one on. Raises ValueError, with the reason."""
+    number = re.search(r"[0-9]{1,3}(m?)", settings.profile, re.IGNORECASE)
+    if not number or number[1] or (profile := int(number[0])) not in _PROFILES:
+        raise ValueError(f"only the profiles {', '.join(map(str, _PROFILES))} are known")
+    if settings.problem:
+        raise ValueError(settings.problem)
+    keys = {"profile": profile, **_stated_ids(settings, profile), **_stated_places(settings, profile)}
+    if profile == 2 and "offset" in keys:
+        keys["profile"] = 22  # Newer releases give profile 2 an offset, and then its frames are those of 22.
+    if (length := settings.payload_length or protected.length) and (length,) != protected.lengths:
+        keys["length"] = length
+    if settings.max_step > 1:
+        keys["max_step"] = min(settings.max_step, _E2E_HEADERS[profile].greatest_step)
+    table = E2ETable(**keys)
+    table.lower(protected, protected.frame_id)
     return table
+
+
+def _stated_ids(settings: E2ESettings, profile: int) -> dict[str, Any]:
+    ids = settings.data_ids
+    if not ids:
+        raise ValueError("no data id is stated")
+    if profile in (2, 22) and len(ids) > 1:
+        if len(ids) != 16 or not all(0 <= data_id <= 0xFF for data_id in ids):
+            raise ValueError(f"profile {profile} needs 16 data ids from 0 to 255")
+        return {"data_ids": ids}
+    if len(set(ids)) > 1:
+        raise ValueError(f"{len(ids)} data ids are stated, but profile {profile} has one")
+    if profile not in (1, 11) or settings.data_id_mode in (None, "both"):
+        return {"data_id": ids[0]}
+    if settings.data_id_mode not in ("low", "alternating", "nibble"):
+        raise ValueError(f'the data id mode "{settings.data_id_mode}" is unknown')
+    # That mode sends no more than 12 bits of the id.
+    data_id = ids[0] & 0xFFF if settings.data_id_mode == "nibble" and ids[0] <= 0xFFFF else ids[0]
+    return {"data_id": data_id, "data_id_mode": settings.data_id_mode}
+
+
+def _stated_places(settings: E2ESettings, profile: int) -> dict[str, int]:
+    header, movable = _E2E_HEADERS[profile], profile in (1, 11)
+    crc_bit, counter_bit, header_bit = settings.crc_bit, settings.counter_bit, settings.header_bit
+    if not movable and (crc_bit or 0, 8 if counter_bit is None else counter_bit) == (0, 8):
+        crc_bit = counter_bit = None  # Tools write profile 1's usual places whatever the profile.
+    if crc_bit is not None and (movable or not header_bit):
+        header_bit = crc_bit - header.crc_bit
+    elif counter_bit is not None and not movable and not header_bit:
+        header_bit = counter_bit - header.counter_bit
+    header_bit = header_bit or 0
+    in_place = crc_bit in (None, header_bit + header.crc_bit) and counter_bit in (None, header_bit + header.counter_bit)
+    if header_bit < 0 or header_bit % 8 or not (movable or in_place):
+        raise ValueError(f"profile {profile} cannot have its CRC and its counter at the stated offsets")
+    places = {"offset": header_bit // 8} if header_bit else {}
+    if movable and counter_bit not in (None, header_bit + 8):
+        places["counter_bit"] = counter_bit or 0
+    usual_nibble_bit = places.get("counter_bit", header_bit + 8) ^ 4
+    if movable and settings.data_id_mode == "nibble" and settings.nibble_bit not in (None, usual_nibble_bit):
+        places["nibble_bit"] = settings.nibble_bit or 0
+    return places
 
 
 def _must_fit(what: str, needed_bytes: int, message: Message) -> None:

@@ -1,6 +1,7 @@
 import pytest
 
 from limphome.dbc import Recording, load_database
+from limphome.spec import load_plan
 
 
 @pytest.fixture
@@ -21,3 +22,16 @@ def load(tmp_path):
         return load_database(path)
 
     return write
+
+
+@pytest.fixture
+def watching(tmp_path):
+    """The plan of a monitor of this message, which also reads the signals."""
+
+    def plan(database, message, *signals):
+        (tmp_path / "car.db").write_text(database, "utf-8")
+        monitor = f'[[monitor]]\nname = "m"\nkind = "message"\nmessage = "{message}"\ntimeout = false'
+        (tmp_path / "monitors.toml").write_text(f'[[bus]]\ndbc = "car.db"\n{monitor}', "utf-8")
+        return load_plan(tmp_path / "monitors.toml", signals=[f"{message}.{signal}" for signal in signals])
+
+    return plan

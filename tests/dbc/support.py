@@ -75,3 +75,41 @@ SG_MUL_VAL_ 257 Volts Page 1-1;
 SG_MUL_VAL_ 257 Line Page 2-2;
 SG_MUL_VAL_ 257 Deep Line 4-6, 9-9;
 """
+
+SOUND_SYM = """FormatVersion=6.0 // Do not edit this line!
+Title="Bench"
+
+{ENUMS}
+Enum=Gears(0="P", // parked
+  1="D // forwards")
+
+{SIGNALS}
+Sig="Oil level" signed 11 -m /u:"l / s" /f:0.5 /o:-4 /min:-10 /max:1E2 /spn:98
+Sig=Ratio float /d:1
+Sig=Gear Gears 2
+
+{RECEIVE}
+
+["Engine 1"]
+ID=00000123h-00000124h
+Len=8
+CycleTime=20 -p
+Timeout=100
+Sig="Oil level" 2
+Sig=Ratio 32
+Sig=Gear 16
+Var=On bit 20,1 -v /u:m/s /e:Gears // a comment
+
+{SENDRECEIVE}
+
+[Paged]
+ID=200h
+Len=4
+Mux=First 0,8 1 -t
+Var=Volts unsigned 8,16 -h -m /f:0.001
+
+[Paged]
+Len=4
+Mux=Second 0,8 10h
+Var=Letter char 8,8
+"""

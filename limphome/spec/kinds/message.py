@@ -9,9 +9,11 @@ from limphome.dbc.frames import FD_LENGTHS
 from limphome.files.tomlfile import key_error
 from limphome.files.units import DurationUs, parse_duration_us
 from limphome.monitor.message import Message
+from limphome.monitor.pages import PagedMessage
 from limphome.spec.kinds.base import BadKey, Context, Lowered, MonitorTable, Name, blame, listed
-from limphome.spec.protection import ChecksumTable, CounterTable, E2ETable, e2e_from_database
+from limphome.spec.protection import ChecksumTable, CounterTable, E2ETable
 from limphome.spec.recipe import New
+from limphome.spec.stated import own_lengths, stated_protection
 
 # The default timeout, in cycle times: one lost frame and any jitter fit in it.
 MISSED_CYCLES = 3
@@ -75,19 +77,22 @@ class MessageTable(MonitorTable):
         elif "timeout" in defaults:
             context.warnings.append(f'monitor "{self.name}" has no timeout, and the database gives no cycle time')
 
-        if lengths := (layout.length,) if "length" in defaults and layout.length else self.length:
+        if lengths := layout.lengths if "length" in defaults else self.length:
             arguments["lengths"] = lengths
+        if "length" in defaults and lengths and layout.varies:
+            arguments["own_lengths"] = own_lengths(layout)
         if self.length is not None:
             layout = replace(layout, length=max(self.length, default=0))
 
-        with blame("e2e"):
-            e2e = e2e_from_database(layout) if "e2e" in defaults else self.e2e
-        if layout.e2e and not e2e and "e2e" in defaults:
-            problem = f"the database's E2E settings ({layout.e2e.profile}) are unknown or incomplete, and not checked"
-            context.warnings.append(f'monitor "{self.name}": {problem}')
         # In the sender's order: the checksum covers the counter.
         protection = []
-        for key, table in (("e2e", e2e), ("counter", self.counter), ("checksum", self.checksum)):
+        if "e2e" in defaults:
+            stated, problems = stated_protection(layout)
+            context.warnings += [f'monitor "{self.name}": {problem}' for problem in problems]
+            if stated:
+                protection.append(stated)
+                arguments["counter"] = stated
+        for key, table in (("e2e", self.e2e), ("counter", self.counter), ("checksum", self.checksum)):
             if table:
                 with blame(key):
                     protection.append(table.lower(layout, planned.frame_id))
@@ -100,7 +105,8 @@ class MessageTable(MonitorTable):
             protection += planned.protection
         sporadic = planned.sporadic or self.timeout is False
         context.names.messages[index] = replace(planned, protection=tuple(protection), sporadic=sporadic)
-        return Lowered(New(Message, **arguments), message=index, grace_ticks=arguments.get("timeout_ticks", 0))
+        check = New(PagedMessage if "own_lengths" in arguments else Message, **arguments)
+        return Lowered(check, message=index, grace_ticks=arguments.get("timeout_ticks", 0))
 
     def announce(self, context: Context) -> None:
         """Before any message is lowered, give its startup time, and say which of the defaults this table settles."""
