@@ -1,5 +1,6 @@
 """The command line: a thin module per command, each with a `command` that imports its heavy parts when it runs."""
 
+import errno
 import importlib
 import os
 import sys
@@ -54,15 +55,25 @@ class _Commands(click.Group):
         except (KeyboardInterrupt, click.Abort):
             note("limphome: interrupted")
             ctx.exit(_EXIT_INTERRUPTED)
-        except BrokenPipeError:
-            # The reader has gone, as after `| head`. Python would complain again when it flushes at exit.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            ctx.exit(_EXIT_BROKEN_PIPE)
         except Exception as error:
+            if _is_broken_pipe(error):
+                # The reader has gone, as after `| head`. Python would complain again when it flushes at exit.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                ctx.exit(_EXIT_BROKEN_PIPE)
             if os.environ.get("LIMPHOME_TRACEBACK"):
                 raise
             note(f"limphome: {_describe(error)}")
             ctx.exit(_EXIT_BAD_INPUT)
+
+
+def _is_broken_pipe(error: Exception) -> bool:
+    # Windows says only "invalid argument", which may have any cause. Another write shows whether it is this one.
+    if os.name == "nt" and isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None:
+        try:
+            print(flush=True)
+        except OSError:
+            return True
+    return isinstance(error, BrokenPipeError)
 
 
 def _describe(error: Exception) -> str:

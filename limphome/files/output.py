@@ -42,7 +42,10 @@ def replacing(path: Path, *, overwrite: bool) -> Iterator[Path]:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise SetupError(f"{path}: cannot be written: {error.strerror or error}") from error
+        # Windows cannot replace a file that is open, and says only that access is denied.
+        may_be_open = os.name == "nt" and isinstance(error, PermissionError) and os.path.exists(path)
+        advice = "; if another program has it open, close it there" if may_be_open else ""
+        raise SetupError(f"{path}: cannot be written: {error.strerror or error}{advice}") from error
 
 
 def write_file(path: Path, content: str | bytes, *, overwrite: bool) -> None:

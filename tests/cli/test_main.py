@@ -57,3 +57,12 @@ def test_the_schema_marks_a_wrong_key_or_type(validators, wrong):
     good = {"name": "a", "kind": "range", "signal": "b", "max": 1}
     assert validators["monitors"].is_valid({"monitor": [good]})
     assert not validators["monitors"].is_valid({"monitor": [good | wrong]})
+
+
+def test_a_reader_that_has_gone_ends_the_command_quietly():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "limphome", "analyze", "asil", "S3", "E4", "C3"]
+    result = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, check=False)
+    os.close(writer)
+    assert (result.returncode, result.stderr) == (141, b"")

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from limphome.errors import InputError, SetupError
@@ -33,3 +35,12 @@ def test_a_write_that_breaks_off_leaves_the_old_file_and_nothing_else(tmp_path, 
         scratch.write_text("half")
         raise trouble
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("a.txt", "mine")]
+
+
+@pytest.mark.skipif(os.name != "nt", reason="only Windows cannot replace a file that is open")
+def test_a_file_that_is_open_elsewhere_is_kept_and_the_cause_is_named(tmp_path):
+    path = tmp_path / "fmeda.xlsx"
+    path.write_text("mine")
+    with path.open(), pytest.raises(SetupError, match=r"fmeda.xlsx: cannot be written: .* has it open"):
+        write_file(path, "theirs", overwrite=True)
+    assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("fmeda.xlsx", "mine")]
