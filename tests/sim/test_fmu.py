@@ -1,6 +1,8 @@
 """A tank whose level rises with its inflow, built as FMI 2 by pythonfmu and as FMI 3 from C."""
 
+import inspect
 import math
+import re
 import shutil
 import subprocess
 import sys
@@ -95,8 +97,10 @@ def build(kind, folder):
     if kind == "fmi3":
         if not shutil.which("gcc") or sys.platform != "linux":
             pytest.skip("building an FMU from C needs gcc on Linux")
-        slave = pytest.importorskip("fmpy.fmi3").FMU3Slave
-        unused = [name for name in dir(slave) if name.startswith("fmi3") and f"{name}(" not in C_SOURCE]
+        named = set(re.findall(r"\bfmi3[A-Z]\w+", inspect.getsource(pytest.importorskip("fmpy.fmi3"))))
+        kinds = ["Boolean", "Float32", "Float64", *(f"{u}Int{bits}" for u in ("", "U") for bits in (8, 16, 32, 64))]
+        named |= {f"fmi3{verb}{kind}" for verb in ("Get", "Set") for kind in kinds}  # older fmpy composes these names
+        unused = sorted(name for name in named if f"{name}(" not in C_SOURCE)
         (folder / "tank.c").write_text(C_SOURCE + "".join(f"int {name}() {{ return 3; }}\n" for name in unused))
         subprocess.run(["gcc", "-shared", "-fPIC", "-o", "Tank.so", "tank.c"], cwd=folder, check=True)
         with zipfile.ZipFile(folder / "Tank.fmu", "w") as archive:
