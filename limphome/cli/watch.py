@@ -87,6 +87,7 @@ def command(
             on_change=tell,
         ) as watch,
     ):
+        watch.replay.j1939.on_fault = lambda report: (note if jsonl or as_json else say)(report.text())
         end_s = time.monotonic() + (math.inf if duration is None else duration)
         note(f"Watching {', '.join(map(str, buses.values()))}. Nothing is transmitted; Ctrl-C ends it.")
         with _live_table(watch, wanted=not (jsonl or as_json)) as redraw:
@@ -106,9 +107,7 @@ def command(
         say(f"Incomplete: no verdict after {outcome.findings.frames:,} frames.")
     if outcome.error:
         raise SetupError(outcome.error)
-    findings = outcome.findings
-    unchecked = (findings.not_tested, findings.partly_tested, findings.skipped, outcome.reception.dropped)
-    if findings.dtcs or (strict and any((*unchecked, plan.warnings, watch.replay.router.warnings))):
+    if outcome.findings.dtcs or (strict and not outcome.findings.fully_checked):
         raise click.exceptions.Exit(EXIT_FOUND)
 
 

@@ -1,7 +1,8 @@
 """From batches of frames, read whenever we got round to it, to a replay that never blames the bus for our delay.
 
 - Where the frames' times are estimates, timeouts are widened by as much as the estimates may be off.
-- Where frames may have been lost on our side, the counters start afresh. That time counts as blind.
+- Where frames may have been lost on our side, the counters start afresh. That time counts as blind, also
+  in each monitor's time watched.
 - After a known loss or a long stall, the timeouts start afresh too.
 - Many adapters tell of an overrun only with the next frame, so the silence at the end of a stall waits for that frame.
 """
@@ -17,7 +18,6 @@ from limphome.dbc import Frame
 from limphome.hil.bus.link import Batch
 from limphome.hil.bus.stamps import LATENCY_US
 from limphome.monitor.engine import Engine
-from limphome.sim.lapses import Lapses
 from limphome.sim.replay import Replay
 
 _PROMPT_US = 10_000  # a read within this time of the last is covered by LATENCY_US
@@ -38,7 +38,6 @@ class Intake:
         self.stalled_us = 0  # the part of that in which timeouts were blind too
         self.widest_slack_us = 0
         self.unjudged: list[str] = []  # messages that stayed away for longer than their timeouts, which restarts hid
-        self.lapses = Lapses(replay)
         self._doubtful_until_us = 0
         self._silences: dict[int, tuple[int, int]] = {}  # by message, its count of frames and since when
         self._replay = replay
@@ -48,7 +47,8 @@ class Intake:
         self._on_fed = on_fed
         self._longest_timeout_us = max((message.timeout_us or 0 for message in replay.plan.messages), default=0)
         self._held: list[Frame] = []
-        self._resyncs: list[tuple[int, bool]] = []  # a heap of times, and whether timeouts restart there too
+        # A heap of times, each with whether timeouts restart there too, and the blind time that ends there.
+        self._resyncs: list[tuple[int, bool, int]] = []
         self._delays: deque[tuple[int, int]] = deque()  # how late a read was, and until when that matters
         self._open_gaps: dict[int, tuple[int, int]] = {}  # by bus, since when it is silent and how long we wait
         self._estimated_until_us = self._blind_until_us = self._fed_us = self._read_us = began_us
@@ -67,9 +67,15 @@ class Intake:
         certain_us = min([self._read_us, *(since_us for since_us, _ in self._open_gaps.values())]) - LATENCY_US
         self._feed(certain_us, silence_counts=self._read_us - self._began_us >= self._wait_us)
 
-    def finish(self) -> None:
+    def finish(self, unread_until_us: int = 0) -> None:
+        """With `unread_until_us`, the frames up to that time were left in an adapter's queue."""
+        if unread_until_us > self._read_us + LATENCY_US:
+            self._weigh(Batch([], self._read_us, unread_until_us, measured=False, dropped=1))
         self._held.sort(key=_TIME)
         self._feed(max(self._read_us - LATENCY_US, self._held[-1][0] + 1 if self._held else 0), silence_counts=True)
+        if blind_us := sum(each_us for _, _, each_us in self._resyncs):
+            self._replay.resync(max(self._resyncs)[0], blind_us=blind_us)
+        self._replay.finish()
 
     def _with_open_gap(self, bus: int, batch: Batch) -> Batch:
         """A loss that is told just after a stall began in that stall."""
@@ -86,16 +92,16 @@ class Intake:
     def _weigh(self, batch: Batch) -> None:
         span_us, frames = batch.until_us - batch.since_us, batch.frames
         for place in batch.noise_at:
-            heappush(self._resyncs, (frames[place][0] if place < len(frames) else batch.until_us + 1, False))
+            heappush(self._resyncs, (frames[place][0] if place < len(frames) else batch.until_us + 1, False, 0))
         blind = batch.dropped > 0 or (not batch.measured and span_us > _STALL_US)
         doubtful = blind or batch.since_us < self._doubtful_until_us
         if batch.dropped or (batch.was_full and span_us > _MAY_OVERFLOW_US):
             doubtful, self._doubtful_until_us = True, batch.until_us + _AFTERMATH_US
         if doubtful:
             for time_us in _repeats(frames):
-                heappush(self._resyncs, (time_us, False))
-            heappush(self._resyncs, (batch.until_us + 1, blind))
+                heappush(self._resyncs, (time_us, False, 0))
             new_us = max(batch.until_us - max(batch.since_us, self._blind_until_us), 0)
+            heappush(self._resyncs, (batch.until_us + 1, blind, new_us))
             self.blind_us += new_us
             self.stalled_us += new_us * blind
             self._blind_until_us = max(self._blind_until_us, batch.until_us)
@@ -122,12 +128,12 @@ class Intake:
             replay.advance(self._began_us)
         self._engine.set_slack(-(-self._slack_us() // replay.plan.tick_us))
         while self._resyncs and self._resyncs[0][0] <= before_us:
-            time_us, timers = heappop(self._resyncs)
+            time_us, timers, blind_us = heappop(self._resyncs)
             self._feed_frames(time_us)
             if replay.origin_us is not None:
                 if timers:
                     self._note_silences(time_us - self.stalled_us)
-                replay.resync(time_us, timers)
+                replay.resync(time_us, timers, blind_us=min(blind_us, max(time_us - replay.origin_us, 0)))
         self._feed_frames(before_us)
         replay.advance(before_us)
         self._fed_us = before_us
@@ -149,7 +155,7 @@ class Intake:
             frames = self._held[:count]
             del self._held[:count]
             self._on_fed(frames)
-            self._replay.feed(self.lapses.tap(frames))
+            self._replay.feed(frames)
 
 
 def _repeats(frames: Sequence[Frame]) -> Iterator[int]:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -138,17 +138,18 @@ class Watch:
     def finish(self) -> Outcome:
         if self._error is None:
             self.poll()
-        self._intake.finish()
+        self._intake.finish(0 if self._drained or self._error else now_us())
         reception = self.reception()
         # The status bytes are read before the cycle ends, as they are for a recording.
-        findings = self._intake.lapses.added_to(self.replay.findings(skipped=reception.damaged))
+        findings = self.replay.findings(skipped=reception.damaged)
         for kept in (self._memory, self._capture):
             try:
                 if kept:
                     kept.finish()
             except SetupError as error:
                 self._error = self._error or str(error)
-        findings = replace(findings, warnings=(*findings.warnings, *self._warnings(reception)))
+        dropped = [f"at least {reception.dropped:,} frames were dropped by a full buffer"] * bool(reception.dropped)
+        findings = findings.with_warnings(self._warnings(reception), unchecked=dropped)
         captures = tuple(self._capture.files) if self._capture else ()
         return Outcome(findings, reception, captures, self._error or self._why_meaningless(findings))
 
@@ -182,7 +183,6 @@ class Watch:
         left_out = self._capture.left_out if self._capture else 0
         warnings = [
             (silent_s >= 1, f"the first frame came after {silent_s:.1f} s; the silence before it was not judged"),
-            (reception.dropped, f"at least {reception.dropped:,} frames were dropped by a full buffer"),
             (reception.damaged, f"the serial line was noisy {reception.damaged:,} times, which may have cost frames"),
             (reception.error_frames, f"the bus had {reception.error_frames:,} error frames"),
             (
