@@ -12,6 +12,7 @@ import click
 from limphome.cli._bus import SECONDS, bus_address, bus_options, diagnostic_id_options, diagnostic_ids
 from limphome.cli._common import EXIT_FOUND, PATH, json_option, note, print_json, print_table, say
 from limphome.cli._recordings import time_unit_option
+from limphome.cli._uds import session_option
 from limphome.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ class _Where:
     bus_options: tuple[str, ...]
     request_id: str | None
     response_id: str | None
+    session: int | None
     timeout: float
     monitors: Path | None
 
@@ -39,6 +41,7 @@ class _Where:
             raise InputError("name either a saved fault memory, or an ECU's bus with -i and -c")
         legend = Legend.of(load_plan(self.monitors)) if self.monitors else None
         if file is not None:
+            _refuse({"--session": self.session}, "does not apply to a saved fault memory")
             yield FileDtcs(SavedMemory(file), legend)
             return
 
@@ -49,12 +52,13 @@ class _Where:
         address = bus_address(self.interface, self.channel, self.bitrate, self.bus_options)
         request_id, response_id = diagnostic_ids(self.request_id, self.response_id)
         with Link(address, f"diagnostic requests on {format_id(request_id)}", note) as link:
-            yield EcuDtcs(Tester(link, request_id, response_id, self.timeout), legend)
+            yield EcuDtcs(Tester(link, request_id, response_id, self.timeout, session=self.session), legend)
 
 
 def _where_options(function: Callable[..., None]) -> Callable[..., None]:
     @bus_options(required=False)
     @diagnostic_id_options
+    @session_option
     @click.option("--timeout", type=SECONDS, default=2, show_default=True, help="How long the ECU may take to answer.")
     @click.option("--monitors", type=PATH, metavar="FILE", help="The monitor file, for the names of DTCs and signals.")
     @json_option
@@ -99,15 +103,15 @@ def list_dtcs(
     if (file is None) == (where.interface is None and where.channel is None):
         raise InputError("name either a saved fault memory or a J1939 recording, or an ECU's bus with -i and -c")
     for_live_j1939 = {"--passive": passive, "--tool-address": tool_address}
-    if not j1939 and (file is None or not _is_recording(file)):
-        _refuse({"--node": nodes, **for_live_j1939}, "needs --j1939, or a recording")
+    if not j1939 and not (file and (nodes or _is_recording(file))):
+        _refuse({"--node": nodes, **for_live_j1939}, "needs --j1939, with -i and -c")
         _list_memory(where, file, everything, as_json)
         return
 
     from limphome.cli import _j1939
 
     for_uds = {"--request-id": where.request_id, "--response-id": where.response_id, "--monitors": where.monitors}
-    _refuse({**for_uds, "--all": everything}, "does not apply to J1939")
+    _refuse({**for_uds, "--session": where.session, "--all": everything}, "does not apply to J1939")
     addresses = {_j1939.address_of("--node", node) for node in nodes}
     if file is None:
         address = bus_address(where.interface, where.channel, where.bitrate, where.bus_options)

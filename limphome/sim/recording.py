@@ -55,8 +55,7 @@ class RecordingTarget:
         self._safe_us = NEVER_US
         self._samples: list[tuple[int, dict[Value, float], dict[Value, float], dict[str, int]]] = []
         self._engine = self._traffic.plan.engine()
-        self._replay: Replay | None = Replay(self._traffic.plan, self._engine, self._hear)
-        self._replay.advance(0)
+        self._replay: Replay | None = self._traffic.replay(self._engine, self._hear)
 
     def inject(self, fault: Fault) -> None:
         if fault.onset_us < self._now_us:

@@ -4,6 +4,7 @@ import math
 import re
 from array import array
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from limphome.dbc import Frame, Message, Recording, Signal, format_id, source_address
@@ -12,7 +13,8 @@ from limphome.dbc.j1939.streams import stream_name
 from limphome.dbc.j1939.transport import is_transport
 from limphome.errors import InputError
 from limphome.sim.copying import Shared
-from limphome.sim.replay import Replay
+from limphome.sim.findings import Change
+from limphome.sim.replay import Receiver, Replay
 from limphome.spec import Plan
 from limphome.spec.protection import CHECKSUM_NAME
 from limphome.spec.router import NOT_MONITORED, Router
@@ -51,6 +53,13 @@ class Value(Shared):
     high: float
 
 
+class _NoReassembly(Observer):
+    """Multi-packet messages are whole already. Where their packets are monitored too, they must not arrive twice."""
+
+    def take(self, frame: Frame) -> Sequence[Frame]:
+        return ()
+
+
 class Traffic(Shared):
     """Times count from the first frame."""
 
@@ -72,10 +81,16 @@ class Traffic(Shared):
         ]
         self.false_alarms = self._false_alarms()
 
+    def replay(self, engine: Receiver | None = None, on_change: Callable[[Change], None] | None = None) -> Replay:
+        """A replay at time 0, for the frames of `monitored`."""
+        replay = Replay(self.plan, engine, on_change, keep_time=False)
+        replay.j1939 = _NoReassembly()
+        replay.advance(0)
+        return replay
+
     def _false_alarms(self) -> frozenset[str]:
         """The monitors that fail on the recording as it is."""
-        replay = Replay(self.plan)
-        replay.advance(0)
+        replay = self.replay()
         replay.feed(self.monitored)
         replay.advance(self.duration_us - 1)
         return frozenset(dtc.monitor for dtc in replay.findings().dtcs)

@@ -203,7 +203,6 @@ def test_a_busy_ecu_is_asked_again(tmp_path, monkeypatch):
     assert ecu.count(CLEAR) == 3
 
 
-@pytest.mark.xfail(reason="cli/dtc.py lacks --session so far")
 def test_dtc_enters_the_session_that_its_refusal_names(tmp_path, limphome):
     address = virtual_address()
     where = ("-i", "virtual", "-c", address.channel, "--timeout", 60)

@@ -16,6 +16,7 @@ NO_FAULT = bytes.fromhex("00ff 00000000 ffff")
 DBC = """VERSION ""
 BO_ 2348875518 TSC1: 8 Brakes
  SG_ Speed : 8|16@1+ (0.125,0) [0|8031.875] "rpm" Engine
+ SG_ Count : 56|4@1+ (1,0) [0|15] "" Engine
 BO_ 2364539904 EEC1: 8 Engine
  SG_ Speed : 24|16@1+ (0.125,0) [0|8031.875] "rpm" Cab
 BO_ 2566841088 EC1: 39 Engine

@@ -111,17 +111,20 @@ def test_a_name_that_cannot_be_meant_is_refused(tmp_path, names, words):
 def traffic(tmp_path_factory):
     folder = tmp_path_factory.mktemp("truck")
     torque = 'kind = "range", signal = "EC1.Torque", max = 2000'
-    plan = load_plan(write_monitors(folder, alive("TSC1@0x03->0x0F"), alive("EC1", "1500 ms"), torque))
+    packets = (alive(name, "1500 ms") for name in ("0x1CECFF00", "0x1CEBFF00"))
+    plan = load_plan(write_monitors(folder, alive("TSC1@0x03->0x0F"), alive("EC1", "1500 ms"), torque, *packets))
     frames = timed([(0x0C000003, bytes(8))] * 200) + timed([(0x0C000F03, bytes(8)), (0x18000F03, bytes(8))] * 100)
     for second in range(10):
         frames += timed(transfer(configuration(1000 + second), pgn=CONFIGURATION), second)
+    frames += timed(transfer(configuration(1000), 0x03, 0x00, CONFIGURATION)[:1], 9.9)
     return Traffic(plan, Recording(write_log(folder / "drive.log", frames)))
 
 
-def test_a_campaign_has_one_target_for_each_stream_and_none_for_packets(traffic):
+def test_a_campaign_has_one_target_for_each_stream_and_none_for_packets_unless_they_are_monitored(traffic):
     counts = {name: len(stream.frames) for name, stream in traffic.streams.items()}
-    assert counts == {"TSC1@0x03->0x00": 200, "TSC1@0x03->0x0F": 200, "EC1": 10}
-    assert (traffic.values["EC1.Torque"].high, traffic.false_alarms, traffic.warnings) == (1009, frozenset(), [])
+    assert counts == {"TSC1@0x03->0x00": 200, "TSC1@0x03->0x0F": 200, "EC1": 10, "0x1CECFF00": 10, "0x1CEBFF00": 60}
+    assert (traffic.values["EC1.Torque"].high, traffic.false_alarms) == (1009, frozenset())
+    assert [warning[-32:] for warning in traffic.warnings] == ["when listening began or ended: 1"]
 
 
 @pytest.mark.parametrize(

@@ -271,6 +271,10 @@ def is_transport(frame_id: int) -> bool:
     return frame_id & GROUP_MASK in (_CONTROL, _PACKET)
 
 
+def is_packet(frame_id: int) -> bool:
+    return frame_id & GROUP_MASK == _PACKET
+
+
 def control_frame(source: int, destination: int, head: Sequence[int], group: int) -> tuple[int, bytes]:
     """The id and the data of a control frame that begins with the bytes of `head`."""
     data = bytes(head).ljust(5, b"\xff") + group.to_bytes(3, "little")

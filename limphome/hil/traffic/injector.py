@@ -6,8 +6,10 @@ from heapq import heappop, heappush
 from typing import Any
 
 from limphome.dbc import Frame, Message, Signal, format_id
+from limphome.dbc.j1939.transport import Carried, is_packet
 from limphome.errors import InputError
 from limphome.faults.fault import Fault
+from limphome.faults.frames import Delay, Loss
 from limphome.faults.kinds import Kinds
 from limphome.faults.signals import Scale
 from limphome.hil.bus.codecs import FrameFormat, Payload
@@ -37,6 +39,7 @@ class _Route:
 
     effects: list[tuple[Strike, Any]] = field(default_factory=list)
     sealers: Sequence[Callable[[bytearray], None]] = ()
+    transfer_delay_us: int | None = 0  # of the multi-packet message that is under way; None if that is lost
 
 
 class Injector:
@@ -48,6 +51,7 @@ class Injector:
         self._routes: dict[int, _Route] = {}
         self._held: list[tuple[int, int, Payload, FrameFormat | None]] = []
         self._taken = 0
+        self._carried = Carried()
         self.strikes: list[Strike] = []
         for fault in faults:
             try:
@@ -65,6 +69,8 @@ class Injector:
         """Whatever the faults make of the frame keeps its format."""
         route = self._routes.get(frame_id) or self._route(frame_id)
         frames: Sequence[Frame] = ((time_us, "", frame_id, data),)
+        if (message_id := self._carried.message_id(frame_id, data)) != frame_id:
+            frames = self._in_transfer(frames[0], message_id)
         for strike, effect in route.effects:
             strike.frames += strike.fault.burst(time_us) is not None
             if strike.message and strike.signal:
@@ -92,6 +98,22 @@ class Injector:
             frames.append(frame)
             formats.append(form)
         return frames, formats
+
+    def _in_transfer(self, frame: Frame, message_id: int) -> Sequence[Frame]:
+        """The packets of a J1939 multi-packet message are lost or late together with its announcement."""
+        route = self._routes.get(message_id) or self._route(message_id)
+        if not is_packet(frame[2]):
+            frames: Sequence[Frame] = (frame,)
+            for strike, effect in route.effects:
+                if strike.selects(frame[2]) or strike.fault.burst(frame[0]) is None:
+                    continue
+                if not isinstance(effect, Loss | Delay):
+                    problem = f"{format_id(message_id)} comes in several packets, and so takes only loss and delay"
+                    raise InputError(f"{strike.fault}: {problem}")
+                strike.frames += 1
+                frames = [faulty for each in frames for faulty in effect.apply(each)]
+            route.transfer_delay_us = frames[0][0] - frame[0] if frames else None
+        return () if route.transfer_delay_us is None else ((frame[0] + route.transfer_delay_us, *frame[1:]),)
 
     def _route(self, frame_id: int) -> _Route:
         route = _Route([(strike, strike.make()) for strike in self.strikes if strike.selects(frame_id)])

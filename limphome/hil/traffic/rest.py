@@ -1,10 +1,12 @@
 """The rest of the bus: a recording, sent round and round with right counters and checksums."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from limphome.dbc import Recording, format_id
+from limphome.dbc.j1939.transport import Carried, is_transport
 from limphome.errors import InputError, unknown
 from limphome.hil.bus.link import Link
 from limphome.hil.pacing import Pacer
@@ -19,12 +21,13 @@ _MAX_COUNTER = 256
 
 
 def survey(recording: Recording, channel: str | None) -> tuple[str, set[int]]:
-    """Read it once before anything is sent: the channel to send, and its ids."""
+    """Read it once before anything is sent: the channel to send, and its ids, with those of multi-packet messages."""
     if recording.path.exists() and not recording.path.is_file():
         raise InputError("is no regular file, but it has to be read more than once", recording.path)
     seen: set[tuple[str, int]] = set()
-    for _, name, frame_id, _ in recording:
-        seen.add((name, frame_id))
+    carried: defaultdict[str, Carried] = defaultdict(Carried)
+    for _, name, frame_id, data in recording:
+        seen.update(((name, frame_id), (name, carried[name].message_id(frame_id, data))))
         if len(seen) > MAX_IDS:
             raise InputError(f"has more than the limit of {MAX_IDS:,} ids", recording.path)
     channels = sorted({name for name, _ in seen})
@@ -48,25 +51,29 @@ class RestOfBus:
         self._messages = messages
         for name in without:
             self.ids -= self._named(name, ids)
-        if not self.ids:
+        if without and all(map(is_transport, self.ids)):
             raise InputError("--without leaves no frame to send", recording.path)
         self.unmended = sorted(format_id(each) for each in self.ids if messages.has_unknown_checksum(each))
 
     def frames(self, *, once: bool) -> Iterator[tuple[int, int, bytes]]:
         """Times, from 0, with ids and data."""
-        protectors: dict[int, Sequence[Any]] = {}
+        streams = {frame_id: self._messages.stream(frame_id) for frame_id in self.ids}
+        protectors: dict[int | str, Sequence[Any]] = {}
         start_us = 0
         for _ in range(1) if once else itertools.count():
             first_us, time_us, count = None, 0, 0
+            carried = Carried()
             for recorded_us, channel, frame_id, data in self._recording:
                 if channel != self._messages.channel or frame_id not in self.ids:
                     continue
+                if carried.message_id(frame_id, data) not in self.ids:
+                    continue
                 first_us = recorded_us if first_us is None else first_us
                 time_us, count = recorded_us - first_us, count + 1
-                if frame_id not in protectors:
-                    protectors[frame_id] = self._in_step_with(frame_id, data)
-                elif protectors[frame_id]:
-                    data = _protected(data, protectors[frame_id])
+                if (stream := streams[frame_id]) not in protectors:
+                    protectors[stream] = self._in_step_with(frame_id, data)
+                elif protectors[stream]:
+                    data = _protected(data, protectors[stream])
                 yield start_us + time_us, frame_id, data
             if not count:
                 raise InputError("has changed while it was sent", self._recording.path)
@@ -103,9 +110,8 @@ class RestOfBus:
         return protectors
 
     def _named(self, name: str, ids: set[int]) -> set[int]:
-        layouts = {frame_id: layout for frame_id in ids if (layout := self._messages.layout(frame_id))}
         if any(name in message.senders for message in self._messages.by_name.values()):
-            return {frame_id for frame_id, layout in layouts.items() if name in layout.senders}
+            return self._messages.sent_by(name, ids)
         try:
             return set(filter(self._messages.select(name)[1], ids))
         except ValueError as error:
