@@ -232,6 +232,8 @@ class Message:
         """Each length that a frame may have, with CAN FD's padding. Empty if the database states none."""
         if not self.length:
             return ()
+        if self.j1939 and not self.fd:
+            return (self.length,)  # A message of several packets is not padded.
         if self.container:
             return tuple(range(padded_lengths(self.length)[-1] + 1))
         return padded_lengths(self.length, *self.shorter_lengths)

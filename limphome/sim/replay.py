@@ -104,7 +104,7 @@ class Replay:
                 self._target = _Mirrored(self.engine, observed)
             self.keeper = TimeKeeper(plan, observed, self._unwrap)
         self._after_frame = self.keeper.after_frame if self.keeper else [{}] * len(plan.messages)
-        self._lengths = [message.layout.length for message in plan.messages]
+        self._lengths = [-1 if message.layout.varies else message.layout.length for message in plan.messages]
 
     @property
     def time_us(self) -> int:

@@ -28,9 +28,9 @@ def load(tmp_path):
 def watching(tmp_path):
     """The plan of a monitor of this message, which also reads the signals."""
 
-    def plan(database, message, *signals):
+    def plan(database, message, *signals, keys="timeout = false"):
         (tmp_path / "car.db").write_text(database, "utf-8")
-        monitor = f'[[monitor]]\nname = "m"\nkind = "message"\nmessage = "{message}"\ntimeout = false'
+        monitor = f'[[monitor]]\nname = "m"\nkind = "message"\nmessage = "{message}"\n{keys}'
         (tmp_path / "monitors.toml").write_text(f'[[bus]]\ndbc = "car.db"\n{monitor}', "utf-8")
         return load_plan(tmp_path / "monitors.toml", signals=[f"{message}.{signal}" for signal in signals])
 

@@ -6,6 +6,7 @@ import pytest
 
 from limphome.dbc import EXTENDED, Message
 from limphome.errors import InputError
+from limphome.monitor.verdict import PASSED
 from limphome.spec import load_plan
 
 
@@ -112,3 +113,17 @@ def test_the_nearest_j1939_definition_describes_a_frame(load, defined, heard, be
 @pytest.mark.parametrize(("length", "fitting"), [(4, [4]), (8, [8]), (10, [10, 12]), (64, [64]), (0, range(65))])
 def test_a_frame_fits_with_the_stated_length_or_its_padding(length, fitting):
     assert [size for size in range(65) if Message("M", 1, length).fits(bytes(size))] == list(fitting)
+
+
+@pytest.mark.parametrize(("frame_id", "length", "passing"), [(0x18FEE300, 39, [39]), (0x18FECA00, 8, [8, 14, 39, 48])])
+def test_a_multi_packet_message_has_its_exact_length_unless_that_varies(watching, frame_id, length, passing):
+    text = f'BO_ {EXTENDED | frame_id} M: {length} X\nBA_ "ProtocolType" "J1939";'
+    engine = watching(text, "M", keys='timeout = "1 s"').engine()
+    assert [size for size in (8, 14, 39, 48) if engine.receive(0, bytes(size), 0) == PASSED] == passing
+
+
+def test_only_a_j1939_message_may_be_given_more_than_64_bytes(watching):
+    text, keys = f"BO_ {EXTENDED | 0x18FEE300} M: 8 X\n", "length = 100"
+    assert watching(text + 'BA_ "ProtocolType" "J1939";', "M", keys=keys).engine().receive(0, bytes(100), 0) == PASSED
+    with pytest.raises(InputError, match=r"length.*at most 64"):
+        watching(text, "M", keys=keys)

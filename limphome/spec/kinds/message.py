@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from limphome.dbc.frames import FD_LENGTHS
+from limphome.dbc.j1939.lengths import varies_in_length
+from limphome.dbc.j1939.transport import MAX_MESSAGE_BYTES
 from limphome.files.tomlfile import key_error
 from limphome.files.units import DurationUs, parse_duration_us
 from limphome.monitor.message import Message
@@ -42,7 +44,7 @@ class MessageTable(MonitorTable):
     ] = Field(None, description="By default, three of the database's cycle times")
     startup: DurationUs = Field(0, description="Further time for the first frame")
     length: Annotated[
-        tuple[Annotated[int, Field(strict=True, ge=0, le=FD_LENGTHS[-1])], ...] | None,
+        tuple[Annotated[int, Field(strict=True, ge=0, le=MAX_MESSAGE_BYTES)], ...] | None,
         Field(max_length=FD_LENGTHS[-1] + 1),
         BeforeValidator(_lengths, json_schema_input_type=int | list[int] | Literal[False]),
     ] = Field(None, description="In bytes; by default, the database's")
@@ -77,10 +79,14 @@ class MessageTable(MonitorTable):
         elif "timeout" in defaults:
             context.warnings.append(f'monitor "{self.name}" has no timeout, and the database gives no cycle time')
 
-        if lengths := layout.lengths if "length" in defaults else self.length:
-            arguments["lengths"] = lengths
-        if "length" in defaults and lengths and layout.varies:
-            arguments["own_lengths"] = own_lengths(layout)
+        if "length" in defaults and layout.lengths and not varies_in_length(layout):
+            arguments["lengths"] = layout.lengths
+            if layout.varies:
+                arguments["own_lengths"] = own_lengths(layout)
+        elif self.length:
+            if max(self.length) > FD_LENGTHS[-1] and not layout.j1939:
+                raise BadKey(f"should be at most {FD_LENGTHS[-1]}; only a J1939 message can be longer", "length")
+            arguments["lengths"] = self.length
         if self.length is not None:
             layout = replace(layout, length=max(self.length, default=0))
 
