@@ -11,7 +11,6 @@ from limphome.dbc import Frame
 from limphome.faults.frames import FrameEffect, Repetition
 from limphome.faults.signals import SignalEffect
 from limphome.monitor.counter import Counter
-from limphome.monitor.e2e import Profile
 from limphome.sim.recording_faults import STALE_VALUE, WRONG_VALUE, Limits
 from limphome.sim.recording_traffic import Stream, Value
 from limphome.sim.tables import NEVER_US
@@ -87,7 +86,7 @@ class Link:
             return frame
         # The sender does not know that its value is wrong, so a checksum must get no credit for catching it.
         for sealer in self._sealers:
-            (sealer.reseal if isinstance(sealer, Profile) else sealer.protect)(data)
+            getattr(sealer, "reseal", sealer.protect)(data)
         return *frame[:3], bytes(data)
 
     def _decode(self, data: bytes) -> dict[Value, float]:
