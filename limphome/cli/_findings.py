@@ -97,7 +97,7 @@ def _shares(findings: "Findings") -> list[tuple[str, ...]]:
 
 
 def junit_cases(plan: "Plan", findings: "Findings") -> list["Case"]:
-    """A case for each monitor. One that was not fully tested is skipped, since it has not passed."""
+    """A case for each monitor, skipped if it was not fully tested, and one for whatever else `--strict` objects to."""
     from limphome.report.findings import describe, time_text
     from limphome.report.junit import Case
 
@@ -106,7 +106,7 @@ def junit_cases(plan: "Plan", findings: "Findings") -> list["Case"]:
         failures.setdefault(dtc.monitor, []).append(describe(plan, dtc))
     skipped = dict.fromkeys(findings.not_tested, f"never tested: {_UNTESTED}")
     skipped |= {name: f"only partly tested: {findings.time_watched[name].cause}" for name in findings.partly_tested}
-    return [
+    cases = [
         Case(
             monitor.name,
             group=f"{plan.path.stem}.{monitor.kind}",
@@ -117,6 +117,9 @@ def junit_cases(plan: "Plan", findings: "Findings") -> list["Case"]:
         )
         for monitor in plan.monitors
     ]
+    others = [*(node.text for node in findings.j1939 if node.active), *findings.unchecked]
+    others += [f"lines skipped: {findings.skipped:,}"] * bool(findings.skipped)
+    return cases + [Case("the recording", group=plan.path.stem, skipped="; ".join(others))] * bool(others)
 
 
 def _few(names: list[str]) -> str:

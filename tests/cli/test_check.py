@@ -353,3 +353,28 @@ def test_a_real_drive_is_clean_until_a_message_is_cut_out(check, shared_data):
     (dtc,) = json.loads(result.stdout)["dtcs"]
     assert (result.exit_code, dtc["monitor"], dtc["message"]) == (1, "wheel_speeds_alive", "ID_D4")
     assert dtc["first_failed_s"] == pytest.approx(last_s + 0.5, abs=0.002)
+
+
+def test_the_time_watched_is_in_the_terminal_the_json_junit_and_the_timeline(check, tmp_path):
+    log = drive(lambda step: "000000" if step % 100 < 50 else "00")
+    result = check(log, "--junit", "junit.xml", "--html", "t.html", monitors=UNGUARDED)
+    assert re.search(r"speed +50\.0 % +50\.0 % +0 % +0 %", result.stdout)
+    case = ElementTree.parse(tmp_path / "junit.xml").find(".//testcase[@name='speed']")
+    assert float(case.find(".//property[@name='time_watched']").get("value")) == pytest.approx(0.5, abs=0.001)
+    assert "blind for 50 % of the time" in case.find("skipped").get("message")
+    assert (tmp_path / "t.html").read_text("utf-8").count('<i class="blind"') == 6
+    shares = json.loads(check(log, "--json", monitors=UNGUARDED).stdout)["time_watched"]
+    assert (shares["speed"]["watched"], shares["volts"]["watched"]) == (pytest.approx(0.5, abs=0.001), 1)
+
+
+def test_a_j1939_node_with_an_active_fault_is_named_and_fails_strict(check, tmp_path):
+    packets = ("1CECFF00#200A0002FFCAFE00", "1CEBFF00#0104FFBE00020154", "1CEBFF00#02000901FFFFFFFF")
+    log = traffic() + "".join(f"(102.00{at}000) can0 {packet}\n" for at, packet in enumerate(packets))
+    result = check(log, "--junit", "junit.xml", "--html", "t.html")
+    said = 'J1939 node 0x00 on "can0" reports active faults (DM1): SPN 190 FMI 2, SPN 84 FMI 9'
+    assert (result.exit_code, said in result.stdout) == (0, True)
+    assert said in ElementTree.parse(tmp_path / "junit.xml").find(".//skipped").get("message")
+    assert "SPN 190 FMI 2" in (tmp_path / "t.html").read_text("utf-8")
+    result = check(log, "--strict", "--json")
+    assert result.exit_code == 1
+    assert [fault["spn"] for fault in json.loads(result.stdout)["j1939"][0]["faults"]] == [190, 84]

@@ -202,9 +202,17 @@ def test_a_signal_that_is_mostly_out_of_range_has_not_passed_though_each_time_is
 
 def test_a_message_that_stopped_has_not_passed_a_timeout_that_is_still_running(watched):
     monitor = MESSAGE + 'timeout = "15 s"\n'
-    assert watched(monitor, engine=lambda step: step < 1000 and frame()).cause.endswith("ENGINE had stopped")
+    assert watched(monitor, engine=lambda step: step < 1000 and frame()).cause.startswith("ENGINE stopped coming")
     assert not watched(monitor, engine=lambda step: step < 1990 and frame()).cause
     assert not watched(monitor, engine=lambda step: step % 500 == 0 and frame()).cause
+
+
+def test_a_value_that_is_not_stale_yet_does_not_stand_in_for_a_message_that_stopped(watched):
+    wide = 'kind = "range"\nsignal = "WIDE.X"\nmax = 9\n'
+    assert watched(wide, steps=300, wide=lambda step: step < 150 and bytes(8)).cause.startswith("WIDE.X stopped")
+    generous = wide + '[settings]\nstale_after = "1 h"\n'
+    time = watched(generous, wide=lambda step: not 100 < step < 1900 and bytes(8))
+    assert (time.blind, time.cause) == (near(0.8), "WIDE.X had no value for 18.0 s from 1.0 s on")
 
 
 @pytest.mark.parametrize("keys", ['duration = "5 s"\n', "samples = 500\n", 'duration = "1 h"\n'])

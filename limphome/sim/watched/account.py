@@ -10,7 +10,7 @@ from limphome.sim.spans import Spans
 # A monitor has not passed if it was blind for more than this share of the time in which it was not disabled,
 MOST_BLIND_SHARE = 0.1
 # or if an input had no value for longer than this at once, and has gone stale.
-_LONGEST_GAP_US = 2_000_000
+LONGEST_GAP_US = 2_000_000
 
 
 class Doing(Enum):
@@ -39,7 +39,7 @@ class Account:
         self.ticks: Counter[State] = Counter()
         self.blind_spans = Spans()
         self.disabled_spans = Spans()
-        self.longest_gap_ticks = _LONGEST_GAP_US // tick_us
+        self.longest_gap_ticks = LONGEST_GAP_US // tick_us
         self._tick_us = tick_us
         self._excused_tick = -1
         self._booked_tick = 0

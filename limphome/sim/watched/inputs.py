@@ -5,26 +5,36 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from limphome.monitor.engine import Engine
+from limphome.monitor.ticks import TICK_MASK
 from limphome.monitor.wiring import Source
-from limphome.sim.watched.account import Blind
+from limphome.sim.watched.account import LONGEST_GAP_US, Blind
 from limphome.spec import Plan
+from limphome.spec.kinds.message import MISSED_CYCLES
 
 
 @dataclass(frozen=True)
 class Input:
-    """A signal or a message. A voter's output has the `messages` and `sources` of all its channels."""
+    """A signal or a message. A voter's output has the `messages` and `sources` of all its channels.
+
+    A value counts as watched for `held_ticks`, which a generous `stale_after` does not stretch.
+    """
 
     name: str
     messages: tuple[int, ...]
     sources: tuple[Source, ...]
     sporadic: bool
     max_age_ticks: int
+    held_ticks: int
     first_due_tick: int
     lost: Blind
 
     @property
     def fresh(self) -> bool:
         return any(source.fresh for source in self.sources)
+
+    def age_ticks(self, tick: int) -> int:
+        """Of its newest value, or 0 if it has none."""
+        return min(((tick - (each.since or 0)) & TICK_MASK for each in self.sources if each.fresh), default=0)
 
 
 @dataclass(eq=False)
@@ -86,12 +96,14 @@ class Inputs:
     def _input(self, name: str, lack: str, messages: set[int], sources: tuple[Source, ...]) -> Input:
         planned = [self._plan.messages[message] for message in messages]
         max_age_ticks = max((source.max_age_ticks for source in sources), default=0)
+        due_us = [message.timeout_us or MISSED_CYCLES * (message.layout.cycle_time_us or 0) for message in planned]
         return Input(
             name=name,
             messages=tuple(messages),
             sources=sources,
             sporadic=bool(planned) and all(message.sporadic and not message.timeout_us for message in planned),
             max_age_ticks=max_age_ticks,
+            held_ticks=min(max_age_ticks, -(-max([LONGEST_GAP_US, *due_us]) // self._plan.tick_us)),
             first_due_tick=max((source.max_age_ticks + source.startup_ticks for source in sources), default=0),
             lost=Blind(f"{name} {lack}", is_gap=True),
         )

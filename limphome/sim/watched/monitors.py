@@ -63,6 +63,15 @@ class Followed:
         """Why the run was too short for this monitor, or ended too soon."""
         raise NotImplementedError
 
+    def _stopped(self, source: Input, silent_ticks: int, tick: int) -> str | None:
+        """A message can have stopped long before the end of the run, and not be overdue yet."""
+        frames = source.sources[0].frames  # 0 for a multiplexed page, whose cycle is not known
+        cycle_ticks = (tick - silent_ticks) / max(frames - 1, 1)
+        long = silent_ticks > min(MOST_BLIND_SHARE * tick, self.account.longest_gap_ticks)
+        expected = frames > 1 and not source.sporadic and self.account.state is not Doing.DISABLED
+        stopped = expected and long and silent_ticks > MISSED_CYCLES * cycle_ticks
+        return f"{source.name} stopped coming, and the run ended before it was overdue" if stopped else None
+
     def _too_short(self, what: str) -> str:
         disabled = self._conditions and self.account.ticks[Doing.DISABLED]
         return f"it was enabled for less than its {what}" if disabled else f"the recording is shorter than its {what}"
@@ -118,6 +127,7 @@ class FollowedSignals(Followed):
         self._inputs = [inputs.signal(signal) for signal in monitor.inputs]
         self.messages = tuple({message for each in self._inputs for message in each.messages})
         self._has_cold_spares = isinstance(monitor.check, Standby) and monitor.check.start_ticks > 0
+        self._held_too_long = [i for i in self._inputs if i.held_ticks < i.max_age_ticks and not i.sporadic]
         self._fruitless_ticks = 0
         account.excuse_until(self._first_due_tick(self._inputs))
 
@@ -127,7 +137,7 @@ class FollowedSignals(Followed):
         if monitor.run and not monitor.armed:
             account.enter(tick, Doing.DISABLED)
         elif self._verdict != NOT_TESTED and not lacking:
-            account.enter(tick, self._judging())
+            self._enter_with_values(tick, self._judging())
         elif held_off := self._held_off(receiving=not lacking):
             account.enter(tick, held_off)
         elif lacking:
@@ -136,11 +146,19 @@ class FollowedSignals(Followed):
         elif monitor.enable and not monitor.enable.met:
             account.enter(tick, Doing.DISABLED)
         else:
-            account.enter(tick, Doing.PASSING if self._on_guard() else Doing.UNDECIDED)
+            self._enter_with_values(tick, Doing.PASSING if self._on_guard() else Doing.UNDECIDED)
         if isinstance(monitor.check, Stuck):
             self._credit_the_wait()
         # A voter's verdict stays the same when it loses a channel.
-        self._poll(self._verdict == NOT_TESTED or bool(lacking) or monitor.judges_loss)
+        self._poll(self._verdict == NOT_TESTED or bool(lacking) or monitor.judges_loss or bool(self._held_too_long))
+
+    def _enter_with_values(self, tick: int, state: State) -> None:
+        if not self._held_too_long:
+            self.account.enter(tick, state)
+            return
+        first = min(self._held_too_long, key=lambda each: each.held_ticks - each.age_ticks(tick))
+        too_old_tick = tick - first.age_ticks(tick) + first.held_ticks + 1
+        self.account.enter(tick, state, then=(too_old_tick, first.lost), held_ticks=first.held_ticks + 1)
 
     def _lacking(self) -> tuple[Input | None, State]:
         """An input that has no usable value, and the state that this means."""
@@ -177,7 +195,8 @@ class FollowedSignals(Followed):
                 return _UNDER_WAY
         if monitor.every and monitor.every.period_ticks >= watched_ticks:
             return self._too_short("period")
-        return None
+        whole = (each for each in self._inputs if len(each.sources) == 1)
+        return next(filter(None, (self._stopped(each, each.age_ticks(tick), tick) for each in whole)), None)
 
 
 class FollowedMessage(Followed):
@@ -197,7 +216,7 @@ class FollowedMessage(Followed):
     def look(self, tick: int) -> None:
         account, message, enable = self.account, self._input, self._monitor.enable
         if message.sources[0].frames != self._frames:
-            self._frames, self._overdue_tick = message.sources[0].frames, tick + message.max_age_ticks + 1
+            self._frames, self._overdue_tick = message.sources[0].frames, tick + message.held_ticks + 1
         if enable and not enable.met and (held_off := self._held_off(receiving=True)):
             silent = self._held_off(receiving=False) or held_off
             account.enter(tick, held_off, then=(self._overdue_tick, silent))
@@ -207,7 +226,7 @@ class FollowedMessage(Followed):
             account.enter(tick, self._judging())
         else:
             silent = self._held_off(receiving=False) or message.lost
-            account.enter(tick, self._judging(), then=(self._overdue_tick, silent), held_ticks=message.max_age_ticks)
+            account.enter(tick, self._judging(), then=(self._overdue_tick, silent), held_ticks=message.held_ticks + 1)
         self._poll(self._verdict == NOT_TESTED or not self._timeout_ticks)
 
     def _unfinished(self, tick: int, watched_ticks: int) -> str | None:
@@ -215,9 +234,4 @@ class FollowedMessage(Followed):
             return None
         if self._timeout_ticks >= watched_ticks:
             return self._too_short("timeout")
-        # A generous timeout can still be running at the end, long after the message has stopped.
-        silent_ticks = self._timeout_ticks - self._monitor.check.ticks_left(tick & TICK_MASK)
-        cycle_ticks = (tick - silent_ticks) / max(self._input.sources[0].frames, 1)
-        long = silent_ticks > min(MOST_BLIND_SHARE * watched_ticks, self.account.longest_gap_ticks)
-        stopped = long and silent_ticks > MISSED_CYCLES * cycle_ticks and self.account.state is not Doing.DISABLED
-        return f"{_UNDER_WAY}: {self._input.name} had stopped" if stopped else None
+        return self._stopped(self._input, self._timeout_ticks - self._monitor.check.ticks_left(tick & TICK_MASK), tick)
