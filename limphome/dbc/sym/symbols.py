@@ -212,6 +212,9 @@ class _Reader:
             raise self._refusal(line, f"the type must be a table under {{ENUMS}}, or one of {', '.join(_TYPES)}")
         if not parts["length"] and kind not in _BITS_OF_TYPE:
             raise self._refusal(line, "the length in bits is missing")
+        length = _BITS_OF_TYPE.get(kind) or int(parts["length"])
+        if int(parts["length"] or length) != length:
+            self._remarks.add(line.number, f"a {kind} has {length} bits, so the length {parts['length']} is not used")
         flags, options = self._options(line, parts["options"])
         numbers = {key: _number(options[key]) for key in ("f", "o", "min", "max") if key in options}
         for key, number in numbers.items():
@@ -224,7 +227,7 @@ class _Reader:
         return Signal(
             name=_unquoted(parts["name"]),
             start=msb_start(start) if "-m" in flags else start,
-            length=_BITS_OF_TYPE.get(kind) or int(parts["length"]),
+            length=length,
             big_endian="-m" in flags,
             signed=kind == "signed",
             is_float=kind in ("float", "double"),
