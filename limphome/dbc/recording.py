@@ -9,16 +9,18 @@ from pathlib import Path
 from limphome.dbc.frames import Frame
 from limphome.dbc.logs import asc, candump, trc
 from limphome.dbc.logs.cells import US_PER_UNIT
-from limphome.dbc.logs.mending import renamed, without_cut_frame
+from limphome.dbc.logs.channels import noting_strays, renamed
+from limphome.dbc.logs.clocks import MAX_JITTER_US
+from limphome.dbc.logs.mending import without_cut_frame
 from limphome.dbc.logs.order import in_order
 from limphome.dbc.logs.tally import Batch, LineParser, Tally
+from limphome.dbc.logs.times import seconds
 from limphome.errors import InputError
 from limphome.files.lines import Stream, open_stream, text_blocks
 
 _LINES_SEARCHED = 1000
-# A log that is mostly unreadable, or mostly runs backwards, is refused once that goes for more lines than this.
+# A log that is mostly unreadable is refused once that goes for more lines than this.
 _FEW_LINES = 100
-_MAX_HELD_SHARE = 0.9
 _BINARY = re.compile(rb"(?P<blf>LOGG.\x00)|(?P<mf4>MDF {5}|UnFinMF )|SQLite format 3\x00", re.DOTALL)
 _FORMATS = "candump, ASC, BLF, TRC, MF4, or a table whose header names the time, the id and the data"
 
@@ -28,7 +30,7 @@ class Recording:
 
     The format is told from the content. `time_unit` ("s", "ms", "us" or "ns") is that of a table's times.
     `channels` are the caller's names for the buses: where it says "can0", a log may number that bus instead.
-    The counts and `warnings` are those of the latest pass, and are complete once it has ended.
+    The counts, `warnings` and `guesses` are those of the latest pass, and are complete once it has ended.
     """
 
     def __init__(
@@ -43,7 +45,7 @@ class Recording:
 
     def __iter__(self) -> Iterator[Frame]:
         self._tally = Tally()
-        return itertools.chain.from_iterable(in_order(self._read(self._tally), self._tally))
+        return itertools.chain.from_iterable(in_order(self._read(self._tally), self.path, self._tally))
 
     @property
     def skipped(self) -> int:
@@ -66,7 +68,7 @@ class Recording:
     @property
     def backward_steps(self) -> int:
         """How many frames had their time changed, because it stepped back."""
-        return self._tally.held_frames + self._tally.restarts
+        return self._tally.held_frames + self._tally.shifts
 
     @property
     def warnings(self) -> list[str]:
@@ -76,26 +78,34 @@ class Recording:
             (self.skipped - len(self.skipped_lines), "further lines skipped: {}"),
             (self.error_frames, "error frames, which no monitor sees: {}"),
             (self.remote_frames, "remote frames, which no monitor sees: {}"),
-            (self._tally.held_frames, "frames up to 1 s older than the one before them, whose time they take: {}"),
+            (self._tally.held_frames * (self._tally.longest_hold_us <= MAX_JITTER_US), self._held_text),
         )
-        return (
-            warnings
-            + [text.format(f"{count:,}") for count, text in counted if count]
-            + self.guesses
-            + self._tally.doubts
-        )
+        warnings += [text.format(f"{count:,}") for count, text in counted if count]
+        return warnings + self.guesses + self._tally.doubts
 
     @property
     def guesses(self) -> list[str]:
         """The warnings of a time or a channel that was guessed or altered, which could hide or invent a fault."""
-        restarts = self._tally.restarts
-        return [f"steps back in time of more than 1 s, after which the log is joined on: {restarts:,}"] * bool(restarts)
+        held = [self._held_text.format(f"{self._tally.held_frames:,}")] * (self._tally.longest_hold_us > MAX_JITTER_US)
+        return held + self._tally.guesses
+
+    @property
+    def _held_text(self) -> str:
+        by = seconds(self._tally.longest_hold_us)
+        return f"frames out of order by up to {by}, which take the time of the one before them: {{}}"
+
+    def _read_again(self) -> Iterator[Batch]:
+        """A pipe can be read only once, and gives nothing here."""
+        if self.path.is_file():
+            with open_stream(self.path) as stream:
+                yield from self._batches(stream, Tally())
 
     def _read(self, tally: Tally) -> Iterator[Batch]:
         frames = 0
         with open_stream(self.path) as stream:
             batches = without_cut_frame(self._batches(stream, tally), stream, tally)
-            for batch in renamed(batches, self._channels, self.path, tally):
+            batches = renamed(batches, self._channels, self._read_again, self.path, tally)
+            for batch in noting_strays(batches, self._channels, self.path, tally):
                 frames += len(batch.times_us)
                 yield batch
         understood = frames + tally.error_frames + tally.remote_frames
@@ -107,27 +117,27 @@ class Recording:
                 else "no frame can"
             )
             raise InputError(f"{what} be read; {cause}", self.path, f"line {line}" if line else None)
-        if tally.held_frames > max(frames * _MAX_HELD_SHARE, _FEW_LINES):
-            raise InputError("runs backwards in time; sort it with the earliest frame first", self.path)
 
     def _batches(self, stream: Stream, tally: Tally) -> Iterable[Batch]:
         if signature := _BINARY.match(stream.head):
-            from limphome.dbc.logs import binary
+            from limphome.dbc.logs import binary, mf4
 
-            read = {"blf": binary.read_blf, "mf4": binary.read_mf4}.get(signature.lastgroup or "", binary.read_sqlite)
+            read = {"blf": binary.read_blf, "mf4": mf4.read}.get(signature.lastgroup or "", binary.read_sqlite)
             return read(stream, tally)
         if stream.head.startswith(b"PK\x03\x04"):
             raise InputError("is a zip archive or a workbook; unpack it, or save the sheet as CSV", self.path)
         blocks = text_blocks(stream)
         first = next(blocks, (1, ""))
         lines = first[1].split("\n")[:-1]
-        for line in map(str.strip, lines[:_LINES_SEARCHED]):
+        for index, line in enumerate(map(str.strip, lines[:_LINES_SEARCHED])):
             if candump.recognises(line):
+                if candump.has_delta_times(lines[index:]):
+                    tally.doubts.append("its times are delta times (candump -td), and are added up")
+                    return _by_line(candump.DeltaParser(), itertools.chain([first], blocks), tally)
                 return candump.read(itertools.chain([first], blocks), tally)
             for module in (asc, trc):
                 if module.recognises(line):
-                    tally.first_channel = int(module is trc)
-                    return _by_line(module.Parser(), itertools.chain([first], blocks), tally)
+                    return _by_line(module.Parser(tally), itertools.chain([first], blocks), tally)
 
         from limphome.dbc.logs import table
 
@@ -143,7 +153,7 @@ def _by_line(parse: LineParser, blocks: Iterable[tuple[int, str]], tally: Tally)
 
 def _no_recording(lines: list[str], path: Path) -> InputError:
     for number, line in enumerate(lines, 1):
-        if re.match(r"\s*+\S++\s++\w++\s++\[\d\d?\]", line):
+        if re.match(r"\s*+\S++\s++\w++\s++(?:\[\d\d?\]|\{\w\})", line):
             return InputError("is candump's output without times; record it with candump -L", path, f"line {number}")
         if line.strip():
             start = f'starts with "{line.strip()[:60]}"' if line[:60].expandtabs().isprintable() else "is binary"

@@ -53,7 +53,7 @@ class Stream:
         try:
             more = self._source.read(size - len(data))
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise InputError(f"is a gzip file that is damaged or cut short ({error})", self.path) from error
+            raise InputError("is a gzip file that is damaged or cut short", self.path) from error
         except OSError as error:
             raise unreadable(self.path, error) from error
         self._expanded_bytes += len(more)

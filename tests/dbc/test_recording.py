@@ -236,7 +236,8 @@ def timed(*frames):
 
 
 def test_channels_that_are_mixed_out_of_order_keep_their_times(log):
-    written = [(number / 1000 + 0.5 * (number % 2), "ab"[number % 2]) for number in range(2000)]
+    written = [(number / 1000, "ab"[number % 2]) for number in range(2000)]
+    written.sort(key=lambda frame: frame[0] + 0.5 * (frame[1] == "b"))
     recording = log(timed(*written).replace("#", "#" + "00" * 64))
     assert [frame[:2] for frame in recording] == sorted((round(time_s * 1e6), bus) for time_s, bus in written)
     assert recording.warnings == []
@@ -299,7 +300,7 @@ def test_an_endless_line_is_refused(log):
 
 def test_a_gzip_that_expands_without_end_is_refused(log):
     with pytest.raises(InputError, match="100 times its size"):
-        sum(1 for _ in log(gzip.compress(b"(1.000000) can0 123#0011223344556677\n" * 30_000) * 2000))
+        sum(1 for _ in log(gzip.compress(b"(1.000000) can0 123#R\n" + b"#" * 1_000_000 + b"\n") * 2000))
 
 
 @pytest.mark.parametrize(

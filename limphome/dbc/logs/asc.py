@@ -8,12 +8,14 @@ import re
 
 from limphome.dbc.frames import Frame
 from limphome.dbc.logs import cells
-from limphome.dbc.logs.tally import Odd
+from limphome.dbc.logs.tally import Odd, Tally
 
 _BASE = re.compile(r"base\s++(hex|dec)(?:\s++timestamps\s++(absolute|relative))?", re.I)
 _PREAMBLE = re.compile(r"//|date\s|(?:no\s++)?internal\s++events|(?:begin|end)\s++triggerblock", re.I)
 _FRAME = re.compile(r"-?\d++\.\d++\s++(?:\d++\s++\w++\s++[RT]x\s++[dr]\b|CANFD\s++\d++\s++[RT]x\s)", re.I)
-_CHANNEL_EVENTS = ("statistic:", "j1939tp", "overloadframe")
+_CHANNEL_EVENTS = ("j1939tp", "overloadframe")
+_DIRECTIONS = ("rx", "tx", "txrq")
+_REMOTE_FLAG = 0x10
 _CLASSIC_BYTES = 8
 
 
@@ -24,7 +26,10 @@ def recognises(line: str) -> bool:
 class Parser:
     """Channels count from 0, as in python-can, where the file counts from 1."""
 
-    def __init__(self) -> None:
+    def __init__(self, tally: Tally) -> None:
+        tally.first_channel = 0
+        tally.delta_advice = 'if they are, write "timestamps relative" in the header'
+        self._tally = tally
         self._base = 16
         self._relative = False
         self._time_us = 0
@@ -35,6 +40,7 @@ class Parser:
             if base := _BASE.match(line):
                 self._base = 16 if base[1].lower() == "hex" else 10
                 self._relative = (base[2] or "").lower() == "relative"
+                self._tally.summed_times |= self._relative
             elif not _PREAMBLE.match(line):
                 raise ValueError("it does not start with a time")
             return None
@@ -42,16 +48,19 @@ class Parser:
         self._time_us = cells.time_us(time, 1e6) + (self._time_us if self._relative else 0)
         try:
             if words[0] == "canfd":
-                return self._fd(words[1:])
-            # Any other word starts an event: a chip's status, a system variable, another kind of bus.
-            return None if words[0][0].isalpha() else self._classic(words)
+                return None if _is_event(words[1:]) else self._fd(words[1:])
+            if words[0][0].isalpha():
+                # Any other word starts an event: a chip's status, a system variable, another kind of bus.
+                is_frame = words[3:4] in (["d"], ["r"]) and words[2] in _DIRECTIONS
+                return self._classic(words) if is_frame else None
+            return self._classic(words)
         except IndexError:
             raise ValueError("the line ends before its frame does") from None
 
     def _classic(self, words: list[str]) -> Frame | Odd | None:
         if words[1] == "errorframe":
             return Odd.ERROR
-        if words[1] in _CHANNEL_EVENTS or not _on_the_bus(words[2]):
+        if words[2:3] not in (["rx"], ["tx"]) and (_is_event(words) or not _on_the_bus(words[2])):
             return None
         frame_id = self._frame_id(words[1])
         if words[3] == "r":
@@ -68,7 +77,8 @@ class Parser:
         # The message's name may stand before the flags BRS and ESI, the DLC and the length.
         rest = words[3:] if words[3].isdigit() else words[4:]
         length = cells.whole(rest[3], 10, "length")
-        if not length:
+        # After the data come the duration, the number of bits and the flags. A remote frame's DLC asks for data.
+        if not length and (cells.whole(rest[6], 16, "flags") & _REMOTE_FLAG if rest[6:] else rest[2] != "0"):
             return Odd.REMOTE
         return self._time_us, _channel(words[0]), frame_id, cells.listed_payload(rest[4:], length, self._base)
 
@@ -76,9 +86,19 @@ class Parser:
         return cells.frame_id(cells.whole(word.removesuffix("x"), self._base, "id"), word.endswith("x"))
 
 
+def _is_event(words: list[str]) -> bool:
+    """Whether words that stand where a frame's channel would are a text, with or without a channel before it."""
+    if words[1:2] and words[1] in _DIRECTIONS:
+        return False
+    if not words[0].isdigit():
+        return words[0][0].isalpha()
+    is_text = len(words) > 3 and all(map(str.isalpha, words[1:4])) and words[2] not in _DIRECTIONS and len(words[3]) > 1
+    return is_text or words[1] in _CHANNEL_EVENTS or (words[1][0].isalpha() and ":" in words[1])
+
+
 def _on_the_bus(direction: str) -> bool:
     """A request to send is followed by a line of its own when the frame goes out."""
-    if direction not in ("rx", "tx", "txrq"):
+    if direction not in _DIRECTIONS:
         raise ValueError("the direction is neither Rx nor Tx")
     return direction != "txrq"
 

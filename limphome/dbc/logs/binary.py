@@ -1,36 +1,39 @@
-"""BLF, MF4 and SQLite, through python-can."""
+"""BLF, through python-can, and its SQLite logs."""
 
-import gc
 import io
-import itertools
 import shutil
 import struct
-import sys
 import tempfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from limphome.dbc.frames import Frame
 from limphome.dbc.logs import cells
 from limphome.dbc.logs.tally import Batch, Odd, Tally
-from limphome.errors import InputError, LimphomeError, import_extra
+from limphome.errors import InputError, LimphomeError
 from limphome.files.lines import Stream, refuse_expansion
-from limphome.files.text import MIB
+from limphome.files.text import MIB, unreadable
 
 if TYPE_CHECKING:
     import can
 
 MAX_BLF_OBJECT_BYTES = 16 * MIB
+BATCH_FRAMES = 2000
+# Vector's number for the direction TxRq. The frame is logged again when it goes out.
+TX_REQUEST = 2
 
-_BATCH_FRAMES = 2000
 # "LOBJ", the size of the header, its version, the size of the object, its type.
 _OBJECT = struct.Struct("<4sHHLL")
 # The compression method, and the size when expanded.
 _CONTAINER = struct.Struct("<H6xL4x")
 _CONTAINER_TYPE, _DEFLATE = 10, 2
-_FRAME_TYPES = (1, 86, 100, 101)
+# For each type of frame, the place after the header whose low four bits are the direction.
+_DIRECTION_AT = {1: 2, 86: 2, 100: 2, 101: 34}
+# With them the flag NERR, which only a frame that was on the wire can have.
+_DIRECTION_BITS = 0x2F
 _ERROR_TYPES = (2, 73, 104)
 
 
@@ -38,65 +41,48 @@ def read_blf(stream: Stream, tally: Tally) -> Iterator[Batch]:
     """python-can trusts the sizes in a file, and ends in silence at a cut. So it gets whole, checked objects only."""
     import can
 
-    with _worded("BLF", stream.path):
+    tally.first_channel = 0
+    with worded("BLF", stream.path):
         header = stream.read(8)
         header += stream.read(min(max(int.from_bytes(header[4:], "little"), len(header)), MIB) - len(header))
         can.BLFReader(io.BytesIO(header)).stop()
         for objects in _frame_objects(_containers(stream, tally), stream.path, tally):
             size = _OBJECT.size + _CONTAINER.size + len(objects)
             container = _OBJECT.pack(b"LOBJ", _OBJECT.size, 1, size, _CONTAINER_TYPE) + _CONTAINER.pack(0, len(objects))
-            yield from _batches(can.BLFReader(io.BytesIO(header + container + objects)), tally)
-
-
-def read_mf4(stream: Stream, tally: Tally) -> Iterator[Batch]:
-    import_extra("asammdf", "mf4", f"{stream.path}: reading an MF4 file")
-    with _on_disk(stream) as path, _worded("MF4", stream.path), _open_mf4(path) as reader:
-        yield from _batches(reader, tally)
-
-
-def _open_mf4(path: Path) -> "can.MF4Reader":
-    """By its name, because python-can reads an open file into memory whole."""
-    import can
-
-    # After a failed start, asammdf's destructor fails too, and Python would print a traceback of that.
-    hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
-    try:
-        try:
-            return can.MF4Reader(path)
-        except Exception as error:
-            problem = str(error)
-        gc.collect()
-    finally:
-        sys.unraisablehook = hook
-    raise ValueError(f"it is damaged or cut short ({problem})")
+            yield _batch(can.BLFReader(io.BytesIO(header + container + objects)), _message_frame, tally)
 
 
 def read_sqlite(stream: Stream, tally: Tally) -> Iterator[Batch]:
     import sqlite3
 
-    import can
-
-    with _on_disk(stream) as path, _worded("python-can's SQLite log", stream.path):
+    tally.first_channel = 0
+    with (
+        on_disk(stream) as path,
+        worded("python-can's SQLite log", stream.path),
+        closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database,
+    ):
         # A view could make rows without end.
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
-            if not database.execute("SELECT 1 FROM sqlite_master WHERE type='table' AND name='messages'").fetchone():
-                raise ValueError('it has no table "messages"')
-        with can.SqliteReader(path) as reader:
-            yield from _batches(reader, tally)
+        is_table = database.execute("SELECT 1 FROM sqlite_master WHERE type='table' AND name='messages'").fetchone()
+        if not is_table or len((rows := database.execute("SELECT * FROM messages")).description) != 7:
+            raise InputError('is no SQLite log of python-can: it has no table "messages" of 7 columns', stream.path)
+        while taken := rows.fetchmany(BATCH_FRAMES):
+            yield _batch(taken, _row_frame, tally)
 
 
 @contextmanager
-def _worded(file_format: str, path: Path) -> Iterator[None]:
+def worded(file_format: str, path: Path) -> Iterator[None]:
     try:
         yield
     except LimphomeError:
         raise
+    except OSError as error:
+        raise unreadable(path, error) from error
     except Exception as error:  # The libraries let any kind of exception through.
-        raise InputError(f"cannot be read as {file_format}: {str(error)[:200] or 'it is damaged'}", path) from error
+        raise InputError(f"cannot be read as {file_format}: it is damaged or cut short", path) from error
 
 
 @contextmanager
-def _on_disk(stream: Stream) -> Iterator[Path]:
+def on_disk(stream: Stream) -> Iterator[Path]:
     """For formats that are read by seeking."""
     if not stream.packed and stream.path.is_file():
         yield stream.path
@@ -108,21 +94,35 @@ def _on_disk(stream: Stream) -> Iterator[Path]:
         yield copy
 
 
-def _batches(messages: Iterable["can.Message"], tally: Tally) -> Iterator[Batch]:
-    source = iter(messages)
-    while taken := list(itertools.islice(source, _BATCH_FRAMES)):
-        frames = []
-        for message in taken:
-            if message.is_error_frame or message.is_remote_frame:
-                tally.count(Odd.ERROR if message.is_error_frame else Odd.REMOTE)
-                continue
-            try:
-                time_us = cells.scaled_us(message.timestamp, 1e6)
-                frame_id = cells.frame_id(message.arbitration_id, message.is_extended_id)
-                frames.append((time_us, str(message.channel or 0), frame_id, cells.checked(bytes(message.data))))
-            except ValueError as error:
-                tally.skip(0, str(error))
-        yield Batch.of(frames)
+def _batch(records: Iterable[Any], frame_of: Callable[[Any], Frame | Odd], tally: Tally) -> Batch:
+    frames = []
+    for record in records:
+        try:
+            read = frame_of(record)
+        except ValueError as error:
+            tally.skip(0, str(error))
+            continue
+        if isinstance(read, tuple):
+            frames.append(read)
+        else:
+            tally.count(read)
+    return Batch.of(frames)
+
+
+def _message_frame(message: "can.Message") -> Frame | Odd:
+    if message.is_remote_frame:
+        return Odd.REMOTE
+    frame_id = cells.frame_id(message.arbitration_id, message.is_extended_id)
+    return cells.scaled_us(message.timestamp, 1e6), str(message.channel), frame_id, cells.checked(bytes(message.data))
+
+
+def _row_frame(row: tuple[Any, ...]) -> Frame | Odd:
+    time_s, number, extended, remote, error, _, data = row
+    if error or remote:
+        return Odd.ERROR if error else Odd.REMOTE
+    if not (isinstance(time_s, int | float) and isinstance(number, int) and isinstance(data, bytes | None)):
+        raise ValueError("a row has no number as its time or its id, or no bytes as its data")
+    return cells.scaled_us(time_s, 1e6), "0", cells.frame_id(number, bool(extended)), cells.checked(data or b"")
 
 
 def _containers(stream: Stream, tally: Tally) -> Iterator[bytes]:
@@ -165,8 +165,12 @@ def _frame_objects(containers: Iterable[bytes], path: Path, tally: Tally) -> Ite
             if start + size > len(held):
                 break
             position = start + size
-            if kind in _FRAME_TYPES:
-                objects.append(held[start:position])
+            if kind in _DIRECTION_AT:
+                direction_at = start + held[start + 4] + _DIRECTION_AT[kind]
+                if direction_at >= position or held[start + 6] not in (1, 2):
+                    tally.skip(0, "a frame has a header of an unknown kind")
+                elif held[direction_at] & _DIRECTION_BITS != TX_REQUEST:
+                    objects.append(held[start:position])
             elif kind in _ERROR_TYPES:
                 tally.count(Odd.ERROR)
         del held[:position]

@@ -1,4 +1,4 @@
-"""candump's log format (-l, -L), and what it prints with time stamps (-ta, -tz, -tA)."""
+"""candump's log format (-l, -L), and what it prints with time stamps (-ta, -tz, -tA, -td)."""
 
 import re
 from binascii import a2b_hex
@@ -7,12 +7,22 @@ from collections.abc import Iterable, Iterator
 from limphome.dbc.frames import Frame
 from limphome.dbc.logs import cells
 from limphome.dbc.logs.tally import Batch, Odd, Tally
+from limphome.dbc.logs.times import are_deltas
 
 _MAX_IDS_REMEMBERED = 50_000
 
 _START = r"\(\s*+(?P<time>[^()]++)\)\s++(?P<channel>\S++)\s++"
 _LOGGED = re.compile(rf"{_START}(?P<id>\w++)#(?:#[0-9a-f])?(?P<data>[^\s_]*+)(?:_[0-9a-f])?(?:\s++[RT])?", re.I)
-_PRINTED = re.compile(rf"{_START}(?:[RT]X\s++\S\s\S\s++)?(?P<id>\w++)\s++\[(?P<length>\d\d?)\](?P<data>.*)", re.I)
+_PRINTED = re.compile(
+    rf"{_START}(?:[RT]X\s++\S\s\S\s++)?(?P<id>\w++)\s++(?:\[(?P<length>\d\d?)\]|\{{(?P<dlc>[0-9a-f])\}})(?P<data>.*)",
+    re.I,
+)
+# The classes of error by which -e explains an error frame, each on a line of its own.
+_ERROR_DETAIL = re.compile(
+    r"(?:(?:tx-timeout|lost-arbitration|controller-problem|protocol-violation|transceiver-status|bus-off|bus-error"
+    r"|no-acknowledgement-on-tx|restarted-after-bus-off|error-counter-tx-rx)(?:\{[\w{}, -]*\})?[,\s]*+)++"
+)
+_CLASSIC_BYTES = 8
 
 # Data frames just as candump writes them. A run of these is cut up in one go, with no Python code run per line.
 _HEX = "[0-9A-Fa-f]"
@@ -26,6 +36,26 @@ _TO_CELLS = str.maketrans("#\n", "  ", "().")
 
 def recognises(line: str) -> bool:
     return bool(_LOGGED.fullmatch(line) or _PRINTED.fullmatch(line))
+
+
+def has_delta_times(lines: list[str]) -> bool:
+    """-td and -tz both start at zero, so the times that follow must tell. `lines` start with a frame."""
+    if not re.match(r"\s*+\(0++\.0++\)", lines[0]):
+        return False
+    return are_deltas(Tally().read_lines(parse_line, lines, 1))
+
+
+class DeltaParser:
+    """Adds up the times of -td, in which error and remote frames have their share."""
+
+    def __init__(self) -> None:
+        self._time_us = 0
+
+    def __call__(self, line: str) -> Frame | Odd | None:
+        if start := re.match(_START, line.lstrip()):
+            self._time_us += cells.time_us(start["time"].rstrip(), 1e6)
+        read = parse_line(line)
+        return (self._time_us, *read[1:]) if isinstance(read, tuple) else read
 
 
 def read(blocks: Iterable[tuple[int, str]], tally: Tally) -> Iterator[Batch]:
@@ -57,8 +87,10 @@ def parse_line(line: str) -> Frame | Odd | None:
     logged = _LOGGED.fullmatch(line)
     match = logged or _PRINTED.fullmatch(line)
     if not match:
-        if line.startswith("#"):
+        if line.startswith("#") or _ERROR_DETAIL.fullmatch(line):
             return None
+        if line.startswith("DROPCOUNT"):
+            raise ValueError("candump has lost frames here")
         raise ValueError('it is not of the form "(time) channel id#data"')
     time, data = match["time"].rstrip(), match["data"].strip()
     time_us = cells.clock_us(time) if ":" in time else cells.time_us(time, 1e6)
@@ -66,11 +98,14 @@ def parse_line(line: str) -> Frame | Odd | None:
     if number >> 29 == 1:  # SocketCAN's error flag, alone above the id.
         return Odd.ERROR
     frame_id = cells.frame_id(number, len(match["id"]) > 3)
-    if data[:1] in ("r", "R") and re.fullmatch(r"r[0-9]?|remote request", data, re.I):
+    if data[:1] in ("r", "R") and re.fullmatch(r"r[0-9a-f]?|remote request", data, re.I):
         return Odd.REMOTE
     if logged:
         return time_us, match["channel"], frame_id, cells.hex_payload(data.replace(".", ""))
-    return time_us, match["channel"], frame_id, cells.listed_payload(data.split(), int(match["length"]))
+    length = int(match["length"]) if match["length"] else min(int(match["dlc"], 16), _CLASSIC_BYTES)
+    words = data.split()
+    base = 2 if words and len(words[0]) == 8 else 16  # -i prints bits.
+    return time_us, match["channel"], frame_id, cells.listed_payload(words, length, base)
 
 
 class _FrameIds(dict[str, int]):

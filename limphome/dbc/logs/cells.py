@@ -11,6 +11,7 @@ MAX_TIME_US = 10**17
 
 _NUMBER = re.compile(r"[-+]?(?:\d++[.,]?\d*+|[.,]\d++)(?:[eE][-+]?\d++)?", re.ASCII)
 _CLOCK = re.compile(r"(?:(\d{1,6}):)?(\d{1,2}):(\d{1,2}(?:[.,]\d{1,12})?)", re.ASCII)
+_BASES = {16: "hexadecimal", 10: "decimal", 2: "binary"}
 _DIGITS = {16: re.compile(r"[0-9a-fA-F]{1,16}"), 10: re.compile(r"[0-9]{1,20}")}
 
 
@@ -39,7 +40,7 @@ def clock_us(text: str) -> int:
 
 def whole(text: str, base: int, what: str) -> int:
     if not _DIGITS[base].fullmatch(text):
-        raise ValueError(f"the {what} is no {'hexadecimal' if base == 16 else 'decimal'} number")
+        raise ValueError(f"the {what} is no {_BASES[base]} number")
     return int(text, base)
 
 
@@ -64,7 +65,7 @@ def listed_payload(cells: Sequence[str], length: int, base: int = 16) -> bytes:
     try:
         data = bytes([int(cell, base) for cell in cells[:length]])
     except ValueError:
-        raise ValueError(f"the data is not {length} {'hexadecimal' if base == 16 else 'decimal'} bytes") from None
+        raise ValueError(f"the data is not {length} {_BASES[base]} bytes") from None
     return checked(data)
 
 

@@ -1,58 +1,81 @@
 """Putting a log's frames in the order of time, while each channel's frames keep the order of the file."""
 
 from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
-from limphome.dbc.frames import Frame
-from limphome.dbc.logs.cells import MAX_TIME_US
+from limphome.dbc.frames import Frame, format_id
+from limphome.dbc.logs.clocks import MAX_REORDERING_US, NEVER_US, Clocks
+from limphome.dbc.logs.lookahead import Lookahead
 from limphome.dbc.logs.tally import Batch, Tally
+from limphome.dbc.logs.times import RUNS_BACKWARDS, require_clock, seconds
+from limphome.errors import InputError
 
-# Loggers mix their channels out of order by less than this. A longer step back is a clock that has restarted.
-MAX_REORDERING_US = 1_000_000
-# More than several saturated buses carry in that time.
+# More than several saturated buses carry in `MAX_REORDERING_US`.
 _MAX_FRAMES_WAITING = 50_000
-_MAX_CLOCKS = 1000
+# For the lines that a logger still owes when the traffic resumes after a pause.
+_MIN_FRAMES_WAITING = 500
+# So many frames of one id at one time are no burst, but a clock that stands still.
+_STANDSTILL_FRAMES = 20
+_FEW_FRAMES = 100
 
 
-def in_order(batches: Iterable[Batch], tally: Tally) -> Iterator[Iterator[Frame]]:
-    window = _Window(tally)
-    for batch in batches:
-        if batch.times_us:
-            window.add(batch)
-            yield window.take(window.settled())
+def in_order(batches: Iterable[Batch], path: Path, tally: Tally) -> Iterator[Iterator[Frame]]:
+    ahead = Lookahead(batches)
+    clocks, window, frames = Clocks(ahead, path, tally), _Window(path, tally), 0
+    for batch in ahead:
+        if not frames:
+            require_clock(batch, path, tally)
+        frames += len(batch.times_us)
+        if clocks.take_as_written(batch):
+            window.append(batch)
+        else:
+            window.merge(batch._replace(times_us=clocks.corrected(batch)))
+        yield window.take(window.settled(MAX_REORDERING_US + 2 * clocks.lag_us))
+    if tally.held_frames > max(frames * 0.9, _FEW_FRAMES):
+        raise InputError(f"{RUNS_BACKWARDS}. Or it has delta times; {tally.delta_advice}", path)
+    clocks.finish()
     yield window.take(None)
 
 
 class _Window:
     """The latest frames, by column, which frames that are yet to be read may have to precede."""
 
-    def __init__(self, tally: Tally) -> None:
-        self._tally = tally
+    def __init__(self, path: Path, tally: Tally) -> None:
+        self._path, self._tally = path, tally
         self._times_us: list[int] = []
         self._channels: list[str] = []
-        self._columns: tuple[list[Any], ...] = (self._times_us, self._channels, [], [])
-        self._shifts_us: dict[str, int] = {}
-        self._latest_us = self._taken_us = -2 * MAX_TIME_US
+        self._frame_ids: list[int] = []
+        self._columns: tuple[list[Any], ...] = (self._times_us, self._channels, self._frame_ids, [])
+        self._taken_us = NEVER_US
 
-    def add(self, batch: Batch) -> None:
-        times_us = batch.times_us
-        ordered = not self._shifts_us and times_us[0] >= self._latest_us and times_us == sorted(times_us)
-        if not ordered:
-            times_us = self._forwards(batch)
-        start = bisect_right(self._times_us, times_us[0] if ordered else min(times_us))
-        for column, more in zip(self._columns, (times_us, *batch[1:]), strict=True):
-            column.extend(more)
-        if not ordered:
-            order = sorted(range(start, len(self._times_us)), key=self._times_us.__getitem__)
-            for column in self._columns:
-                column[start:] = list(map(column.__getitem__, order))
-        self._latest_us = self._times_us[-1]
+    def append(self, batch: Batch) -> None:
+        start = len(self._times_us)
+        self._extend(batch)
+        self._look_for_standstill(start)
 
-    def settled(self) -> int:
+    def merge(self, batch: Batch) -> None:
+        earliest_us = min(batch.times_us)
+        if earliest_us < self._taken_us:
+            channel = batch.channels[batch.times_us.index(earliest_us)]
+            raise InputError(
+                f'channel "{channel}" is written {seconds(self._times_us[-1] - earliest_us)} behind another. If they '
+                "share a clock, sort the lines by time; if each has a clock of its own, check each from its own file",
+                self._path,
+            )
+        start = bisect_right(self._times_us, earliest_us)
+        self._extend(batch)
+        order = sorted(range(start, len(self._times_us)), key=self._times_us.__getitem__)
+        for column in self._columns:
+            column[start:] = list(map(column.__getitem__, order))
+        self._look_for_standstill(start)
+
+    def settled(self, wait_us: int) -> int:
         """How many frames need wait no longer."""
-        old = bisect_left(self._times_us, self._latest_us - MAX_REORDERING_US)
-        return max(old, len(self._times_us) - _MAX_FRAMES_WAITING)
+        count, old = len(self._times_us), bisect_left(self._times_us, self._times_us[-1] - wait_us)
+        return max(min(old, count - _MIN_FRAMES_WAITING), count - _MAX_FRAMES_WAITING, 0)
 
     def take(self, count: int | None) -> Iterator[Frame]:
         times_us, channels, frame_ids, payloads = (column[:count] for column in self._columns)
@@ -62,23 +85,22 @@ class _Window:
             self._taken_us = times_us[-1]
         return zip(times_us, channels, frame_ids, payloads, strict=True)
 
-    def _forwards(self, batch: Batch) -> list[int]:
-        """The batch's times, with none before the last of its own channel."""
-        if len(self._shifts_us) > _MAX_CLOCKS:
-            self._shifts_us.clear()
-        last_us = dict(zip(self._channels, self._times_us, strict=True))
-        latest_us, kept = self._latest_us, []
-        for written_us, channel in zip(batch.times_us, batch.channels, strict=True):
-            time_us = written_us + self._shifts_us.get(channel, 0)
-            if time_us < latest_us - MAX_REORDERING_US:
-                self._tally.restarts += 1
-                self._shifts_us[channel] = latest_us - written_us
-                time_us = latest_us
-            elif time_us < (floor_us := last_us.get(channel, self._taken_us)):
-                self._tally.held_frames += 1
-                time_us = floor_us
-            elif time_us > latest_us:
-                latest_us = time_us
-            last_us[channel] = time_us
-            kept.append(time_us)
-        return kept
+    def _extend(self, batch: Batch) -> None:
+        for column, more in zip(self._columns, batch, strict=True):
+            column.extend(more)
+
+    def _look_for_standstill(self, start: int) -> None:
+        """One sample in half a standstill's length is enough to meet it twice."""
+        sample_us = self._times_us[max(start - _STANDSTILL_FRAMES, 0) :: _STANDSTILL_FRAMES // 2]
+        if len(set(sample_us)) == len(sample_us) or self._tally.guesses:
+            return
+        for time_us in dict.fromkeys(sample_us):
+            run = slice(bisect_left(self._times_us, time_us), bisect_right(self._times_us, time_us))
+            frame_ids = self._frame_ids[run]
+            if len(frame_ids) - len(set(frame_ids)) < _STANDSTILL_FRAMES - 1:
+                continue
+            (_, frame_id), count = Counter(zip(self._channels[run], frame_ids, strict=True)).most_common(1)[0]
+            if count >= _STANDSTILL_FRAMES:
+                frames = f"{_STANDSTILL_FRAMES} or more frames of {format_id(frame_id)}"
+                self._tally.guesses.append(f"the clock stands still: {frames} have the time {seconds(time_us)}")
+                return

@@ -4,6 +4,7 @@ import base64
 import csv
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 
 from limphome.dbc.frames import FD_LENGTHS, Frame
@@ -23,12 +24,20 @@ _UNITS = {
 _UNIT_OF_WORD = {word: unit for unit, words in _UNITS.items() for word in words}
 _TIMES = ("time stamp", "time", "abs time", "time offset", "t", "zeit", "")
 _TIME_UNITS = {fold(name + word): unit for name in _TIMES for word, unit in _UNIT_OF_WORD.items()}
+_DELTAS = ("delta time", "delta", "delta t", "time delta", "dt", "δt", "time diff", "diff time", "time difference")
+_DELTA_UNITS = {fold(name + word): unit for name in _DELTAS for word, unit in _UNIT_OF_WORD.items()}
+_BUSES = ("bus", "can bus", "can", "interface", "network", "port")
+_CHANNELS = ("channel", "bus channel", "can channel", "chn", "ch", "chan", "kanal")
+_NUMBER_WORDS = ("", "no", "nr", "number", "id", "name")
 _IDS = ("can id", "arbitration id", "arb id", "frame id", "message id", "msg id", "identifier", "addr", "address")
 _COLUMNS = (
     Column("time stamp", (*filter(None, _TIMES), *_TIME_UNITS)),
     Column("id", (*_IDS, *(f"{name} {base}" for name in ("id", *_IDS) for base in ("hex", "dec")))),
     Column("data", ("data bytes", "data hex", "payload", "bytes", "message")),
-    Column("channel", ("bus", "bus channel", "chn", "ch", "interface", "network")),
+    Column("delta time", (*_DELTAS, *_DELTA_UNITS)),
+    Column("channel", tuple(f"{name} {end}" for name in _CHANNELS for end in _NUMBER_WORDS)),
+    Column("bus", tuple(f"{name} {end}" for name in _BUSES for end in _NUMBER_WORDS if (name, end) != ("can", "id"))),
+    Column("direction", ("dir", "rx tx", "tx rx")),
     Column("length", ("len", "data length", "message length")),
     Column("dlc"),
     Column("extended", ("ide", "ext", "xtd", "is extended", "is extended id")),
@@ -39,11 +48,17 @@ _COLUMNS = (
 _BYTE_HEADER = re.compile(r"(?:d|b|db|data|byte|databyte)(\d{1,2})(hex|dec)?")
 _FLAGS = {"": False, "0": False, "false": False, "f": False, "no": False, "falsch": False, "faux": False}
 _FLAGS |= {"1": True, "true": True, "t": True, "yes": True, "wahr": True, "vrai": True, "x": True}
+# What spreadsheets and data frames write where a value is missing, in any language.
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/?[A-Z]|#++|[^\s!?#]++[!?])|(?:Err|Fehler):\d++")
+_NO_VALUE = ("", "-", "--", "?", "na", "n/a", "<na>", "nan", "none", "null")
+_EVENTS = ("status", "event", "statistic", "statistics")
+_TX_REQUESTS = ("txrq", "tx rq", "txreq", "tx request", "txrequest")
 
 # These tools do not name the unit of their times. Each is told by headers that it always has.
 _PYTHON_CAN = {"timestamp", "arbitrationid", "extended", "remote", "error", "dlc", "data"}
 _SAVVYCAN = {"timestamp", "id", "extended", "bus", "len", "d1"}
 _CABANA = {"time", "addr", "bus", "data"}
+_CANEDGE = {"timestampepoch", "buschannel", "id", "ide", "databytes"}
 _PANDA = {"time", "messageid", "bus", "message", "messagelength"}
 
 
@@ -57,13 +72,13 @@ def find(lines: Sequence[str], path: Path, time_unit: str | None, tally: Tally) 
             header = _split(lines[number - 1], delimiter)
             found = match_columns(header, _COLUMNS)
             has_data = "data" in found or any(_BYTE_HEADER.fullmatch(fold(cell)) for cell in header)
-            if "id" not in found or not (has_data or "time stamp" in found):
+            if "id" not in found or not (has_data or "time stamp" in found or "delta time" in found):
                 continue
             if not has_data:
                 raise InputError('the header has no column "data", nor one for each byte', path, f"line {number}")
             try:
-                parser = Parser(number, header, delimiter, time_unit)
-                parser.settle([lines[row - 1] for row, _ in filled[index + 1 :]], tally)
+                parser = Parser(number, header, delimiter, time_unit, tally)
+                parser.settle([lines[row - 1] for row, _ in filled[index + 1 :]])
             except ValueError as error:
                 raise InputError(str(error), path, f"line {number}") from error
             return parser
@@ -81,18 +96,31 @@ def _split(line: str, delimiter: str) -> list[str]:
 class Parser:
     """Reads the rows under a header. Raises ValueError for a header that leaves their meaning open."""
 
-    def __init__(self, header_line: int, header: list[str], delimiter: str, time_unit: str | None) -> None:
+    def __init__(
+        self, header_line: int, header: list[str], delimiter: str, time_unit: str | None, tally: Tally
+    ) -> None:
         self.header_line = header_line
+        self._tally = tally
         self._header, self._delimiter = header, delimiter
         # As pandas writes a column of whole numbers that has gaps.
         self._whole_as_float = re.compile(rf"\.0(?:{re.escape(delimiter)}|$)")
         found = match_columns(header, _COLUMNS)
+        deltas = found.pop("delta time", None)
+        if deltas and "time stamp" not in found:
+            found["time stamp"], tally.summed_times = deltas, True
+        self._summed_us = 0
         if "time stamp" not in found:
             raise ValueError('the header has no column "time" or "time stamp", and monitors need times')
         for key in ("time stamp", "data"):
             if len(found.get(key, ())) > 1:
                 raise ValueError(f'two columns give the "{key}"; rename one')
+        if buses := found.pop("channel", []) + found.pop("bus", []):
+            found["channel"] = buses
         self._index = {key: each[0].index for key, each in found.items()}
+        self._direction_index = self._index.pop("direction", None)
+        self._bus_indexes = [each.index for each in buses]
+        self._no_bus: str | None = None  # what fills a bus column that is not in use
+        self._channel = lru_cache(maxsize=64)(self._channel_of)
         folded = [fold(cell) for cell in header]
         bytes_at = {int(match[1]): at for at, name in enumerate(folded) if (match := _BYTE_HEADER.fullmatch(name))}
         self._byte_indexes = [bytes_at[number] for number in sorted(bytes_at)]
@@ -106,11 +134,18 @@ class Parser:
         self._data_base = 10 if data_header.endswith(("dec", "decimal")) else 16
         self._hex_stated = self._base64 or self._savvycan or folded[self._index["id"]].endswith("hex")
         time = found["time stamp"][0]
-        self._stated_unit = time_unit or _UNIT_OF_WORD.get(fold(time.unit)) or _TIME_UNITS.get(fold(time.header))
+        in_header = _UNIT_OF_WORD.get(fold(time.unit)) or (_TIME_UNITS | _DELTA_UNITS).get(fold(time.header))
+        self._stated_unit = time_unit or in_header
         in_seconds = self._base64 or names >= _CABANA or names >= _PANDA
         self._unit = self._stated_unit or ("s" if in_seconds else "us" if self._savvycan else None)
+        if self._savvycan or names >= _CABANA or names >= _PANDA or not self._bus_indexes:
+            tally.first_channel = 0
+        elif names >= _CANEDGE:
+            tally.first_channel = 1
+        if self._unit and not tally.summed_times:
+            tally.delta_advice = f'if they are, call their column "Delta time ({self._unit})"'
 
-    def settle(self, lines: Sequence[str], tally: Tally) -> None:
+    def settle(self, lines: Sequence[str]) -> None:
         """Check what the header has left open against the first rows."""
         rows = [row for line in lines if len(row := _split(line, self._delimiter)) >= self._width]
         times = [time for row in rows if re.match(r"-?\d", time := row[self._index["time stamp"]])]
@@ -127,29 +162,63 @@ class Parser:
             raise ValueError(f'the unit of the column "{header}" is not stated; {advice}')
         ids = [row[self._index["id"]] for row in rows]
         if self._id_base == 16 and not self._hex_stated and ids and all(re.fullmatch(r"[1-9]\d*", x) for x in ids):
-            tally.doubts.append('the ids are read as hexadecimal; if they are not, write "(dec)" after their header')
+            advice = 'if they are not, write "(dec)" after their header'
+            self._tally.doubts.append(f"the ids are read as hexadecimal; {advice}")
+        if self._tally.summed_times and _start_afresh_for_each_id(
+            ids, [row[self._index["time stamp"]] for row in rows]
+        ):
+            problem = f'the delta times in "{header}" count from the last frame with the same id, not from the last row'
+            raise ValueError(f"{problem}; export the table with absolute times")
+        if rows and self._bus_indexes:
+            # Of "Bus" and "Channel", one may only say "CAN".
+            names = {at: {row[at] for row in rows if at < len(row) and row != self._header} for at in self._bus_indexes}
+            self._index["channel"] = index = max(names, key=lambda at: (len(names[at]), _are_numbered(names[at])))
+            self._width = max(self._width, index + 1)
+            if len(names[index]) == 1 and (name := min(names[index])).lower() in _NO_VALUE:
+                self._no_bus = name
 
     def __call__(self, line: str) -> Frame | Odd | None:
         row = _split(line, self._delimiter)
         if self._whole_as_float.search(line):
             row = [text.removesuffix(".0") for text in row]
-        if not any(row) or row == self._header or line.startswith(("#", "//")):
+        if not any(row) or row == self._header or line.startswith("//"):
+            return None
+        if line.startswith("#") and not (len(row) >= self._width and _SPREADSHEET_ERROR.fullmatch(row[0])):
             return None
         if len(row) < self._width:
             raise ValueError("the row has too few cells")
         cell = {key: row[index] for key, index in self._index.items() if index < len(row)}
         kind = cell.get("kind", "").lower()
+        if self._tally.summed_times:  # Every row has its share, also one that is no data frame.
+            self._summed_us += self._time_us(cell["time stamp"])
         if _flag(cell, "error") or "error" in kind:
             return Odd.ERROR
-        time = cell["time stamp"]
-        if ":" in time or not self._unit:
-            time_us = cells.clock_us(time)
-        else:
-            time_us = cells.time_us(time, cells.US_PER_UNIT[self._unit])
+        if kind in _EVENTS or kind in _TX_REQUESTS or self._is_tx_request(row):
+            return None
+        time_us = self._summed_us if self._tally.summed_times else self._time_us(cell["time stamp"])
         frame_id = self._frame_id(cell, kind)
         if _flag(cell, "remote") or "remote" in kind or "rtr" in kind:
             return Odd.REMOTE
-        return time_us, cell.get("channel") or "0", frame_id, self._payload(cell, row)
+        return time_us, self._channel(cell.get("channel", "0")), frame_id, self._payload(cell, row)
+
+    def _time_us(self, text: str) -> int:
+        if ":" in text or not self._unit:
+            return cells.clock_us(text)
+        return cells.time_us(text, cells.US_PER_UNIT[self._unit])
+
+    def _is_tx_request(self, row: list[str]) -> bool:
+        """Such a row is followed by one of its own when the frame goes out."""
+        at = self._direction_index
+        return at is not None and at < len(row) and row[at].lower() in _TX_REQUESTS
+
+    def _channel_of(self, text: str) -> str:
+        if text == self._no_bus:
+            return "0"
+        if text.lower() in _NO_VALUE or _SPREADSHEET_ERROR.fullmatch(text):
+            raise ValueError("the cell of the bus names no bus")
+        if self._no_bus is not None:
+            self._tally.guess_once('the first rows name no bus, though later ones do; they are taken as bus "0"')
+        return text
 
     def _frame_id(self, cell: dict[str, str], kind: str) -> int:
         written = cell["id"].lower()
@@ -186,6 +255,17 @@ class Parser:
         if len(listed) > 1 or (self._data_base == 10 and listed[0]):
             return cells.listed_payload(listed, len(listed), self._data_base)
         return cells.hex_payload(listed[0].lower().removeprefix("0x"))
+
+
+def _are_numbered(names: set[str]) -> bool:
+    return all(name[-1:].isdigit() for name in names)
+
+
+def _start_afresh_for_each_id(ids: list[str], deltas: list[str]) -> bool:
+    """Whether several ids each have a delta of zero in their first row, and in no other."""
+    firsts = {ids.index(each) for each in set(ids)}
+    zeros = {row for row, delta in enumerate(deltas) if not re.search("[1-9]", delta)}
+    return 1 < len(firsts) < len(ids) and zeros == firsts
 
 
 def _flag(cell: dict[str, str], key: str) -> bool:

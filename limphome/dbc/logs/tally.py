@@ -38,10 +38,20 @@ class Tally:
     """`skipped_lines` has the number and the cause of the first few skipped lines; 0 where a format has no lines."""
 
     def __init__(self) -> None:
-        self.skipped = self.error_frames = self.remote_frames = self.held_frames = self.restarts = 0
+        self.skipped = self.error_frames = self.remote_frames = 0
+        # Frames that took the time of an earlier one, and places from which on a clock is shifted.
+        self.held_frames = self.longest_hold_us = self.shifts = 0
         self.skipped_lines: list[tuple[int, str]] = []
         self.doubts: list[str] = []
-        self.first_channel = 0  # the number that the format gives its first bus
+        self.guesses: list[str] = []
+        # What the reader knows of its format.
+        self.first_channel: int | None = None  # the number of the first bus
+        self.summed_times = False  # whether the file has delta times
+        self.delta_advice = "record or export it with absolute times"
+
+    def guess_once(self, guess: str) -> None:
+        if guess not in self.guesses:
+            self.guesses.append(guess)
 
     def count(self, odd: Odd) -> None:
         if odd is Odd.ERROR:

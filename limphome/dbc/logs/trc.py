@@ -4,13 +4,13 @@ import re
 
 from limphome.dbc.frames import FD_LENGTHS, Frame
 from limphome.dbc.logs import cells
-from limphome.dbc.logs.tally import Odd
+from limphome.dbc.logs.tally import Odd, Tally
 
 # In the letters of $COLUMNS: number, time offset, bus, type, id, reserved, DLC (or l, length), data.
 _COLUMNS = {"1.0": "NOILD", "1.1": "NOTILD", "1.2": "NOBTILD", "1.3": "NOBTIRLD"}
 _CLASSIC_TYPES = ("RX", "TX", "DT")
 _FD_TYPES = ("FD", "FB", "FE", "BI")
-_EVENT_TYPES = ("WARNG", "ST", "EC", "EV")
+_EVENT_TYPES = ("WARNG", "ST", "EC", "EV", "TXRQ")
 _BUS_STATUS_ID = "FFFFFFFF"
 _US_PER_DAY = 86_400e6
 # $STARTTIME counts days from 30 December 1899.
@@ -22,7 +22,8 @@ def recognises(line: str) -> bool:
 
 
 class Parser:
-    def __init__(self) -> None:
+    def __init__(self, tally: Tally) -> None:
+        tally.first_channel = 1
         self._columns = _COLUMNS["1.0"]
         self._start_us = 0
 
@@ -35,7 +36,7 @@ class Parser:
         words = line.upper().split()
         column = dict(zip(self._columns, words, strict=False))
         kind = column.get("T", "DT")
-        if kind in _EVENT_TYPES or (kind == "DT" and column.get("I") == _BUS_STATUS_ID):
+        if kind in _EVENT_TYPES or column.get("d") == "TXRQ" or (kind == "DT" and column.get("I") == _BUS_STATUS_ID):
             return None
         if kind in ("ER", "ERROR"):
             return Odd.ERROR
@@ -45,12 +46,14 @@ class Parser:
             raise ValueError("the type of the line is unknown")
         if len(words) < len(self._columns) - 1:
             raise ValueError("the line ends before its frame does")
+        if not (bus := column.get("B", "1")).isdecimal():
+            raise ValueError("the bus is no decimal number")
         length = cells.whole(column.get("l") or column["L"], 10, "length")
         if "l" not in column:
             length = FD_LENGTHS[min(length, 15)] if kind in _FD_TYPES else min(length, 8)
         return (
             self._start_us + cells.time_us(column["O"], 1e3),
-            column.get("B", "1"),
+            bus,
             cells.frame_id(cells.whole(column["I"], 16, "id"), len(column["I"]) > 4),
             cells.listed_payload(words[len(self._columns) - 1 :], length),
         )
