@@ -74,7 +74,7 @@ def test_where_both_ways_of_counting_fit_the_log_is_refused(log, tmp_path):
         list(Recording(path, channels=["can1"]))
 
 
-@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+@pytest.mark.posix("named pipes")
 def test_a_pipe_is_not_read_twice_to_find_its_buses(tmp_path):
     os.mkfifo(path := tmp_path / "pipe")
     writer = threading.Thread(target=path.write_text, args=[table("122")])
@@ -121,7 +121,7 @@ def test_of_two_columns_the_one_that_tells_the_buses_apart_counts(log, header):
     assert channels(log(table(["CAN,1", "CAN,2"], f"Time (s),{header},ID,Data"))) == {"1": 1, "2": 1}
 
 
-@pytest.mark.parametrize(("stray", "times", "among"), [("O", 1, 9), ("7", 2, 3000), ("cam0", 40, 6000)])
+@pytest.mark.parametrize(("stray", "times", "among"), [("O", 2, 9), ("7", 1, 9), ("7", 2, 3000), ("cam0", 40, 6000)])
 @pytest.mark.parametrize("wanted", [[], ["0"]])
 def test_a_rare_name_with_the_frames_of_another_channel_is_a_guess(log, stray, times, among, wanted):
     recording = log(table(["0"] * among + [stray] * times + ["0"]), channels=wanted)

@@ -96,7 +96,7 @@ def noting_strays(batches: Iterable[Batch], wanted: set[str], path: Path, tally:
         yield batch
     if not bus_ids and counts:
         bus_ids = ids.pop(counts.most_common(1)[0][0])
-    strays = [name for name in ids if ids[name] & bus_ids and counts[name] * _rarity(name) <= frames]
+    strays = [name for name in ids if ids[name] & bus_ids and _is_rare(name, counts[name], frames)]
     for name in strays[:_MAX_STRAYS_NAMED]:
         tally.guesses.append(
             f'the channel "{name[:40]}" has only {counts[name]:,} of {frames:,} frames, and another channel has their '
@@ -109,6 +109,5 @@ def _few(channel: str, frames: int) -> int:
     return _FEW_FRAMES if _LIKE_A_BUS.fullmatch(channel) else max(_FEW_FRAMES, frames // 50)
 
 
-def _rarity(channel: str) -> int:
-    """A stray has at most one frame in so many."""
-    return 100 if _LIKE_A_BUS.fullmatch(channel) else 5
+def _is_rare(channel: str, count: int, frames: int) -> bool:
+    return count * (100 if count > 1 and _LIKE_A_BUS.fullmatch(channel) else 5) <= frames
