@@ -1,6 +1,7 @@
 """Spreading batches of jobs over a Dask cluster. The workers need limphome, and are sent all of the user's files.
 
 Each of Dask's threads keeps a worker process of ours, so a model that hangs or crashes never takes Dask's own down.
+Client and workers may run different operating systems, so a path travels only as relative text with "/" in it.
 """
 
 import logging
@@ -14,13 +15,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from limphome import __version__
 from limphome.campaign.process import WorkerProcess
 from limphome.campaign.sources import Source
 from limphome.campaign.worker import Answer, Job, Opened
-from limphome.errors import LimphomeError, SetupError, import_extra
+from limphome.errors import InputError, LimphomeError, SetupError, import_extra
 from limphome.files.text import MIB, read_bytes
 
 MAX_SHIPPED_BYTES = 1024 * MIB
@@ -30,11 +31,12 @@ _IDLE_S = 30
 _POLL_S = 0.05
 _BATCHES_IN_HAND = 4
 _RESUBMITS = 3
+_NAMES = "For a cluster, name each file by a relative path, in the same upper and lower case as on disk"
 
 
 @dataclass(frozen=True)
 class Parcel:
-    """A source with its files. Paths are relative to the folder that holds them all."""
+    """A source with its files. Paths, also the source's, are text, and relative to the folder that holds them all."""
 
     source: Source
     files: Mapping[str, bytes]
@@ -52,7 +54,8 @@ class Parcel:
         files = {
             path.relative_to(root).as_posix(): read_bytes(path, limit_bytes=MAX_SHIPPED_BYTES) for path in opened.files
         }
-        return cls(source.moved(lambda path: path.resolve().relative_to(root)), files, opened.inputs, timeout_s)
+        portable = source.moved(lambda path: cast(Path, path.resolve().relative_to(root).as_posix()))
+        return cls(portable, files, opened.inputs, timeout_s)
 
 
 class ClusterPool:
@@ -106,6 +109,8 @@ class ClusterPool:
                         raise
                     waiting.append((batch, tries + 1))
                 else:
+                    if isinstance(answers, LimphomeError):
+                        raise answers
                     yield answers
                 # Workers may join while the campaign runs.
                 room = _BATCHES_IN_HAND * self.size
@@ -140,30 +145,62 @@ class _Unpacked:
         # Dask clears its own folder when the worker ends.
         scratch = import_extra("distributed", "cluster", "--cluster").get_worker().local_directory
         self.folder = Path(tempfile.mkdtemp(prefix="limphome-", dir=scratch))
-        for name, content in parcel.files.items():
-            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.folder / name).write_bytes(content)
+        try:
+            for name, content in parcel.files.items():
+                self._store(name, content)
+        except SetupError:
+            shutil.rmtree(self.folder, ignore_errors=True)
+            raise
         self.worker = WorkerProcess(parcel.source.moved(self.folder.joinpath), parcel.timeout_s, parcel.inputs)
 
     def discard(self) -> None:
         self.worker.close()
         shutil.rmtree(self.folder, ignore_errors=True)
 
+    def portable(self, error: LimphomeError) -> LimphomeError:
+        """The error in words that the client can use: the folder here means nothing there."""
+        text = str(error)
+        for folder in (self.folder.resolve(), self.folder):
+            text = text.replace(f"{folder}{os.sep}", "").replace(str(folder), "the campaign's folder")
+        if isinstance(error, InputError):  # the client has loaded the same files
+            return InputError(f"on a worker of the cluster: {text}. {_NAMES}")
+        return SetupError(text)
+
+    def _store(self, name: str, content: bytes) -> None:
+        path = self.folder / name
+        problem = f'a worker of the cluster cannot store the file "{name}"'
+        # To Windows, a backslash or a colon is no part of a name, and neither is its case.
+        if os.name == "nt" and set(name) & set("\\:"):
+            raise SetupError(f"{problem}: Windows does not allow its name")
+        if path.exists():
+            raise SetupError(f"{problem}: its name differs from another's only in case")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        except OSError as error:
+            raise SetupError(f"{problem}: {error.strerror}") from error
+
 
 _idle: dict[_Unpacked, threading.Timer] = {}
 _idle_lock = threading.Lock()
 
 
-def run_batch(parcel: Parcel, jobs: _Jobs) -> list[Answer]:
-    """The task that Dask runs."""
+def run_batch(parcel: Parcel, jobs: _Jobs) -> list[Answer] | LimphomeError:
+    """The task that Dask runs. It returns an error, because Dask would send a raised one with all its causes."""
     if parcel.version != __version__:
-        raise SetupError(f"a worker of the cluster has limphome {__version__}, but this is {parcel.version}")
+        return SetupError(f"a worker of the cluster has limphome {__version__}, but this is {parcel.version}")
     with _idle_lock:
         if unpacked := next((each for each in _idle if each.token == parcel.token), None):
             _idle.pop(unpacked).cancel()
-    unpacked = unpacked or _Unpacked(parcel)
+    try:
+        unpacked = unpacked or _Unpacked(parcel)
+    except SetupError as error:
+        return SetupError(str(error))
     try:
         answers = list(unpacked.worker.run(jobs.batch))
+    except LimphomeError as error:
+        unpacked.discard()
+        return unpacked.portable(error)
     except BaseException:
         unpacked.discard()
         raise

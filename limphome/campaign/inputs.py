@@ -110,7 +110,7 @@ def _mapped_libraries() -> set[str]:
 def name_files(files: Iterable[Path], folder: Path) -> dict[str, Path]:
     """By the name as seen from `folder`, so that a project may move."""
     named: dict[str, Path] = {}
-    for path in sorted(files):
+    for path in sorted(files, key=lambda path: path.parts):  # Windows would sort paths without regard to case
         name = path.relative_to(folder).as_posix() if path.is_relative_to(folder) else path.name
         while name in named:
             name = f"../{name}"

@@ -10,12 +10,11 @@ import pytest
 
 from tests.micropython.ports import unix_port
 
-tty = pytest.importorskip("tty", reason="the rig needs a pty")
-
 
 @contextmanager
 def pty():
     """The board's end, as a file descriptor, and the name of the host's port."""
+    tty = pytest.importorskip("tty", reason="needs POSIX: ptys")
     board, host = os.openpty()
     tty.setraw(host)
     try:
