@@ -13,10 +13,11 @@ from limphome.cli._common import PATH, note, say
 def command(folder: Path, port: str, force: bool, reset: bool) -> None:
     """Upload a bundle to a MicroPython board.
 
-    DIR is a folder that limphome build wrote. Whatever runs on the board is interrupted.
+    DIR is a folder that limphome build wrote. Whatever runs on the board is interrupted, and its outputs stay as they
+    are. If the upload is cut off, the board keeps the old program or the new one, whole.
     """
     from limphome.hil.board.deploy import deploy
 
     note(f"Uploading {folder} to {port}")
-    bundle = deploy(folder, port, overwrite=force, reset=reset)
+    bundle = deploy(folder, port, overwrite=force, reset=reset, announce=note)
     say(f"Uploaded {len(bundle.files)} files. " + ("The board restarts." if reset else "Reset the board to start it."))

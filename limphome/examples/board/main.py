@@ -25,6 +25,15 @@ CODES = (0x212000, 0x212500, 0x213800)  # P2120 and P2125, a track's circuit; P2
 def main() -> None:
     enable = Pin(15, Pin.OUT, value=0)
     drive = PWM(Pin(14), freq=1000, duty_u16=0)
+    try:
+        control(enable, drive)
+    finally:
+        # limphome deploy interrupts the program and then feeds the watchdog, which would leave the drive on.
+        enable.value(0)
+        drive.duty_u16(0)
+
+
+def control(enable: Pin, drive: PWM) -> None:
     track1, track2 = ADC(26), ADC(27)
 
     range1, range2 = Range(3000, 62000), Range(1500, 31000)

@@ -11,6 +11,10 @@ import serial
 from limphome.errors import SetupError
 from limphome.hil.board.device import wire
 
+# A UART's input buffer holds 260 bytes on most boards. With so long a body, a line has 255.
+_LINE_BODY_BYTES = 183
+_PART_BYTES = _LINE_BODY_BYTES - 6
+_MAX_BODY_BYTES = 2250  # the board holds a few copies of a request at once
 _MAX_ANSWER_BYTES = 1 << 20
 _POLL_S = 0.1
 _GREET_EVERY_S = 1.0
@@ -30,7 +34,7 @@ class Link:
         try:
             self._serial = serial.serial_for_url(port, baudrate, timeout=_POLL_S, write_timeout=timeout_s)
         except (OSError, ValueError, OverflowError) as error:
-            raise SetupError(f"{port}: cannot be opened: {_reason(error)}") from error
+            raise SetupError(f"{port}: cannot be opened: {port_problem(error)}") from error
 
     def close(self) -> None:
         self._failure = self._failure or "the link is closed"
@@ -46,10 +50,8 @@ class Link:
         end_s = time.monotonic() + self._timeout_s
         while time.monotonic() < end_s:  # again and again, as some boards restart when their port is opened
             token = secrets.token_bytes(4)
-            body = bytearray()
-            wire.pack(body, (wire.HELLO, token))
             self._write(b"\n")
-            self._send(body)
+            self._send(_packed(wire.HELLO, token))
             again_s = time.monotonic() + _GREET_EVERY_S
             while (line := self._line(again_s)) is not None:
                 heard = line
@@ -71,6 +73,16 @@ class Link:
 
     def exchange(self, body: bytes | bytearray) -> Iterator[list[Any]]:
         """Send calls, and yield the board's EVENT answers and then its DONE."""
+        if len(body) > _MAX_BODY_BYTES:
+            raise self._fail(f"a call is longer than the {_MAX_BODY_BYTES:,} bytes that the link carries")
+        if len(body) > _LINE_BODY_BYTES:
+            *parts, last = (body[start : start + _PART_BYTES] for start in range(0, len(body), _PART_BYTES))
+            for part in parts:
+                list(self._exchange_line(_packed(wire.PART, False, part)))
+            body = _packed(wire.PART, True, last)
+        yield from self._exchange_line(body)
+
+    def _exchange_line(self, body: bytes | bytearray) -> Iterator[list[Any]]:
         self._send(body)
         while True:
             line = self._line(time.monotonic() + self._timeout_s)
@@ -104,8 +116,6 @@ class Link:
 
     def _send(self, body: bytes | bytearray) -> None:
         self._last_line = wire.frame(wire.TO_BOARD, self._sent, body)
-        if len(self._last_line) > wire.MAX_REQUEST_BYTES:
-            raise self._fail(f"a call is longer than the {wire.MAX_REQUEST_BYTES} bytes that the link carries")
         self._sent += 1
         self._write(self._last_line)
 
@@ -114,7 +124,7 @@ class Link:
         try:
             self._serial.write(data)
         except OSError as error:
-            raise self._fail(f"the board has gone, or takes no more: {_reason(error)}") from error
+            raise self._fail(f"the board has gone, or takes no more: {port_problem(error)}") from error
 
     def _line(self, end_s: float) -> bytes | None:
         """The next line that is neither empty nor a terminal's echo of the last request. None when the time is up."""
@@ -136,14 +146,20 @@ class Link:
             try:
                 self._pending += self._serial.read(self._serial.in_waiting or 1)
             except OSError as error:
-                raise self._fail(f"the board has gone: {_reason(error)}") from error
+                raise self._fail(f"the board has gone: {port_problem(error)}") from error
 
     def _fail(self, problem: str) -> SetupError:
         self._failure = problem
         return SetupError(f"{self.port}: {problem}")
 
 
-def _reason(error: Exception) -> str:
+def _packed(*call: object) -> bytearray:
+    body = bytearray()
+    wire.pack(body, call)
+    return body
+
+
+def port_problem(error: Exception) -> str:
     # pyserial wraps the system's error in words that repeat the port's name.
     cause = error.__context__
     if cause is not None and cause.args[:1] == (errno.ENOTTY,):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from limphome.spec.plan import Plan
 
 _CODES = {name: code for code, name in enumerate(wire.METHODS)}
-_BATCH_BYTES = 400  # the board holds about five copies of a request at once
+_BATCH_BYTES = 165  # with one more frame of a classic bus, it still fits one line
 
 
 class BoardEngine:

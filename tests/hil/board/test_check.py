@@ -84,7 +84,7 @@ def test_noise_gives_a_message_and_no_result(limphome, small, small_bundle, tmp_
     count = itertools.count()
     with unix_board(small_bundle) as port:
         assert limphome("check", small.path, log, "--port", port).exit_code == 0
-        with spoiled(port, to_board=lambda line: line[1:] if len(line) > 500 and next(count) == 5 else line) as noisy:
+        with spoiled(port, to_board=lambda line: line[1:] if len(line) > 200 and next(count) == 5 else line) as noisy:
             result = limphome("check", small.path, log, "--json", "--port", noisy)
     assert (result.exit_code, result.stdout) == (2, "")
     assert result.stderr == f"limphome: {noisy}: the board got a damaged frame: there is noise on the link\n"

@@ -1,12 +1,14 @@
-"""mpremote uploads to the REPL of the unix port, whose file system is a folder."""
+"""Uploads to the REPL of the unix port, whose file system is a folder."""
 
 import shutil
+import zipfile
 
 import pytest
 
 from limphome.hil.board import BoardEngine, deploy, write_bundle
 from tests.hil.board.support import pty, unix_board, unix_repl
 from tests.hil.board.test_bundle import tree
+from tests.micropython.ports import ROOT
 
 
 def uploaded(folder):
@@ -14,12 +16,14 @@ def uploaded(folder):
     return files | {"limphome/plan/main.txt": files["main.py"]}
 
 
-def test_a_bundle_replaces_the_one_before_and_then_runs(limphome, small, small_bundle, tmp_path):
+def test_a_bundle_replaces_the_one_before_and_then_runs(limphome, small, tmp_path):
     flash = tmp_path / "flash"
     flash.mkdir()
     (flash / "boot.py").write_text("mine")
     compiled = write_bundle(small, tmp_path / "compiled", mpy=True).folder
-    for folder, options in ((small_bundle, ["--no-reset"]), (compiled, [])):
+    with zipfile.ZipFile(ROOT / "tests" / "formats" / "v1" / "bundle.zip") as sample:
+        sample.extractall(released := tmp_path / "released")
+    for folder, options in ((released, ["--no-reset"]), (compiled, [])):
         with unix_repl(flash) as port:
             result = limphome("deploy", folder, "--port", port, *options)
         assert result.exit_code == 0, result.stderr

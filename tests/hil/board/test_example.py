@@ -78,5 +78,16 @@ def test_a_broken_wire_switches_off_for_good_and_its_code_outlasts_a_restart(tmp
     assert faults(tmp_path) == [(0x212000, LOW, [0, 15000]), (0x213800, MISMATCH, [30000, 20000])]
 
 
+def test_an_interrupt_switches_the_drive_off(tmp_path):
+    stop = "Pico.stop() if t == 300 else ms"
+    code = PICO.format(root=str(ROOT), tracks="30000, 15000", sleep=stop)
+    code = (
+        code.replace("\nexec(", "\ntry:\n    exec(")
+        + "except AttributeError:\n    print(Pico.log[-1], Pico.enabled, Pico.duty)"
+    )
+    done = subprocess.run([unix_port(), "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout.strip() == "(300, 1, 23500, 300) 0 0"
+
+
 def test_a_late_loop_switches_off_and_starves_the_watchdog(tmp_path):
     assert run(tmp_path, sleep="500 if t == 300 else ms")[1500] == (0, 0, 300)

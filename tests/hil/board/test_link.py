@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import zipfile
 from contextlib import closing
 
 import pytest
@@ -10,10 +11,13 @@ from hypothesis import strategies as st
 
 from limphome.errors import SetupError
 from limphome.hil.board import BoardEngine, write_bundle
+from limphome.hil.board.bundle import read_bundle
 from limphome.hil.board.device import wire
 from limphome.hil.board.link import Link
 from limphome.spec import load_plan
+from tests.hil.board.conftest import SMALL
 from tests.hil.board.support import micropython, pty, spoiled, unix_board, unix_repl
+from tests.micropython.ports import ROOT
 
 PATIENT = {"timeout_s": 100}
 
@@ -161,6 +165,54 @@ def test_a_wrong_call_is_reported(small, board):
         engine.step(0, [1])
     with BoardEngine(small, board, **PATIENT) as engine, pytest.raises(SetupError, match="longer than"):
         engine.receive(0, bytes(3000), 0)
+
+
+class Uart:
+    """The input buffer of a board that is as slow as can be: it is emptied only just before each answer."""
+
+    room_bytes, dropped_bytes = 259, 0
+
+    def to_board(self, line):
+        kept = line[: self.room_bytes]
+        self.room_bytes -= len(kept)
+        self.dropped_bytes += len(line) - len(kept)
+        return kept + b"\n" * (kept != line)  # the line's end, so that the test need not wait for a timeout
+
+    def to_host(self, line):
+        self.room_bytes = 259
+        return line
+
+
+@pytest.mark.parametrize("batched", [False, True])
+def test_no_call_overruns_a_uart(tmp_path, batched):
+    inputs = "".join(f'[[input]]\nname = "in{n}"\n' for n in range(200))
+    ranges = "".join(f'[[monitor]]\nname = "m{n}"\nkind = "range"\nsignal = "in{n}"\nmax = 500\n' for n in (0, 199))
+    (tmp_path / "monitors.toml").write_text(SMALL + inputs + ranges)
+    plan, uart = load_plan(tmp_path / "monitors.toml"), Uart()
+    with (
+        unix_board(write_bundle(plan, tmp_path / "bundle").folder, heap="1M") as port,
+        spoiled(port, to_board=uart.to_board, to_host=uart.to_host) as near,
+        BoardEngine(plan, near, batched=batched, **PATIENT) as board,
+    ):
+        lengths = [*[8] * 50, *range(160, 190), *range(340, 365), 1785]  # around one line and two, and J1939's longest
+        for engine in (board, host := plan.engine()):
+            for length in lengths:
+                engine.receive(0, bytes(length), 0)
+            engine.step(1, [3.25 * n for n in range(200)])
+        assert (board.counts(0), board.values) == (host.counts(0), host.values)
+        assert board.memory.status == host.memory.status
+    assert (host.counts(0)[0], uart.dropped_bytes) == (len(lengths), 0)
+
+
+def test_a_bundle_of_the_first_release_still_speaks_the_link(tmp_path):
+    with zipfile.ZipFile(ROOT / "tests" / "formats" / "v1" / "bundle.zip") as sample:
+        sample.extractall(tmp_path)
+    calls = bytearray()
+    for call in ([wire.RESTART], [0, 0, b"\x03", 0], [wire.METHODS.index("counts"), 0]):
+        wire.pack(calls, call)
+    with unix_board(tmp_path) as port, closing(Link(port, baudrate=115200, **PATIENT)) as link:
+        assert link.greet() == read_bundle(tmp_path).digest
+        assert list(link.exchange(calls))[-1] == [wire.DONE, 0, [1, 0, 0, 0, 0]]
 
 
 def test_ports_without_a_bundle_behind_them(small, tmp_path):

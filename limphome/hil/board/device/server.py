@@ -20,6 +20,7 @@ class Server:
         self._engine: Any = None
         self._expected: int | None = None
         self._sent = 0
+        self._parts = b""
 
     def handle(self, line: bytes) -> None:
         if not line.strip():
@@ -43,12 +44,19 @@ class Server:
         if call[0] == wire.HELLO:
             self._expected = (sequence + 1) & 0xFF
             self._sent = 0
+            self._parts = b""
             return call[1], self._digest
         if self._expected is None:
             raise _Refusal("has restarted, and lost its state")
         if sequence != self._expected:
             raise _Refusal("missed a frame, or got one twice")
         self._expected = (sequence + 1) & 0xFF
+        if call[0] == wire.PART:
+            self._parts += call[2]
+            if not call[1]:
+                return None
+            reader, self._parts = wire.Reader(self._parts), b""
+            call = reader.value()
         result = self._call(call)
         while reader.more():
             result = self._call(reader.value())

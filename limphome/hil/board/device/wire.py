@@ -9,6 +9,7 @@ bits there and seven in each further byte, lowest first, after a bit that says w
 
 The host sends a row of calls, each a list that begins with its code, and waits. The board answers with an EVENT frame
 for each call of the engine's listener, and then DONE or ERROR. Each side numbers its own frames.
+Waiting is the only flow control, so the host's lines are short enough for the input buffer of a board's UART.
 """
 
 import binascii
@@ -44,6 +45,7 @@ HELLO = 32  # with a token; the result is that token and the bundle's digest. Se
 RESTART = 33
 MEMORY = 34
 VALUES = 35
+PART = 36  # with whether it is the last, and a part of a body that is too long for one line
 
 # What the first value of an answer says.
 DONE = 0  # then the level, and the result of the last call
