@@ -2,15 +2,20 @@
 
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from limphome.cli._common import PATH, force_option, json_option, note, print_json, say
 from limphome.cli._recordings import doubts_of, require_distinct, time_unit_option, warn_of
 
+if TYPE_CHECKING:
+    from limphome.sim.findings import Dtc
+    from limphome.spec.learn.draft import Draft
+
 
 @click.command("learn")
-@click.argument("log", type=PATH)
+@click.argument("logs", metavar="LOG...", type=PATH, nargs=-1, required=True)
 @click.option(
     "--dbc",
     "databases",
@@ -19,54 +24,108 @@ from limphome.cli._recordings import doubts_of, require_distinct, time_unit_opti
     help="A database; may be given again. Without a channel, it goes to those that it fits.",
 )
 @click.option("-o", "--output", type=PATH, required=True, metavar="MONITORS", help="The monitor file to write.")
+@click.option(
+    "--accept-validated",
+    is_flag=True,
+    help="Turn on the suggestions that stayed quiet on data that they were not learned from.",
+)
+@click.option(
+    "--ignition",
+    metavar="SIGNAL[=VALUE]",
+    help='The signal that is on while messages are sent, or "none". By default it is found from the logs.',
+)
+@click.option(
+    "--network",
+    "networks",
+    multiple=True,
+    metavar="[CHANNEL=]NAME",
+    help="A channel's bus in a database of several; may be given again. By default it is found from the ids.",
+)
 @time_unit_option
 @force_option
 @json_option
 def command(
-    log: Path, databases: tuple[str, ...], output: Path, time_unit: str | None, force: bool, as_json: bool
+    logs: tuple[Path, ...],
+    databases: tuple[str, ...],
+    output: Path,
+    accept_validated: bool,
+    ignition: str | None,
+    networks: tuple[str, ...],
+    time_unit: str | None,
+    force: bool,
+    as_json: bool,
 ) -> None:
-    """Write a monitor file from a recording of healthy traffic.
+    """Write a monitor file from recordings of healthy traffic.
 
     It holds the timeouts, lengths, checksums, counters and ranges that the traffic proves, each with its evidence.
-    Observed limits, rates and signals that agree go in as commented-out suggestions.
+    Observed limits, rates and signals that agree go in as commented-out suggestions, each with the result of its trial
+    on other data. Give several drives, and one with a power cycle, if you have them.
     """
-    from itertools import islice
-
     from limphome.dbc import Recording, load_database
     from limphome.files.output import refuse_existing, replacing
-    from limphome.files.tomlfile import TomlFile
-    from limphome.sim.replay import Replay
-    from limphome.spec.learn.document import learn
-    from limphome.spec.load import plan_from
+    from limphome.sim.learning import rehearse
+    from limphome.spec.learn.document import draft_from
 
     sources = [_split(text) for text in dict.fromkeys(databases)]
-    require_distinct([output], [log, *(path for _, path in sources)])
+    named = {channel or None: name for channel, _, name in (text.rpartition("=") for text in networks)}
+    require_distinct([output], [*logs, *(path for _, path in sources)])
     refuse_existing(output, overwrite=force)
     loaded = [(channel, load_database(path)) for channel, path in sources]
     for _, database in loaded:
         if database.warnings:
             note(doubts_of(database))
-    recording = Recording(log, time_unit, (channel for channel, _ in sources))
-    learned = learn(recording, output, loaded)
-    warn_of(recording)
-
+    recordings = [Recording(log, time_unit, (*(channel for channel, _ in sources), *named)) for log in logs]
+    draft = draft_from(recordings, output, loaded, named, ignition)
+    for recording in recordings:
+        warn_of(recording)
+    # It makes the output's folder, from which the draft finds its databases.
     with replacing(output, overwrite=force) as scratch:
+        dtcs = rehearse(draft, output)
+        learned = draft.write(accept_validated=accept_validated)
         scratch.write_bytes(learned.text.encode())
-        replay = Replay(plan_from(TomlFile.parse(learned.text, output)))
-        replay.feed(islice(recording, learned.frames))
-    findings = replay.findings(recording.skipped)
 
-    for warning in learned.warnings:
-        note(f"{log}: {warning}")
-    for dtc in findings.dtcs:
+    for warning in draft.warnings:
+        note(f"{logs[0]}: {warning}" if len(logs) == 1 else warning)
+    for log, dtc in dtcs:
         note(f"{log}: has a fault: {dtc.monitor}, {dtc.reason}, first at {dtc.first_failed_s:g} s")
     if as_json:
-        result = {"output": str(output), "frames": learned.frames, "skipped": findings.skipped, **learned.counts}
-        print_json(result | {"warnings": learned.warnings, "dtcs": findings.to_json()["dtcs"]})
+        print_json(
+            {
+                "output": str(output),
+                "frames": draft.logs.frames,
+                "skipped": sum(log.recording.skipped for log in draft.logs.all),
+                **learned.counts,
+                "drives": draft.drives,
+                "ignition": draft.ignition,
+                "warnings": [*draft.logs.guesses, *draft.warnings],
+                "dtcs": _dtcs_json(dtcs),
+            }
+        )
     else:
-        counts = ", ".join(f"{key} {count}" for key, count in learned.counts.items())
-        say(f"Wrote {output} from {learned.frames:,} frames: {counts}.")
-        say(f"DTCs that it raises on this recording: {len(findings.dtcs) or 'none'}.")
+        _summarise(draft, learned.counts, output, accepted=accept_validated)
+        source = "this recording" if len(logs) == 1 else "these recordings"
+        source += ", between the pauses" * (len(draft.logs.stretches) > len(draft.logs.all))
+        say(f"DTCs that it raises on {source}: {len(dtcs) or 'none'}.")
+
+
+def _summarise(draft: "Draft", counts: dict[str, int], output: Path, *, accepted: bool) -> None:
+    from limphome.spec.learn.entries import counted, literal
+
+    listed = ", ".join(f"{key} {count}" for key, count in counts.items() if key != "validated")
+    say(f"Wrote {output} from {draft.logs.frames:,} frames of {counted(draft.drives, 'drive')}: {listed}.")
+    if draft.ignition:
+        say(f"The ignition is taken to be {literal(draft.ignition)}. If that is wrong, use --ignition.")
+    if counts["validated"]:
+        state = "and are on" if accepted else "and --accept-validated turns them on"
+        say(f"Suggestions that stayed quiet on data that they were not learned from: {counts['validated']}, {state}.")
+
+
+def _dtcs_json(dtcs: "list[tuple[Path, Dtc]]") -> list[dict[str, Any]]:
+    """As `check` gives them, each with its log."""
+    from limphome.sim.findings import Findings
+
+    found = Findings(0, 0, 0, {}, tuple(dtc for _, dtc in dtcs), (), ()).to_json()["dtcs"]
+    return [{**each, "log": str(log)} for each, (log, _) in zip(found, dtcs, strict=True)]
 
 
 def _split(text: str) -> tuple[str | None, Path]:

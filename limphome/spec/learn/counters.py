@@ -8,6 +8,7 @@ from itertools import pairwise, permutations
 from typing import Any
 
 from limphome.dbc import Message
+from limphome.dbc.frames import FD_LENGTHS
 from limphome.monitor.slot import Slot
 from limphome.spec.learn.places import named_places, place_keys
 from limphome.spec.learn.traffic import Traffic, believable_faults
@@ -48,6 +49,10 @@ class Moves:
             self.counts.update(pairwise(values))
             self._last = values[-1:]
 
+    def restart(self) -> None:
+        """The next value is no step from the last."""
+        self._last = []
+
     @property
     def abandoned(self) -> bool:
         """Bits that have moved in so many ways are no counter, and not worth more memory."""
@@ -66,12 +71,17 @@ class CounterSearch:
     def __init__(self, traffic: Traffic) -> None:
         self._message = traffic.message
         named = set(_named(traffic.message))
-        places = [*sorted(named), *_within_bytes(traffic)] if traffic.frames > MIN_STEPS else []
+        searched = traffic.frames > MIN_STEPS and max(traffic.lengths) <= FD_LENGTHS[-1]
+        places = [*sorted(named), *_within_bytes(traffic)] if searched else []
         self._moves = {bits: Moves(bits, named=bits in named) for bits in places}
 
     def add(self, payloads: Sequence[bytes]) -> None:
         for moves in self._moves.values():
             moves.add(payloads)
+
+    def restart(self) -> None:
+        for moves in self._moves.values():
+            moves.restart()
 
     def best(self, taken: Collection[int], shortest_length: int) -> tuple[FoundCounter | None, bool]:
         """The best proved counter outside the bits that are `taken`, and whether other bits count just as well."""
@@ -108,7 +118,7 @@ class CounterSearch:
         wraps = steps[wrap[1] - wrap[0]]
         if first > 1 or not size // 2 < first + modulus <= size or wraps < _wraps_needed(size, modulus, moves.named):
             return None
-        if not moves.named and self._carries(moves, wrap):
+        if not moves.named and (self._carries(moves, wrap) or _starts_over(moves, modulus, first, step)):
             return None
         judged = judge_steps(moves, modulus, first, step)
         if judged is None:
@@ -130,7 +140,19 @@ class CounterSearch:
         flips_with_wrap: Counter[bool] = Counter()
         for (before, after), count in wider.counts.items():
             flips_with_wrap[(before >> width != after >> width) == ((before & mask, after & mask) == wrap)] += count
-        return min(flips_with_wrap[True], flips_with_wrap[False]) <= moves.counts[wrap] // 4
+        # Where the longer number itself wraps, the rule is broken once. That takes more wraps to be sure of.
+        flips = sum(count for (before, after), count in wider.counts.items() if before >> width != after >> width)
+        exceptions = max(moves.counts[wrap] // 4, min(moves.counts[wrap] // 2, flips // 2, 1))
+        return min(flips_with_wrap[True], flips_with_wrap[False]) <= exceptions
+
+
+def _starts_over(moves: Moves, modulus: int, first: int, step: int) -> bool:
+    """Whether each slip is a leap to the start of the count, as when these bits are part of a number that wraps early.
+
+    A slip of one step is a lost frame. A count downwards leaps from its end.
+    """
+    slips = [move[::step] for move in moves.counts if (move[1] - move[0] - step) % modulus]
+    return bool(slips) and all(to <= first + 1 and (to - start) % modulus > 2 and to < start for start, to in slips)
 
 
 def judge_steps(

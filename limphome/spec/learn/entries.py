@@ -10,13 +10,17 @@ from typing import Any
 _HEXADECIMAL = ("constant", "xorout", "poly", "suffix", "data_id", "data_ids")
 
 
-@dataclass
+@dataclass(eq=False)
 class Entry:
-    """A `[[monitor]]`, but for its name, which is made from `title`."""
+    """A `[[monitor]]`, which is named `title`.
+
+    A `suggestion` is commented out, but one that is `validated` can be turned on.
+    """
 
     kind: str
     title: str
     suggestion: bool = False
+    validated: bool = False
     keys: dict[str, Any] = field(default_factory=dict)  # those in force, if the entry is
     lines: list[str] = field(default_factory=list)
 
@@ -29,9 +33,14 @@ class Entry:
     def remark(self, text: str) -> None:
         self.lines.append(prose(text))
 
-    def text(self, name: str) -> str:
-        lines = ["[[monitor]]", f"name = {literal(name)}", f"kind = {literal(self.kind)}", *self.lines]
-        return "".join(f"# {line}\n" if self.suggestion else f"{line}\n" for line in lines)
+    def hold_back(self, reason: str) -> None:
+        """Make it a suggestion that no flag turns on."""
+        self.suggestion, self.validated = True, False
+        self.remark(f"Not validated: {reason}.")
+
+    def text(self, *, active: bool) -> str:
+        lines = ["[[monitor]]", f"name = {literal(self.title)}", f"kind = {literal(self.kind)}", *self.lines]
+        return "".join(f"{line}\n" if active else f"# {line}\n" for line in lines)
 
 
 def prose(text: str) -> str:

@@ -1,15 +1,19 @@
 """Writing down what the traffic proves about one message."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+
+from limphome.dbc.j1939.lengths import varies_in_length
 from limphome.files.units import format_duration
 from limphome.spec.learn.counters import judge_steps
 from limphome.spec.learn.entries import Entry, counted, time_text
 from limphome.spec.learn.evidence import Trial
 from limphome.spec.learn.fitting import checksum_places
-from limphome.spec.learn.timing import round_up_us
-from limphome.spec.learn.traffic import Survey, believable_faults
-from limphome.spec.protection import e2e_from_database
+from limphome.spec.learn.logs import Logs
+from limphome.spec.learn.timeouts import Timeout
+from limphome.spec.learn.timing import Absence
+from limphome.spec.learn.traffic import believable_faults
 
-_MAX_STARTUP_US = 10 * 10**6
 _PERIODS_IN_DROPOUT = 5
 # A checksum that the database names, or a maker's, is believed even if it fails in this share of the frames.
 _MAX_CORRUPT_SHARE = 0.01
@@ -18,12 +22,13 @@ _MAX_CORRUPT_SHARE = 0.01
 class MessageEntry:
     """`entry` is None if nothing is proved. `protection_bits` hold no measurement. `warnings` are by their kind."""
 
-    def __init__(self, trial: Trial, reference: str, survey: Survey) -> None:
+    def __init__(self, trial: Trial, reference: str, logs: Logs) -> None:
         self._trial = trial
         self._traffic = traffic = trial.traffic
         self._reference = reference
-        self._survey = survey
+        self._logs = logs
         self._entry = entry = Entry("message", reference)
+        self._by_default = False  # whether it has a check that takes no key
         self.warnings: dict[str, str] = {}
         self.protection_bits = {bit for bits in checksum_places(traffic.message) for bit in bits}
 
@@ -36,35 +41,53 @@ class MessageEntry:
             self._counter()
         proved = {key for key, value in entry.keys.items() if value is not False} - {"message"}
         # A length alone says little about a message that nothing describes.
-        self.entry = entry if proved - (set() if traffic.known or trial.timing else {"length"}) else None
+        self.entry = (
+            entry if self._by_default or proved - (set() if traffic.known or trial.timeout else {"length"}) else None
+        )
 
     def _timeout(self) -> None:
-        traffic, timing, survey = self._traffic, self._trial.timing, self._survey
-        if timing is None:
+        timeout, name = self._trial.timeout, self._reference
+        if timeout is None:
             self._entry.add("timeout", False, "not periodic, or seen too seldom to tell")
             return
-        timeout = format_duration(timing.timeout_us)
-        evidence = f"every {time_text(timing.period_us)}; the longest gap was {time_text(traffic.longest_gap_us)}"
-        late_us, early_us = traffic.first_us - survey.first_us, survey.last_us - traffic.last_us
-        if early_us >= timing.timeout_us - 1000 or late_us > max(_MAX_STARTUP_US, timing.timeout_us):
-            span = f"only from {time_text(late_us)} to {time_text(traffic.last_us - survey.first_us)}"
-            self._entry.add("timeout", False, f'{evidence}, but {span}; with an enable condition, "{timeout}" fits')
-            self.warnings["part-time"] = f"{self._reference} gets no timeout, as it was sent {span}"
+        limit = format_duration(timeout.limit_us)
+        evidence = f"every {time_text(timeout.period_us)}; the longest gap was {time_text(timeout.longest_gap_us)}"
+        if timeout.unexplained:
+            silent = self._silence(timeout.unexplained)
+            self._entry.add("timeout", False, f'{evidence}, but it {silent}; with an enable condition, "{limit}" fits')
+            self.warnings["part-time"] = f"{name} gets no timeout, as it {silent}, and no ignition signal says why"
             return
-        self._entry.add("timeout", timeout, evidence)
-        if late_us >= timing.timeout_us - 1000:
-            self._entry.add(
-                "startup", format_duration(round_up_us(2 * late_us)), f"first came after {time_text(late_us)}"
-            )
-        if traffic.longest_gap_us > _PERIODS_IN_DROPOUT * max(timing.period_us, 10_000):
+        self._entry.add("timeout", limit, evidence + "; the ignition's signal may lag" * bool(timeout.ignition))
+        if timeout.late_us:
+            late = f"first came after {time_text(timeout.late_us)}"
+            self._entry.add("startup", format_duration(timeout.startup_us), late)
+        add_enable(self._entry, [timeout], "sent while the ignition is on")
+        if timeout.dropout and timeout.longest_gap_us > _PERIODS_IN_DROPOUT * max(timeout.period_us, 10_000):
             self.warnings["dropout"] = (
-                f"{self._reference} comes every {time_text(timing.period_us)}, but was silent for "
-                f"{time_text(traffic.longest_gap_us)} from {time_text(traffic.longest_gap_from_us - survey.first_us)}; "
-                f"its timeout of {timeout} allows that, so shorten it if that was a fault"
+                f"{name} comes every {time_text(timeout.period_us)}, but {self._silence(timeout.dropout)}; "
+                f"its timeout of {limit} allows that, so shorten it if that was a fault"
             )
+        if timeout.pauses:
+            silent = self._silence(timeout.pauses[0])
+            self._entry.remark(f"It {silent}, which is taken as a pause. The timeout reports that.")
+            self.warnings["pause"] = f"{name} {silent}; that is taken as a pause, which its timeout will report"
+
+    def _silence(self, absence: Absence) -> str:
+        return f"was silent for {time_text(absence.length_us)} from {self._logs.when(absence.from_us)}"
 
     def _length(self) -> None:
-        traffic, lengths = self._traffic, self._trial.lengths
+        traffic, lengths, message = self._traffic, self._trial.lengths, self._traffic.message
+        if varies_in_length(message if traffic.known else replace(message, j1939=message.extended)):
+            self._entry.remark("J1939 gives this message no fixed length.")
+            return
+        # A list of the lengths that were seen would refuse other pages or PDUs, and hold none to its own length.
+        if message.varies and self._trial.misfits <= believable_faults(traffic.frames):
+            self._entry.remark(f"Length: {_held(self._trial.misfits, 'as the database states for each page or PDU')}")
+            self._by_default = True
+            return
+        if message.j1939 and not message.fd and max(traffic.lengths) > 8 and lengths != [message.length]:
+            self._entry.add("length", False, "a message of several packets, whose length may vary")
+            return
         seen = ", ".join(f"{length} in {counted(count, 'frame')}" for length, count in sorted(traffic.lengths.items()))
         if not lengths:
             self._entry.add("length", False, f"too little to tell: {seen}")
@@ -78,6 +101,14 @@ class MessageEntry:
 
     def _e2e(self) -> bool:
         trial, guess, frames = self._trial, self._trial.profile, self._traffic.frames
+        # One e2e table cannot say all that a database can, such as a profile for each PDU of a container.
+        as_table = guess and guess.stated and "counter_bit" not in guess.keys
+        if trial.stated and not as_table and trial.stated_errors <= believable_faults(frames):
+            self._entry.remark(f"E2E protection: {_held(trial.stated_errors, 'as the database states')}")
+            self._by_default = True
+            if trial.stated_problems:
+                self.warnings["e2e"] = f"{self._reference}: {trial.stated_problems[0]}"
+            return True
         by_maker = trial.checksum and trial.checksum.by_maker and self._checksum_is_proved()
         if guess and trial.profile_counter and (guess.stated or not by_maker):
             judged = judge_steps(trial.profile_counter, guess.counter[1], trusted=guess.stated)
@@ -90,8 +121,8 @@ class MessageEntry:
                 self._entry.add("e2e", guess.keys | ({"max_step": max_step} if max_step > 1 else {}), evidence)
                 self.protection_bits.update(guess.counter[0])
                 return True
-        if self._traffic.message.e2e:
-            problem = "does not obey" if e2e_from_database(self._traffic.message) else "cannot be checked by"
+        if trial.stated or trial.stated_problems:
+            problem = "does not obey" if trial.stated else "cannot be checked by"
             problem += " the E2E profile that the database states"
             self._entry.add("e2e", False, f"it {problem}")
             self.warnings["e2e"] = f"{self._reference} {problem}"
@@ -153,6 +184,15 @@ class MessageEntry:
         else:
             self._entry.add("counter", value, evidence)
         self.protection_bits.update(counter.bits)
+
+
+def add_enable(entry: Entry, timeouts: Iterable[Timeout | None], evidence: str = "") -> None:
+    """If one of these messages is switched off with the ignition, the monitor is too."""
+    switched = [(each.enable_delay_us, each.ignition) for each in timeouts if each and each.ignition]
+    if switched:
+        delay_us, ignition = max(switched, key=lambda each: each[0])
+        entry.add("enable", ignition.condition, evidence)
+        entry.add("enable_delay", format_duration(delay_us))
 
 
 def _held(faults: int, evidence: str) -> str:

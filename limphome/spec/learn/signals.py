@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
+from typing import NamedTuple
 
 from limphome.dbc import Message, Signal
 from limphome.spec.learn.traffic import Traffic
@@ -15,16 +16,32 @@ _GREATEST_NUMBER = 1e29
 _PRECISION = 1e-9
 _NEIGHBOURS_TRIED = 30
 # Two signals agree if they never differ by more than this share of the span that they move over.
-_AGREEING_SHARE = 0.2
+AGREEING_SHARE = 0.2
 
 
 @dataclass
 class Batch:
-    """Some frames of one message. `numbers` count all the recording's frames."""
+    """Some frames of one message, all of one part of the logs. `numbers` count the frames of all messages."""
 
+    part: int
     numbers: list[int] = field(default_factory=list)
     times_us: list[int] = field(default_factory=list)
     payloads: list[bytes] = field(default_factory=list)
+
+
+class Seen(NamedTuple):
+    """How far values went, and the `worst` change of a signal or difference of a pair."""
+
+    least: float
+    greatest: float
+    worst: float = 0
+
+    @property
+    def span(self) -> float:
+        return self.greatest - self.least
+
+    def joined(self, other: "Seen") -> "Seen":
+        return Seen(min(self.least, other.least), max(self.greatest, other.greatest), max(self.worst, other.worst))
 
 
 def writable(*numbers: float) -> bool:
@@ -48,7 +65,7 @@ def _measurement(message: Message, signal: Signal, data: bytes) -> float | None:
 
 
 class Values:
-    """One signal over the recording, in raw units. `max_change` bounds its change within any `window_us`."""
+    """One signal, in raw units. In each of `parts`, `worst` bounds its change within any `window_us`."""
 
     def __init__(self, traffic: Traffic, signal: Signal, window_us: int) -> None:
         self.traffic = traffic
@@ -57,12 +74,12 @@ class Values:
         self.count = 0
         self.invalid = False
         self.least, self.greatest = math.inf, -math.inf
-        self.max_change: float = 0
+        self.parts: dict[int, Seen] = {}
         self.some: set[float] = set()
         self.latest: list[tuple[int, float]] = []  # of the last batch, by frame number; only if `paired`
         self.paired = False
-        # The last two stretches of one window each that had values: number, least, greatest.
-        self._stretches: list[tuple[int, float, float]] = []
+        # The last two windows that had values: number, least, greatest.
+        self._windows: list[tuple[int, float, float]] = []
         # All the bits that the value depends on.
         self._mask = signal.mask
         while signal.multiplexer_signal is not None:
@@ -80,6 +97,10 @@ class Values:
     def physical_limits(self) -> tuple[float, float]:
         ends = self.signal.to_physical(self.least), self.signal.to_physical(self.greatest)
         return min(ends), max(ends)
+
+    def restart(self) -> None:
+        """The next value does not follow from the last."""
+        self._windows.clear()
 
     def add(self, batch: Batch, packed: Sequence[int]) -> None:
         """`packed` has each payload as a little-endian number times 256, plus its length."""
@@ -99,24 +120,28 @@ class Values:
         self.latest = list(zip(numbers, values, strict=True)) if self.paired else []
         if values:
             self.count += len(values)
-            self.least, self.greatest = min(self.least, *good.values()), max(self.greatest, *good.values())
+            change = self._follow(times_us, values) if self.signal.length > 4 else 0
+            seen = Seen(min(good.values()), max(good.values()), change)
+            self.parts[batch.part] = seen.joined(self.parts.get(batch.part, seen))
+            self.least, self.greatest = min(self.least, seen.least), max(self.greatest, seen.greatest)
             if len(self.some) < _MIN_ANALOGUE_VALUES:
                 self.some.update(good.values())
-            if self.signal.length > 4:
-                self._follow(times_us, values)
 
-    def _follow(self, times_us: Sequence[int], values: Sequence[float]) -> None:
-        begin, stretches = 0, self._stretches
+    def _follow(self, times_us: Sequence[int], values: Sequence[float]) -> float:
+        begin, change, windows = 0, 0.0, self._windows
         while begin < len(values):
             number = times_us[begin] // self.window_us
             end = bisect_left(times_us, (number + 1) * self.window_us, begin)
             least, greatest = min(values[begin:end]), max(values[begin:end])
-            if stretches and stretches[-1][0] == number:
-                _, low, high = stretches.pop()
+            if windows and windows[-1][0] == number:
+                _, low, high = windows.pop()
                 least, greatest = min(least, low), max(greatest, high)
-            stretches[:] = [*stretches[-1:], (number, least, greatest)]
-            self.max_change = max(self.max_change, max(greatest, stretches[0][2]) - min(least, stretches[0][1]))
+            windows[:] = [*windows[-1:], (number, least, greatest)]
+            # Over a longer time, the check allows more in proportion.
+            across = max(greatest, windows[0][2]) - min(least, windows[0][1])
+            change = max(change, greatest - least, across / max(number - windows[0][0] - 1, 1))
             begin = end
+        return change
 
 
 def pack(payloads: Sequence[bytes]) -> list[int]:
@@ -124,28 +149,31 @@ def pack(payloads: Sequence[bytes]) -> list[int]:
 
 
 class Pair:
-    """The greatest difference between the latest physical values of two signals."""
+    """In each of `parts`, the physical values of the first signal, and the `worst` difference from the second."""
 
     def __init__(self, one: Values, other: Values) -> None:
         self.sides = (one, other)
-        self.max_difference = 0.0
-        self._held: list[float | None] = [None, None]
+        self.parts: dict[int, Seen] = {}
         one.paired = other.paired = True
+        self.restart()
 
-    def update(self) -> None:
+    def restart(self) -> None:
+        self._held: list[float | None] = [None, None]
+
+    def update(self, part: int) -> None:
         """Take in the batch that both signals have just had."""
         merged = sorted((number, side, raw) for side in (0, 1) for number, raw in self.sides[side].latest)
+        firsts, worst = [], 0.0
         for _, of_one_frame in groupby(merged, lambda sample: sample[0]):
             for _, side, raw in of_one_frame:
                 self._held[side] = self.sides[side].signal.to_physical(raw)
             one, other = self._held
             if one is not None and other is not None:
-                self.max_difference = max(self.max_difference, abs(one - other))
-
-    @property
-    def agrees(self) -> bool:
-        spans = [high - low for low, high in (side.physical_limits() for side in self.sides)]
-        return all(side.analogue for side in self.sides) and self.max_difference <= _AGREEING_SHARE * min(spans)
+                firsts.append(one)
+                worst = max(worst, abs(one - other))
+        if firsts:
+            seen = Seen(min(firsts), max(firsts), worst)
+            self.parts[part] = seen.joined(self.parts.get(part, seen))
 
 
 def likely_pairs(signals: Sequence[Values], snapshots: Sequence[dict[Traffic, bytes]]) -> list[Pair]:
@@ -180,7 +208,7 @@ def _close(
             both = course.keys() & other_course.keys()
             if len(units) <= 1 and 2 * len(both) > len(course):
                 share = max(abs(course[at] - other_course[at]) for at in both) / span
-                if share <= _AGREEING_SHARE:
+                if share <= AGREEING_SHARE:
                     yield share, one, other
 
 

@@ -8,8 +8,11 @@ from dataclasses import dataclass
 from limphome.dbc import EXTENDED, Recording, load_database
 from limphome.files.tomlfile import TomlFile
 from limphome.sim.replay import Replay
-from limphome.spec.learn.document import learn
+from limphome.spec.learn.document import draft_from
 from limphome.spec.load import plan_from
+
+J1939 = """BA_DEF_ BO_ "VFrameFormat" ENUM "StandardCAN","ExtendedCAN","reserved","J1939PG";
+BA_DEF_DEF_ "VFrameFormat" "J1939PG";"""
 
 
 def periodic(frame_id, payloads, period_ms=10, start_ms=0, channel="can0"):
@@ -80,11 +83,12 @@ def learned(folder, frames, dbc=None, *, healthy=True):
     """Also holds every file to its promises: it loads and finds nothing more with its suggestions than without."""
     recording, output = Recording(write_log(folder / "drive.log", frames)), folder / "monitors.toml"
     databases = [(None, load_database(write_dbc(folder / "car.dbc", dbc)))] if dbc else []
-    result = learn(recording, output, databases)
+    draft = draft_from([recording], output, databases)
+    result = draft.write()
     faults, with_suggestions = (
         [(dtc.monitor, dtc.reason) for dtc in findings(text, output, recording).dtcs]
         for text in (result.text, uncommented(result.text))
     )
     assert faults == with_suggestions
     assert bool(faults) != healthy
-    return Outcome(result.text, result.warnings, faults)
+    return Outcome(result.text, draft.warnings, faults)

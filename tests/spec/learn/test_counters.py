@@ -51,6 +51,18 @@ def test_these_are_no_counters(tmp_path, values):
     assert counter_of(tmp_path, traffic(list(values))) is None
 
 
+@pytest.mark.parametrize("modulus", [100, 200, 250, 251, 253, 254, 255])
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_number_that_wraps_early_lends_no_bits_to_a_counter_that_fails(tmp_path, modulus, step):
+    for start, count in ((modulus - 61, 240), (modulus - 9, 130), (30, modulus)):
+        learned(tmp_path, periodic(1, [[step * (start + n) % modulus, 0] for n in range(count)]))
+
+
+@pytest.mark.parametrize("order", ["little", "big"])
+def test_nor_does_one_of_two_bytes(tmp_path, order):
+    assert counter_of(tmp_path, periodic(1, [(n % 1000).to_bytes(2, order) for n in range(300, 1400)])) is None
+
+
 def test_names_bring_in_split_counters_toggles_and_other_steps(tmp_path):
     split = periodic(1, [[n % 4 << 6, n // 4 % 4 << 6, n * 37 % 251] for n in range(100)])
     dbc = message(1, "A", "AliveLow 6|2@1+", "AliveHigh 14|2@1+", length=3)

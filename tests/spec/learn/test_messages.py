@@ -6,8 +6,8 @@ import pytest
 
 from limphome.dbc import EXTENDED, Recording
 from limphome.errors import InputError
-from limphome.spec.learn import document, evidence, traffic
-from tests.spec.learn.support import findings, learned, message, noise, periodic, write_log
+from limphome.spec.learn import document, draft, evidence, logs
+from tests.spec.learn.support import J1939, findings, learned, message, periodic, write_log
 
 IDLE = [bytes(8)]
 CLOCK = periodic(0x700, IDLE * 201, 100)  # 20 s
@@ -47,7 +47,9 @@ def test_a_late_start_gets_time_and_an_early_end_no_timeout(tmp_path):
     outcome = learned(tmp_path, CLOCK + at_times(range(2000, 20_001, 100)) + at_times(range(0, 9000, 100), 2))
     assert (outcome["0x001"]["timeout"], outcome["0x001"]["startup"]) == ("300 ms", "4 s")
     assert outcome["0x002"]["timeout"] is False
-    assert outcome.warnings == ["0x002 gets no timeout, as it was sent only from 0 ms to 8.9 s"]
+    assert outcome.warnings == [
+        "0x002 gets no timeout, as it was silent for 11.1 s from 8.9 s, and no ignition signal says why"
+    ]
 
 
 def test_a_dropout_is_pointed_out(tmp_path):
@@ -104,15 +106,19 @@ def test_limits_rates_and_agreement_are_only_suggested(tmp_path):
     assert list(outcome.monitors) == ["A", "B"]
     suggested = outcome.with_suggestions
     assert (suggested["A.Left observed"]["min"], suggested["A.Left observed"]["max"]) == (-5, 55)
-    assert suggested["A.Left rate"]["max_change"] == pytest.approx(3.8, abs=0.11)
+    assert (
+        suggested["A.Left rate"]["max_change"] == 120
+    )  # halfway from 1.9 to the 6553.5 that it can carry: 112, rounded up
     (pair,) = [table for table in suggested.values() if table["kind"] == "plausibility"]
-    assert (pair["signals"], pair["tolerance"]) == (["A.Left", "B.Right"], pytest.approx(1, abs=0.11))
+    assert (pair["signals"], pair["tolerance"]) == (
+        ["A.Left", "B.Right"],
+        pytest.approx(5, abs=0.11),
+    )  # halfway from 0.5 to 50
 
 
 def test_each_j1939_sender_has_its_own_monitor(tmp_path):
     dbc = message(0x8CF004FE, "EEC1", 'Speed 24|16@1+ (0.125,0) [0|8031.875] "rpm"')
-    dbc += 'BA_DEF_ BO_ "VFrameFormat" ENUM "StandardCAN","ExtendedCAN","reserved","J1939PG";\n'
-    dbc += 'BA_DEF_DEF_ "VFrameFormat" "J1939PG";'
+    dbc += J1939
     engine = periodic(0x0CF00400 | EXTENDED, IDLE * 50, 20) + periodic(0x18F00400 | EXTENDED, IDLE * 50, 20, 10)
     not_available = periodic(0x0CF00421 | EXTENDED, [b"\xff" * 8] * 10, 100)
     error = periodic(0x0CF00422 | EXTENDED, [bytes(8), b"\xfe" * 8] * 5, 100)
@@ -147,6 +153,7 @@ def test_memory_does_not_grow_with_the_length(tmp_path, monkeypatch):
 
     class Generated:
         path = tmp_path / "absent.log"
+        guesses = ()
 
         def __init__(self, count):
             self.count = count
@@ -177,15 +184,15 @@ def test_batches_do_not_change_the_result(tmp_path, monkeypatch):
 
 
 def test_too_many_ids_are_refused(tmp_path):
-    frames = [(n, "can0", n | EXTENDED, b"") for n in range(traffic.MAX_MESSAGES + 1)]
+    frames = [(n, "can0", n | EXTENDED, b"") for n in range(logs.MAX_MESSAGES + 1)]
     with pytest.raises(InputError, match="more than 4096 different ids"):
         document.learn(Recording(write_log(tmp_path / "many.log", frames)), tmp_path / "m.toml")
 
 
 def test_a_full_file_drops_suggestions_first_and_says_so(tmp_path, monkeypatch):
-    dbc = message(1, "A", *(f"S{byte} {8 * byte}|8@1+" for byte in range(8)))
-    monkeypatch.setattr(document, "MAX_TOML_BYTES", 1000)
-    outcome = learned(tmp_path, periodic(1, noise(100)), dbc)
+    dbc = message(1, "A", *(f"S{byte} {8 * byte}|16@1+" for byte in range(0, 8, 2)))
+    monkeypatch.setattr(draft, "MAX_TOML_BYTES", 1000)
+    outcome = learned(tmp_path, periodic(1, [[n // 2, 0] * 4 for n in range(100)]), dbc)
     assert list(outcome.monitors) == ["A"]
     assert len(outcome.text) <= 1000
     assert outcome.warnings[0].startswith("0 monitors and ")

@@ -45,7 +45,7 @@ class Car:
 
     def learn(self, log, name):
         options = [f"--dbc={channel}={self.folder / file}" for channel, file in self.facts["dbc_by_bus"].items()]
-        assert self.limphome("learn", log, *options, "-o", self.scratch / name).exit_code == 0
+        assert self.limphome("learn", log, *options, "--accept-validated", "-o", self.scratch / name).exit_code == 0
         return self.scratch / name
 
     def check(self, monitors, log):
@@ -99,6 +99,15 @@ def test_learning_from_the_kona_finds_its_counter_jump(car):
     assert [(dtc["message"], dtc["reason"], round(dtc["first_failed_s"], 1)) for dtc in found["dtcs"]] == [
         (f"VCU_{digits}", "counter", 2.1) for digits in (109, 200, 201, 202)
     ]
+
+
+def test_the_kona_gets_no_timeout_for_switching_off_but_one_for_dying(car):
+    kona = car("hyundai_kona")
+    plan = load_plan(kona.half_learned())
+    dies_us = kona.frames[0][0] + 6_000_000
+    replay = Replay(plan)
+    replay.feed(frame for frame in kona.frames if frame[1:3] != ("0", 0x542) or frame[0] < dies_us)
+    assert [dtc.message for dtc in replay.findings().dtcs if dtc.reason != "counter"] == ["BMS_542"]
 
 
 @pytest.mark.parametrize("name", ["subaru", "toyota_rav4"])
