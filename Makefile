@@ -43,7 +43,7 @@ mutation: $(VENV)/installed
 
 benchmarks: $(VENV)/installed $(UNIX_PORT)
 	$(BIN)/python -m pip install --quiet -e ".[bench]"
-	for name in engine board check campaign bounds watch bench trees; do $(BIN)/python benchmarks/$$name.py || failed=1; done; test -z "$$failed"
+	for name in engine board check messages learn campaign bounds watch bench trees; do $(BIN)/python benchmarks/$$name.py || failed=1; done; test -z "$$failed"
 
 # Needs: qemu-system-x86 busybox-static cpio kmod iproute2 can-utils
 vcan: $(VENV)/installed
