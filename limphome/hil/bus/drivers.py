@@ -321,8 +321,4 @@ def cause_of(error: BaseException) -> str:
     """The most telling words in a chain of exceptions, which python-can's outermost one often lacks."""
     while error.__cause__ is not None and str(error.__cause__):
         error = error.__cause__
-    if isinstance(error, NameError):  # some drivers define their functions only if the library loads
-        return "the vendor's library is missing"
-    if isinstance(error, KeyError):
-        return f"the driver does not know {error}"
     return str(getattr(error, "strerror", None) or error).rstrip(".") or "the driver gives no reason"

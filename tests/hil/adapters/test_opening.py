@@ -2,6 +2,7 @@
 
 import importlib
 import operator
+import sys
 
 import can
 import pytest
@@ -263,6 +264,10 @@ def test_a_missing_library_or_channel_is_told_in_words(rig, monkeypatch):
     rig.plug_in(Kvaser)
     monkeypatch.delattr(canlib, "canGetNumberOfChannels")
     assert "the vendor's library is missing" in rig.watch(1).stderr
-    rig.plug_in(Pcan)
-    with pytest.raises(SetupError, match="the driver does not know 'can0'"):
-        Listener(BusAddress("pcan", "can0"))
+    for kind in (Pcan, Vector, Ixxat, GsUsb):
+        rig.plug_in(kind)
+        with pytest.raises(SetupError, match="the driver cannot use this channel"):
+            Listener(BusAddress(kind.interface, "can0"))
+    monkeypatch.delitem(sys.modules, "can.interfaces.gs_usb")
+    monkeypatch.setitem(sys.modules, "usb", None)
+    assert 'needs the Python module "usb"' in rig.watch(1).stderr

@@ -59,4 +59,17 @@ def open_driver(address: BusAddress, *, listen_only: bool, transmits: bool) -> D
     except SetupError:
         raise
     except Exception as error:  # drivers raise anything
-        raise SetupError(f"{address}: cannot be opened: {cause_of(error)}. {driver.opening_hint}") from error
+        raise SetupError(f"{address}: cannot be opened: {_why(error)}. {driver.opening_hint}") from error
+
+
+def _why(error: Exception) -> str:
+    """In words, where a driver lets a plain Python error through."""
+    if isinstance(missing := error.__context__, ModuleNotFoundError):
+        return f'the driver needs the Python module "{missing.name}", which is not installed'
+    if str(error).startswith("Cannot import"):
+        return "python-can cannot load this driver on this system"
+    if isinstance(error, NameError):  # some drivers define their functions only if the library loads
+        return "the vendor's library is missing"
+    if isinstance(error, LookupError | TypeError | AttributeError) or "invalid literal" in str(error):
+        return "the driver cannot use this channel, or one of the values of --bus-kwargs"
+    return cause_of(error)
