@@ -11,6 +11,7 @@ from limphome.hil.traffic.injector import Injector
 from limphome.hil.traffic.messages import Messages
 from limphome.hil.traffic.rest import RestOfBus, survey
 from limphome.spec import load_plan
+from tests.dbc.test_networks import CAR_KCD
 from tests.j1939.support import (
     CONFIGURATION,
     EXTENDED,
@@ -110,3 +111,12 @@ def test_a_multi_packet_message_is_late_whole(plan):
 def test_a_fault_that_cannot_strike_is_refused(plan, fault, words):
     with pytest.raises(InputError, match=words):
         injected(plan, fault)
+
+
+def test_a_message_whose_id_is_on_several_networks_is_no_target(tmp_path):
+    (tmp_path / "car.kcd").write_text(CAR_KCD, "utf-8")
+    (tmp_path / "car.toml").write_text('bus = [{ dbc = "car.kcd" }]')
+    messages = Messages(load_plan(tmp_path / "car.toml"), "can0")
+    assert messages.select("Clock")[1](0x300)
+    with pytest.raises(ValueError, match="several networks"):
+        messages.select("Pedal")

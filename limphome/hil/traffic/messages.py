@@ -48,6 +48,10 @@ class Messages:
         if plain not in self.by_name and (plain or not at):
             raise ValueError(unknown("message", plain, self.by_name))
         message = self.by_name.get(plain)
+        if message and any(database.rivals(message.frame_id) for database in self._databases):
+            raise ValueError(
+                f'the id of "{plain}" is on several networks; give --monitors with a [[bus]] that names one'
+            )
         source_text, arrow, destination_text = addresses.partition("->")
         source, destination = _address(source_text) if at else None, _address(destination_text) if arrow else None
         return (
