@@ -76,12 +76,9 @@ class Ignition:
             is_on = band[0] <= raw <= band[1]
             if not edges or edges[-1][1] != is_on:
                 edges.append((time_us, is_on))
-        self.on_us = sum(
-            to_us - from_us
-            for stretch in list(self.edges)
-            for from_us, to_us, is_on in self._states(stretch, stretch.first_us, stretch.last_us)
-            if is_on
-        )
+        states = [each for stretch in self.edges for each in self._states(stretch, stretch.first_us, stretch.last_us)]
+        self.on_us = sum(to_us - from_us for from_us, to_us, is_on in states if is_on)
+        self._off_us = sum(to_us - from_us for from_us, to_us, is_on in states if not is_on)
         self._was_switched_on = any(is_on for edges in self.edges.values() for _, is_on in edges[1:])
         self._mostly_on = 2 * self.on_us >= logs.duration_us
 
@@ -109,9 +106,9 @@ class Ignition:
 
     def switchings(self, traffic: Traffic, timing: Timing) -> dict[Absence, Switching]:
         """The message's absences that come from switching off. With none, it needs no enable condition."""
-        found = {each: switching for each in timing.absences if (switching := self._explain(each, timing.period_us))}
+        found = {each: switching for each in timing.outages if (switching := self._explain(each, timing.period_us))}
         if not self.trusted:
-            return found if found and self._goes_along(traffic, timing, list(found.values())) else {}
+            return found if found and self._goes_along(traffic, timing, found) else {}
         # A message that goes on until the bus sleeps is switched off too, only later. And unless the logs show a
         # switch-on, one that goes on to their end may still need the ignition to start.
         may_need_it = not self._was_switched_on and traffic is not self.source.traffic
@@ -122,14 +119,15 @@ class Ignition:
                     found[end] = switching
         return found
 
-    def _goes_along(self, traffic: Traffic, timing: Timing, switchings: list[Switching]) -> bool:
+    def _goes_along(self, traffic: Traffic, timing: Timing, found: Mapping[Absence, Switching]) -> bool:
         """Any flag has some value while a message is away. A cause stops the message each time that it goes off."""
         near_us = _MAX_LEAD_US + timing.period_us
-        stops = sum(each.lead_us is not None and abs(each.lead_us) <= near_us for each in switchings)
+        stops = sum(each.lead_us is not None and abs(each.lead_us) <= near_us for each in found.values())
         offs = sum(not is_on for edges in self.edges.values() for _, is_on in edges[1:])
         spans_us = sum(last_us - first_us for first_us, last_us in traffic.spans.values())
         sent_us = spans_us - sum(each.length_us for each in timing.absences if not each.opens and not each.closes)
-        return 0 < offs <= stops and 2 * self.on_us >= sent_us
+        away_us = sum(absence.length_us for absence in found)
+        return 0 < offs <= stops and 2 * self.on_us >= sent_us and 2 * away_us >= self._off_us
 
     def _explain(self, absence: Absence, period_us: float) -> Switching | None:
         states = list(self._states(absence.stretch, absence.from_us, absence.to_us))

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate
 
 from limphome.spec.learn.logs import Logs, Stretch
@@ -16,6 +17,7 @@ _PERIODIC = ((0.2, 5, 0.7), (0.5, 50, 0.7), (1.0, 500, 0.9))
 _PERIODIC_AS_STATED = (0.2, 2, 0.7)
 # Frames that come for less than this at a time are a burst, whose spacing is no period.
 _MIN_RUN_US = 1_000_000
+_MIN_OUTAGE_US = 500_000
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,11 @@ class Timing:
     period_us: float
     usual_gap_us: int
     absences: list[Absence]
+
+    @cached_property
+    def outages(self) -> list[Absence]:
+        """The absences that can be more than a few lost frames."""
+        return [each for each in self.absences if each.opens or each.closes or each.length_us >= _MIN_OUTAGE_US]
 
 
 def find_timing(traffic: Traffic, logs: Logs) -> Timing | None:

@@ -176,10 +176,12 @@ def test_an_ignition_of_several_values(garage):
     [
         body(0, 14, (0, 4)) + sent(ENGINE, 0, 9),  # it went off long before
         body(0, 14, (0, 3), (4, 9)) + sent(ENGINE, 0, 9),  # it also goes off without effect
+        body(0, 14, (0, 9)) + sent(ENGINE, 0, 9) + sent(ENGINE, 9.64, 14),  # it comes back while the flag is off
+        body(0, 9, (0, 4), (4.1, 9)) + sent(ENGINE, 0, 4) + sent(ENGINE, 4.32, 9),  # a few frames were lost
         body(0, 14, (2, 14)) + sent(ENGINE, 2, 14),  # many flags change as a system starts
         body(0, 5, (0, 4)) + sent(ENGINE, 0, 5) + drive(60, 65),  # a door opened before the pause
     ],
-    ids=["early", "often", "start", "pause"],
+    ids=["early", "often", "back", "lost", "start", "pause"],
 )
 def test_a_flag_without_the_name_is_no_ignition_by_chance(garage, frames):
     garage.name_it("DoorClosed")
