@@ -47,7 +47,8 @@ def hold_to_its_promises(folder, frames, database):
     try:
         text = learn(recording, output, [(None, database)]).text
     except InputError as error:
-        refusals = ("proves nothing", "no data frames", "is empty", "describes none", "the clock stood still")
+        refusals = ("proves nothing", "no data frames", "is empty", "describes none")
+        refusals += ("are all the same", "do not advance", "too coarse")
         assert any(words in str(error) for words in refusals)
         return
     entries = text.split("[[monitor]]")
