@@ -63,7 +63,7 @@ def print_findings(plan: "Plan", findings: "Findings") -> None:
         ]
         print_table(headers, rows, right=("First at",))
         say("")
-    if odd := {name: row for name, c in findings.messages.items() if any((row := astuple(c))[1:]) or not c.frames}:
+    if odd := _odd_counts(plan, findings):
         counted = ("Frames", "Checksum errors", "Counter errors", "Length errors", "Timeouts")
         lines = [(name, *(f"{count:,}" for count in row)) for name, row in odd.items()]
         print_table(("Message", *counted), lines, right=counted)
@@ -82,6 +82,21 @@ def print_findings(plan: "Plan", findings: "Findings") -> None:
     if findings.partly_tested:
         say(f"Only partly tested: {', '.join(findings.partly_tested)}")
     say(summary(plan, findings))
+
+
+def _odd_counts(plan: "Plan", findings: "Findings") -> dict[str, tuple[int, ...]]:
+    """The counts of messages that never came or had errors, but not of those that only slept while disabled."""
+    failed = {dtc.message for dtc in findings.dtcs}
+    slept = {
+        plan.messages[monitor.message].name
+        for monitor in plan.monitors
+        if monitor.kind == "message" and monitor.message is not None and findings.time_watched[monitor.name].disabled
+    } - failed
+    return {
+        name: astuple(counts)
+        for name, counts in findings.messages.items()
+        if not counts.frames or any(astuple(counts)[1:-1]) or (counts.timeouts and name not in slept)
+    }
 
 
 def _shares(findings: "Findings") -> list[tuple[str, ...]]:

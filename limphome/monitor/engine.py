@@ -76,6 +76,12 @@ class Engine(Logbook):
         self._checkpoints = checkpoints
         self._guards = tuple(guard for message in messages for guard in message.guards)
         self._on_bus = tuple(part for message in messages for part in (message,) + message.pages if part.has_signals)
+        enabled_by: dict[int, list[Monitor]] = {}
+        for monitor in monitors:
+            for condition in monitor.enable.conditions if monitor.enable else ():
+                enabled_by.setdefault(condition[0], []).append(monitor)
+        for source in self._on_bus + (local,):
+            source.connect_gates(enabled_by, range(inputs) if source is local else ())
         self._groups = _grouped(self._guards, messages, local)
         # For each group, how many ticks after `_base_tick` none of its timers can fall due.
         self._waits = [0] * len(self._groups)
@@ -98,6 +104,8 @@ class Engine(Logbook):
         if not local.fresh:
             self._revive(local, now)
         self._run(local.rows, now)
+        if local.gates:
+            self._update_enables(local, now)
         if self._clocked:
             self._run(self._clocked, now)
 
@@ -228,6 +236,8 @@ class Engine(Logbook):
             for source in sources:
                 source.fresh = False
                 source.since = None
+                for gate in source.gates:
+                    gate.value = None
         self.level = 0
         self._quiet_ticks = -1
         self._started = False
@@ -273,6 +283,8 @@ class Engine(Logbook):
             self._decode_pages(source, data, now)
         elif source.rows:
             self._run(source.rows, now)
+        if source.gates:
+            self._update_enables(source, now)
 
     def _decode_pages(self, source: "Source", data: "bytes | bytearray", now: int) -> None:
         # The whole frame is read before any monitor runs, so that none compares it with a page of an earlier one.
@@ -288,6 +300,15 @@ class Engine(Logbook):
         for page in source.pages:
             if page.present:
                 self._run(page.rows, now)
+                self._update_enables(page, now)
+
+    def _update_enables(self, source: "Source", now: int) -> None:
+        for gate in source.gates:
+            value = self.values[gate.signal]
+            if value != gate.value:
+                gate.value = value
+                for monitor in gate.monitors:
+                    monitor.enable.update(now, self.values, self._doubts, monitor.seen)
 
     def _revive(self, source: "Source", now: int) -> None:
         source.fresh = True

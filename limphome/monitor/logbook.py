@@ -24,12 +24,11 @@ def _usable(value: "float | None") -> bool:
 class Logbook:
     """The half of the engine that takes verdicts and answers the application."""
 
-    observer: "Observer | None" = None
-
     def __init__(self, signals: int, monitors: "tuple[Monitor, ...]", memory: "FaultMemory") -> None:
         self.monitors = monitors
         self.memory = memory
         self.listener: Listener | None = None
+        self.observer: Observer | None = None
         self.level = 0
         self.values: list[float | None] = [None] * (signals + 1)
         self._doubts = bytearray(signals)

@@ -6,6 +6,7 @@ from .verdict import CRASHED, NOT_TESTED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
     from typing import Any
 
     from .gates import Enable, Every
@@ -188,6 +189,18 @@ class Monitor:
         return self.events[self.reasons.index(reason) if reason in self.reasons else 0]
 
 
+class Gate:
+    """A signal in the enable conditions of monitors that do not run when it arrives.
+
+    They hear of each change, or a slow one would miss an ignition that is off only for the bus's last half second.
+    """
+
+    def __init__(self, signal: int, monitors: "list[Any]") -> None:
+        self.signal = signal
+        self.monitors = monitors
+        self.value: float | None = None
+
+
 class Source:
     """Signals that arrive together: the ECU's own inputs, a message, or one multiplexed page of a message.
 
@@ -197,6 +210,7 @@ class Source:
     """
 
     group = 0  # of the engine's timers
+    gates: "tuple[Gate, ...]" = ()
 
     def __init__(
         self,
@@ -224,6 +238,13 @@ class Source:
         # When the values are dropped: `limit_ticks` after `since`. None once all the monitors have had their say.
         self.since: int | None = None
         self.limit_ticks = max_age_ticks
+
+    def connect_gates(self, enabled_by: "dict[int, list[Monitor]]", inputs: "Iterable[int]") -> None:
+        """Make a gate for each of its signals that needs one. `inputs` are those that it has besides its fields."""
+        for signal in list(inputs) + [signal for signal, _ in self.fields]:
+            gated = [each for each in enabled_by.get(signal, ()) if not any(row[-1] is each for row in self.rows)]
+            if gated:
+                self.gates += (Gate(signal, gated),)
 
     def selected(self, data: "bytes | bytearray") -> bool:
         for field, wanted in self.selectors:

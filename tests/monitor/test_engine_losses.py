@@ -39,7 +39,7 @@ def test_a_disabled_voter_without_inputs_waits_for_its_condition():
     engine.step(0, [0])
     engine.step(1 << 28, [1])
     engine.expire((1 << 28) + 100)
-    assert engine.heard == [(0, NO_QUORUM, (1 << 28) + 60)]
+    assert engine.heard == [(0, NO_QUORUM, (1 << 28) + 30)]
 
 
 def test_the_first_frame_brings_the_timeout_forward():

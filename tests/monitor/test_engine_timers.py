@@ -3,6 +3,7 @@
 from limphome.monitor.checks import Range
 from limphome.monitor.dynamics import Rate
 from limphome.monitor.fields import Field
+from limphome.monitor.gates import Enable
 from limphome.monitor.message import Message
 from limphome.monitor.sequence import SignalSequence
 from limphome.monitor.ticks import TICK_MASK
@@ -102,3 +103,32 @@ def test_a_sequence_says_how_much_of_a_time_limit_has_gone():
         check.check(now, [value] * 3)
         seen.append(check.progress(now + 25))
     assert seen == [(0, 0), (25, 0.25), (0, 0), (0, 0)]
+
+
+def test_a_slow_message_hears_of_an_ignition_that_is_off_only_briefly():
+    """The ignition is an input, a signal or a page. It is off for less than a timeout, and then silent or on again."""
+    for kind in ("input", "signal", "page"):
+        for afterwards, due in ((None, []), (1, [(0, TIMEOUT, 701)])):
+            guard = Monitor(Message(300), events=(0,), enable=Enable(((0, 1, 1),), 300), repeat_ticks=300)
+            ignition = Source(((0, Field(0, 8)),), max_age_ticks=30)
+            if kind == "page":
+                ignition = Source(max_age_ticks=30, pages=(ignition,))
+            if kind == "input":
+                engine = wired(
+                    1, [guard], inputs=1, local=Source(max_age_ticks=30), messages=(Source(guards=(guard,)),)
+                )
+            else:
+                engine = wired(1, [guard], messages=(Source(guards=(guard,)), ignition))
+            for now in range(0, 1500, 10):
+                if now % 100 == 0 and now <= 300:
+                    engine.receive(0, BYTE, now)
+                value = 1 if now < 350 else 0 if now < 400 else afterwards
+                if value is None:
+                    engine.expire(now)
+                elif kind == "input":
+                    engine.step(now, [value])
+                else:
+                    engine.receive(1, bytes([value]), now)
+            assert [(event, reason, min(tick, 701)) for event, reason, tick in failures(engine)] == due, kind
+            engine.start_cycle()
+            assert not guard.enable.met

@@ -1,4 +1,4 @@
-"""The throttle example, with its monitors on the unix port in a heap of 128 kB."""
+"""The throttle example, with its monitors on the unix port in a heap of 192 kB."""
 
 import random
 
@@ -27,6 +27,6 @@ def test_faults_end_as_they_do_on_the_host(limphome, tmp_path, options):
     assert len({observation.reports for observation, _ in expected}) > 2
 
     assert limphome("build", CAMPAIGN, "-o", tmp_path, *options).exit_code == 0
-    with unix_board(tmp_path) as port, BoardEngine(host.model.plan, port, timeout_s=100) as engine:
+    with unix_board(tmp_path, heap="192k") as port, BoardEngine(host.model.plan, port, timeout_s=100) as engine:
         board = Simulation(host.model, engine=engine.restart)
         assert [outcome(board, fault) for fault in faults] == expected

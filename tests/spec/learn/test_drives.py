@@ -154,7 +154,6 @@ def test_a_bus_that_sleeps_after_switching_off_gives_no_timeout(garage):
     assert garage.check(dead_gateway)[0].keys() == {("BODY", "timeout"), ("ENGINE", "timeout")}
 
 
-@pytest.mark.xfail(reason="the engine reads a condition only when its own message is due", strict=False)
 def test_a_slow_message_learns_of_an_off_that_is_sent_only_briefly(garage):
     def day(from_s):
         return body(from_s, from_s + 10.5, (from_s, from_s + 10)) + sent(ENGINE, from_s, from_s + 10, 1000)
