@@ -18,7 +18,7 @@ from limphome.spec.learn.logs import Logs
 from limphome.spec.learn.message_entry import MessageEntry
 from limphome.spec.learn.signal_entries import SignalEntries
 from limphome.spec.learn.signals import Values, measurable
-from limphome.spec.learn.timeouts import find_timeouts
+from limphome.spec.learn.timeouts import Timeout, find_timeouts
 from limphome.spec.learn.timing import find_timing
 from limphome.spec.learn.traffic import Traffic, believable_faults, survey
 
@@ -62,7 +62,7 @@ def draft_from(
     if all(entry.suggestion for entry in entries):
         problem = f"proves nothing with its {counted(logs.frames, 'frame')}; record for longer"
         raise InputError(f"{logs.names}: {problem}") if len(logs.all) > 1 else InputError(problem, recordings[0].path)
-    warnings = [*logs.warnings, *_pauses(logs, ignition), *_wrong_lengths(evidence.trials, buses), *warnings]
+    warnings = [*logs.warnings, *_pauses(logs, ignition, timeouts), *_wrong_lengths(evidence.trials, buses), *warnings]
     remarks = [] if ignition or ignition_signal else _idle_ignition(sources)
     name_channels = len(buses) > 1 or any(channel for channel, _ in databases)
     text = head(logs, drives.count, buses, output, remarks, name_channels=name_channels)
@@ -118,18 +118,19 @@ def _signal_name(message: str, signal: str) -> str | None:
     return name if "." not in signal and len(name) <= MAX_NAME else None
 
 
-def _pauses(logs: Logs, ignition: Ignition | None) -> Iterator[str]:
+def _pauses(logs: Logs, ignition: Ignition | None, timeouts: Mapping[Traffic, Timeout]) -> Iterator[str]:
     """Those at which `check` cannot tell that the bus was meant to be silent."""
+    all_switched = all(timeout.ignition or timeout.unexplained for timeout in timeouts.values())
     pauses = [
         (before.last_us, after.first_us - before.last_us)
         for before, after in pairwise(logs.stretches)
-        if before.before_pause and not (ignition and ignition.is_off_at_end(before))
+        if before.before_pause and not (ignition and all_switched and ignition.is_off_at_end(before))
     ]
     if pauses:
         more = f", and at {counted(len(pauses) - 1, 'more pause')}" if len(pauses) > 1 else ""
         yield (
             f"cut at a pause of {time_text(pauses[0][1])} from {logs.when(pauses[0][0])}{more}; "
-            "`check` will report timeouts there, since no ignition signal says that the bus was switched off"
+            "`check` will report timeouts there, unless a signal that you name with --ignition is off by then"
         )
 
 

@@ -188,6 +188,14 @@ def test_a_flag_without_the_name_is_no_ignition_by_chance(garage, frames):
     assert not any("enable" in table for table in garage.monitors.values())
 
 
+def test_an_ignition_without_the_name_covers_nodes_that_run_on_but_not_the_sleep_of_the_bus(garage):
+    garage.name_it("Mode")
+    day = body(0, 20, (2, 12)) + sent(ENGINE, 2, 12) + sent(BRAKE, 2, 17)
+    found = garage.learn(day + [(time_us + 10**9, *rest) for time_us, *rest in day])
+    assert ["enable" in garage.monitors[name] for name in ("BODY", "ENGINE", "BRAKE")] == [False, True, True]
+    assert "--ignition" in found["warnings"][0]
+
+
 def test_a_node_that_stopped_with_the_ignition_on_is_pointed_out(garage):
     found = garage.learn(power_cycle(dies_s=6))
     assert garage.monitors["ENGINE"]["timeout"] is False
