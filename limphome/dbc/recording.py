@@ -9,7 +9,7 @@ from pathlib import Path
 from limphome.dbc.frames import Frame
 from limphome.dbc.logs import asc, candump, trc
 from limphome.dbc.logs.cells import US_PER_UNIT
-from limphome.dbc.logs.channels import noting_strays, renamed
+from limphome.dbc.logs.channels import named
 from limphome.dbc.logs.clocks import MAX_JITTER_US
 from limphome.dbc.logs.mending import without_cut_frame
 from limphome.dbc.logs.order import in_order
@@ -104,8 +104,7 @@ class Recording:
         frames = 0
         with open_stream(self.path) as stream:
             batches = without_cut_frame(self._batches(stream, tally), stream, tally)
-            batches = renamed(batches, self._channels, self._read_again, self.path, tally)
-            for batch in noting_strays(batches, self._channels, self.path, tally):
+            for batch in named(batches, self._channels, self._read_again, self.path, tally):
                 frames += len(batch.times_us)
                 yield batch
         understood = frames + tally.error_frames + tally.remote_frames

@@ -12,6 +12,7 @@ from limphome.errors import InputError
 
 _MAX_CHANNELS = 1000
 _MAX_IDS_REMEMBERED = 50_000
+_FRAMES_FOR_IDS = 50_000
 _MAX_STRAYS_NAMED = 5
 _FEW_FRAMES = 10
 _NUMBERED = re.compile(r"(can)?(0|[1-9][0-9]?)")
@@ -19,9 +20,16 @@ _LIKE_A_BUS = re.compile(r"(?:[a-z]*can)?[0-9]{1,3}")
 _ADVICE = 'name each bus by its number in the log, as in channel = "1"'
 
 
-def renamed(
+def named(
     batches: Iterable[Batch], wanted: set[str], read_again: Callable[[], Iterable[Batch]], path: Path, tally: Tally
 ) -> Iterator[Batch]:
+    """The batches, with the caller's names for their channels."""
+    return _noting_strays(_renamed(batches, wanted, read_again, path, tally), wanted, tally)
+
+
+def _renamed(
+    batches: Iterable[Batch], wanted: set[str], read_again: Callable[[], Iterable[Batch]], path: Path, tally: Tally
+) -> Iterator[tuple[Batch, set[str]]]:
     """Give the bus that one tool calls "can0", and another by its number, whichever of these names is wanted."""
     matches = [match for name in wanted if (match := _NUMBERED.fullmatch(name))]
     names = {f"can{match[0]}": match[0] for match in matches if not match[1] and f"can{match[0]}" not in wanted}
@@ -29,16 +37,21 @@ def renamed(
     first: int | None = None
     seen: set[str] = set()
     for batch in batches:
-        present = set(batch.channels) if matches else set()
-        seen |= present
-        if numbers and first is None and any(name.lstrip("-").isdecimal() for name in present):
+        present = set(batch.channels)
+        new = present - seen
+        seen |= new
+        if numbers and first is None and any(name.lstrip("-").isdecimal() for name in new):
             first = _first_number(present, numbers, read_again, path, tally)
             names |= {str(number + first): f"can{number}" for number in numbers if str(number + first) not in wanted}
         if first is not None and str(first - 1) in present and first > -1:
             raise InputError(f'has a bus "{first - 1}", though it seemed to count from {first}; {_ADVICE}', path)
         if not present.isdisjoint(names):
             batch = batch._replace(channels=list(map(names.get, batch.channels, batch.channels)))
-        yield batch
+            present = {names.get(name, name) for name in present}
+        if len(seen) > _MAX_CHANNELS:
+            raise InputError(f"has more than {_MAX_CHANNELS:,} channels; these are no names of buses", path)
+        tally.channels = len(seen)
+        yield batch, present
     for written, name in sorted(names.items()):
         if {written, name} <= seen:
             raise InputError(f'has the channels "{written}" and "{name}", which are taken as one; rename one', path)
@@ -70,15 +83,16 @@ def _first_number(
     return first
 
 
-def noting_strays(batches: Iterable[Batch], wanted: set[str], path: Path, tally: Tally) -> Iterator[Batch]:
+def _noting_strays(batches: Iterable[tuple[Batch, set[str]]], wanted: set[str], tally: Tally) -> Iterator[Batch]:
     """Report a channel that has only a few frames, with ids of another channel. Its name is likely to be damaged."""
     buses, bus_ids, frames = set(wanted), set[int](), 0
     counts: Counter[str] = Counter()
     ids: defaultdict[str, set[int]] = defaultdict(set)
-    for batch in batches:
+    for number, (batch, present) in enumerate(batches):
         frames += len(batch.channels)
-        if buses.issuperset(batch.channels):
-            if len(bus_ids) < _MAX_IDS_REMEMBERED:
+        if present <= buses:
+            # Ids repeat, so a sample of a long log's batches has them.
+            if (frames < _FRAMES_FOR_IDS or number % 8 == 0) and len(bus_ids) < _MAX_IDS_REMEMBERED:
                 bus_ids.update(batch.frame_ids)
         else:
             for (channel, frame_id), count in Counter(zip(batch.channels, batch.frame_ids, strict=True)).items():
@@ -91,8 +105,6 @@ def noting_strays(batches: Iterable[Batch], wanted: set[str], path: Path, tally:
                 buses.add(channel)
                 bus_ids |= ids.pop(channel)
                 del counts[channel]
-            if len(buses) + len(counts) > _MAX_CHANNELS:
-                raise InputError(f"has more than {_MAX_CHANNELS:,} channels; these are no names of buses", path)
         yield batch
     if not bus_ids and counts:
         bus_ids = ids.pop(counts.most_common(1)[0][0])

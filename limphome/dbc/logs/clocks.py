@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +21,8 @@ NEVER_US = -4 * MAX_TIME_US
 # More than the delay of an adapter on USB.
 _LEAST_OFFSET_US = 50_000
 _MAX_CLOCKS_COMPARED = 32
+# Searching a batch for each of so many channels is quicker than making a set of its channels.
+_FEW_CLOCKS = 4
 _MAX_STRAY_FRAMES = 50
 _HOUR_US = 3600 * 10**6
 _YEAR_US = 365 * 24 * _HOUR_US
@@ -67,13 +70,13 @@ class Clocks:
         # Only the next batch can tell whether a jump at the end of this one lasts.
         if times_us[-1] - times_us[max(len(times_us) - 3, 0)] > MAX_REORDERING_US or len(times_us) < 3:
             return False
-        present = set(batch.channels)
-        if times_us[-1] - self._latest_us > _YEAR_US or not present <= self._clocks.keys():
+        if times_us[-1] - self._latest_us > _YEAR_US or len(self._clocks) < self._tally.channels:
             return False
         backwards = batch.channels[::-1]
-        for channel in present:
-            clock = self._clocks[channel]
-            clock.last_us = clock.last_written_us = times_us[-1 - backwards.index(channel)]
+        for channel in self._clocks.keys() & (backwards if len(self._clocks) > _FEW_CLOCKS else self._clocks):
+            with suppress(ValueError):
+                clock = self._clocks[channel]
+                clock.last_us = clock.last_written_us = times_us[-1 - backwards.index(channel)]
         self._latest_us = self._previous_us = times_us[-1]
         return True
 
@@ -128,7 +131,7 @@ class Clocks:
         length_us = min(clock.last_us - clock.first_us for clock in (early, late))
         if not (gap_us and offset_us > max(2 * gap_us, _LEAST_OFFSET_US) and length_us > 10 * gap_us):
             return
-        if abs(late.last_us - early.last_us - offset_us) > 2 * gap_us + length_us / 1000:
+        if abs(late.last_us - early.last_us - offset_us) > min(2 * gap_us, offset_us / 10) + length_us / 1000:
             return
         problem = (
             f'channel "{late.channel}" starts and ends {seconds(offset_us)} after channel "{early.channel}", '

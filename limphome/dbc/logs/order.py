@@ -3,6 +3,8 @@
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import compress
+from operator import eq
 from pathlib import Path
 from typing import Any
 
@@ -90,11 +92,11 @@ class _Window:
             column.extend(more)
 
     def _look_for_standstill(self, start: int) -> None:
-        """One sample in half a standstill's length is enough to meet it twice."""
-        sample_us = self._times_us[max(start - _STANDSTILL_FRAMES, 0) :: _STANDSTILL_FRAMES // 2]
-        if len(set(sample_us)) == len(sample_us) or self._tally.guesses:
+        if self._tally.guesses:
             return
-        for time_us in dict.fromkeys(sample_us):
+        # One sample in half a standstill's length is enough to meet it twice.
+        sample_us = self._times_us[max(start - _STANDSTILL_FRAMES, 0) :: _STANDSTILL_FRAMES // 2]
+        for time_us in dict.fromkeys(compress(sample_us, map(eq, sample_us, sample_us[1:]))):
             run = slice(bisect_left(self._times_us, time_us), bisect_right(self._times_us, time_us))
             frame_ids = self._frame_ids[run]
             if len(frame_ids) - len(set(frame_ids)) < _STANDSTILL_FRAMES - 1:

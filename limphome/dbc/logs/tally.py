@@ -44,6 +44,7 @@ class Tally:
         self.skipped_lines: list[tuple[int, str]] = []
         self.doubts: list[str] = []
         self.guesses: list[str] = []
+        self.channels = 0  # how many have been read so far
         # What the reader knows of its format.
         self.first_channel: int | None = None  # the number of the first bus
         self.summed_times = False  # whether the file has delta times

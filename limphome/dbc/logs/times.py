@@ -1,7 +1,6 @@
 """Whether the times at the start of a log are those of a clock, and of one that is fine enough."""
 
 import itertools
-import statistics
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -84,7 +83,7 @@ def _problem(steps: _Steps, tally: Tally) -> str | None:
             f"{times} jump back and forth, though those of each id rise. If the lines are sorted by id, sort them by "
             "time. If they come from adapters with a clock each, record with a channel for each adapter"
         )
-    tick_us, share = statistics.median(steps.rises_us or [0]), steps.same / steps.repeats
+    tick_us, share = sorted(steps.rises_us or [0])[len(steps.rises_us) // 2], steps.same / steps.repeats
     coarse = (
         f"{times} are too coarse: they advance in steps of {seconds(tick_us)}, "
         f"and {share * 100:.0f} % of the frames have the same time as the one before with their id"
