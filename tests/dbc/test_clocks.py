@@ -124,8 +124,9 @@ def test_delta_times_that_the_file_does_not_declare_are_refused(tmp_path, form, 
 
 
 @pytest.mark.parametrize("header", ["Delta time (ms)", "dt_ms", "Δt [ms]"])
-def test_a_table_may_declare_delta_times(log, header):
-    recording = log(f"{header},id,error,data\n0,1A,0,00\n10,1A,0,00\n5,0,1,\n10,1B,0,00\n")
+@pytest.mark.parametrize("first", ["0", ""])
+def test_a_table_may_declare_delta_times(log, header, first):
+    recording = log(f"{header},id,error,data\n{first},1A,0,00\n10,1A,0,00\n5,0,1,\n10,1B,0,00\n")
     assert ([frame[0] for frame in recording], recording.guesses) == ([0, 10_000, 25_000], [])
 
 

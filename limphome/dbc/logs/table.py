@@ -108,7 +108,7 @@ class Parser:
         deltas = found.pop("delta time", None)
         if deltas and "time stamp" not in found:
             found["time stamp"], tally.summed_times = deltas, True
-        self._summed_us = 0
+        self._summed_us, self._has_rows = 0, False
         if "time stamp" not in found:
             raise ValueError('the header has no column "time" or "time stamp", and monitors need times')
         for key in ("time stamp", "data"):
@@ -190,7 +190,9 @@ class Parser:
         cell = {key: row[index] for key, index in self._index.items() if index < len(row)}
         kind = cell.get("kind", "").lower()
         if self._tally.summed_times:  # Every row has its share, also one that is no data frame.
-            self._summed_us += self._time_us(cell["time stamp"])
+            is_first, self._has_rows = not self._has_rows, True
+            if not (is_first and cell["time stamp"].lower() in _NO_VALUE):
+                self._summed_us += self._time_us(cell["time stamp"])
         if _flag(cell, "error") or "error" in kind:
             return Odd.ERROR
         if kind in _EVENTS or kind in _TX_REQUESTS or self._is_tx_request(row):
