@@ -45,11 +45,13 @@ def wasm_command():
     return [tool("node"), str(HERE / "wasm.mjs"), str(ROOT)]
 
 
-PORTS = {"unix": unix_command, "wasm": wasm_command}
+PORTS = ("unix", "wasm")
 
 
 def run_code(port, code):
     """Run Python code on a port, with the core and the tests importable. Errors go to `stdout` too."""
+    # Node.js gets the code on standard input, because a command line on Windows holds only 32 kB.
+    command, given = (wasm_command(), code) if port == "wasm" else ([*unix_command(), code], None)
     return subprocess.run(
-        [*PORTS[port](), code], cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False
+        command, input=given, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8", check=False
     )

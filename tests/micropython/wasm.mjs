@@ -1,9 +1,10 @@
-// Usage: node wasm.mjs ROOT CODE. Runs CODE on MicroPython's WebAssembly build, with the core and its tests at hand.
+// Usage: node wasm.mjs ROOT < CODE. Runs CODE on MicroPython's WebAssembly build, with the core and its tests at hand.
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { loadMicroPython } from "@micropython/micropython-webassembly-pyscript/micropython.mjs";
 
-const [root, code] = process.argv.slice(2);
+const root = process.argv[2];
+const code = readFileSync(0, "utf8");
 const python = await loadMicroPython({ heapsize: 64 * 1024 * 1024, pystack: 16 * 1024 });
 
 for (const folder of ["limphome/monitor", "tests/monitor", "tests/micropython"]) {
