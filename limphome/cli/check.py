@@ -122,6 +122,8 @@ def _engine(plan: "Plan", port: str | None, baudrate: int) -> Iterator["Receiver
 
 def _findings(replay: "Replay", recording: "Recording") -> "Findings":
     """With the recording's warnings and the databases' among their own."""
+    for frame_id in recording.stray_ids:
+        replay.router.note_stray(frame_id)
     findings, plan = replay.findings(recording.skipped), replay.plan
     name = recording.path.name
     warnings = [f"{name}: {warning}" for warning in recording.warnings]

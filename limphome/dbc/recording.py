@@ -90,6 +90,11 @@ class Recording:
         return held + self._tally.guesses
 
     @property
+    def stray_ids(self) -> set[int]:
+        """The ids of frames whose channel is junk, and which therefore may not have reached their monitors."""
+        return self._tally.stray_ids
+
+    @property
     def _held_text(self) -> str:
         by = seconds(self._tally.longest_hold_us)
         return f"frames out of order by up to {by}, which take the time of the one before them: {{}}"

@@ -63,5 +63,6 @@ def summary(plan: Plan, findings: Findings) -> str:
         + (f", {len(findings.not_tested)} never tested." if findings.not_tested else ".")
         + _least_watched(findings)
         + (f" J1939 nodes with active faults: {nodes}." if (nodes := sum(n.active for n in findings.j1939)) else "")
+        + (f" Warnings that fail --strict: {len(findings.unchecked):,}." if findings.unchecked else "")
         + (f" Lines skipped: {findings.skipped:,}." if findings.skipped else "")
     )

@@ -42,6 +42,13 @@ class Router:
             index = self.known[channel, frame_id] = self._bind(self._find(channel, frame_id), channel, frame_id)
         return index
 
+    def note_stray(self, frame_id: int) -> None:
+        """A frame with this id came, on no channel that can be told."""
+        for channel in {bus.channel or "" for bus in self._plan.buses}:
+            if (index := self._find(channel, frame_id)) != NOT_MONITORED:
+                name = self._plan.messages[index].name
+                self.unchecked.setdefault(index, f"a frame of {name} went unchecked, because its channel is junk")
+
     def _find(self, channel: str, frame_id: int) -> int:
         for number, bus in enumerate(self._plan.buses):
             if bus.channel not in (None, channel):

@@ -158,7 +158,7 @@ def test_a_j1939_value_that_stops_being_available_is_a_lapse(check):
 
 
 def test_a_timeout_has_not_passed_in_a_recording_that_is_shorter(check):
-    result = check(re.sub(r"\(.*\)", "(0.000000)", traffic()), "--strict")
+    result = check("".join(traffic().splitlines(True)[:6]), "--strict")
     assert result.exit_code == 1
     assert "alive is only partly tested: the recording is shorter than its timeout" in result.stderr
 
@@ -378,3 +378,12 @@ def test_a_j1939_node_with_an_active_fault_is_named_and_fails_strict(check, tmp_
     result = check(log, "--strict", "--json")
     assert result.exit_code == 1
     assert [fault["spn"] for fault in json.loads(result.stdout)["j1939"][0]["faults"]] == [190, 84]
+
+
+@pytest.mark.parametrize("junk", ["#REF!", "cna0"])
+def test_a_frame_whose_channel_is_junk_leaves_its_monitors_partly_tested(check, junk):
+    rows = ["Time (s),Bus,ID,Data"]
+    for step in range(100):
+        rows += [f"{step / 100},{junk if step == 50 else 0},100,000000", f"{step / 100},0,101,0178"]
+    result = check("\n".join(rows) + "\n", "--strict", "--json", monitors=UNGUARDED)
+    assert (result.exit_code, json.loads(result.stdout)["partly_tested"]) == (1, ["speed"])

@@ -109,6 +109,7 @@ def _noting_strays(batches: Iterable[tuple[Batch, set[str]]], wanted: set[str], 
     if not bus_ids and counts:
         bus_ids = ids.pop(counts.most_common(1)[0][0])
     strays = [name for name in ids if ids[name] & bus_ids and _is_rare(name, counts[name], frames)]
+    tally.stray_ids.update(*(ids[name] & bus_ids for name in strays))
     for name in strays[:_MAX_STRAYS_NAMED]:
         tally.guesses.append(
             f'the channel "{name[:40]}" has only {counts[name]:,} of {frames:,} frames, and another channel has their '

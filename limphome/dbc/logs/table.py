@@ -201,7 +201,11 @@ class Parser:
         frame_id = self._frame_id(cell, kind)
         if _flag(cell, "remote") or "remote" in kind or "rtr" in kind:
             return Odd.REMOTE
-        return time_us, self._channel(cell.get("channel", "0")), frame_id, self._payload(cell, row)
+        channel = self._channel(cell.get("channel", "0"))
+        if channel is None:
+            self._tally.stray_ids.add(frame_id)
+            raise ValueError("the cell of the bus names no bus")
+        return time_us, channel, frame_id, self._payload(cell, row)
 
     def _time_us(self, text: str) -> int:
         if ":" in text or not self._unit:
@@ -213,11 +217,11 @@ class Parser:
         at = self._direction_index
         return at is not None and at < len(row) and row[at].lower() in _TX_REQUESTS
 
-    def _channel_of(self, text: str) -> str:
+    def _channel_of(self, text: str) -> str | None:
         if text == self._no_bus:
             return "0"
         if text.lower() in _NO_VALUE or _SPREADSHEET_ERROR.fullmatch(text):
-            raise ValueError("the cell of the bus names no bus")
+            return None
         if self._no_bus is not None:
             self._tally.guess_once('the first rows name no bus, though later ones do; they are taken as bus "0"')
         return text

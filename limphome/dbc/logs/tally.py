@@ -44,6 +44,7 @@ class Tally:
         self.skipped_lines: list[tuple[int, str]] = []
         self.doubts: list[str] = []
         self.guesses: list[str] = []
+        self.stray_ids: set[int] = set()  # of frames whose channel is junk
         self.channels = 0  # how many have been read so far
         # What the reader knows of its format.
         self.first_channel: int | None = None  # the number of the first bus
