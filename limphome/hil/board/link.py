@@ -10,6 +10,7 @@ import serial
 
 from limphome.errors import SetupError
 from limphome.hil.board.device import wire
+from limphome.hil.com_ports import without_quoted_error
 
 # A UART's input buffer holds 260 bytes on most boards. With so long a body, a line has 255.
 _LINE_BODY_BYTES = 183
@@ -164,4 +165,4 @@ def port_problem(error: Exception) -> str:
     cause = error.__context__
     if cause is not None and cause.args[:1] == (errno.ENOTTY,):
         return "it is no serial port"
-    return cause.strerror if isinstance(cause, OSError) and cause.strerror else str(error)
+    return cause.strerror if isinstance(cause, OSError) and cause.strerror else without_quoted_error(str(error))

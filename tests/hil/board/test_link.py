@@ -215,6 +215,7 @@ def test_a_bundle_of_the_first_release_still_speaks_the_link(tmp_path):
         assert list(link.exchange(calls))[-1] == [wire.DONE, 0, [1, 0, 0, 0, 0]]
 
 
+@pytest.mark.posix("ptys")
 def test_ports_without_a_bundle_behind_them(small, tmp_path):
     with pytest.raises(SetupError, match="cannot be opened: No such file"):
         BoardEngine(small, str(tmp_path / "tty"))
