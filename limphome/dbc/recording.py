@@ -66,6 +66,16 @@ class Recording:
         return self._tally.remote_frames
 
     @property
+    def start_us(self) -> int | None:
+        """When the log begins, which error frames can put before its first data frame. Known once that is read."""
+        return self._tally.start_us
+
+    @property
+    def end_us(self) -> int | None:
+        """When it ends, which any line with a time can put after its last data frame."""
+        return self._tally.end_us
+
+    @property
     def backward_steps(self) -> int:
         """How many frames had their time changed, because it stepped back."""
         return self._tally.held_frames + self._tally.shifts

@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Protocol
 
-from limphome.dbc import EXTENDED, Frame
+from limphome.dbc import EXTENDED, Frame, Recording
 from limphome.dbc.j1939.observer import Observer
 from limphome.monitor.engine import Engine
 from limphome.monitor.memory import UNTESTED_THIS_CYCLE, FaultMemory
@@ -111,7 +112,22 @@ class Replay:
         return self._tick * self.plan.tick_us
 
     def feed(self, frames: Iterable[Frame]) -> None:
-        """Check these frames. It can be called again with those that follow."""
+        """Check these frames. It can be called again with those that follow.
+
+        A `Recording` counts from its start to its end, also where it holds no data frames.
+        """
+        if not isinstance(frames, Recording):
+            self._feed(frames)
+            return
+        rest = iter(frames)
+        first = list(islice(rest, 1))
+        if self.origin_us is None and frames.start_us is not None:
+            self.advance(frames.start_us)
+        self._feed(chain(first, rest))
+        if frames.end_us is not None:
+            self.advance(frames.end_us)
+
+    def _feed(self, frames: Iterable[Frame]) -> None:
         receive, router, known, tick_us = self._target.receive, self.router, self.router.known, self.plan.tick_us
         after_frame, lengths = self._after_frame, self._lengths
         start_us = end_us = now = 0  # the span of the present tick, in the frames' own time

@@ -8,7 +8,7 @@ import re
 
 from limphome.dbc.frames import Frame
 from limphome.dbc.logs import cells
-from limphome.dbc.logs.tally import Odd, Tally
+from limphome.dbc.logs.tally import Kind, Odd, Tally
 
 _BASE = re.compile(r"base\s++(hex|dec)(?:\s++timestamps\s++(absolute|relative))?", re.I)
 _PREAMBLE = re.compile(r"//|date\s|(?:no\s++)?internal\s++events|(?:begin|end)\s++triggerblock", re.I)
@@ -48,39 +48,45 @@ class Parser:
         self._time_us = cells.time_us(time, 1e6) + (self._time_us if self._relative else 0)
         try:
             if words[0] == "canfd":
-                return None if _is_event(words[1:]) else self._fd(words[1:])
+                return self._odd(Kind.EVENT) if _is_event(words[1:]) else self._fd(words[1:])
             if words[0][0].isalpha():
                 # Any other word starts an event: a chip's status, a system variable, another kind of bus.
                 is_frame = words[3:4] in (["d"], ["r"]) and words[2] in _DIRECTIONS
-                return self._classic(words) if is_frame else None
+                return self._classic(words) if is_frame else self._odd(Kind.EVENT)
             return self._classic(words)
         except IndexError:
             raise ValueError("the line ends before its frame does") from None
 
-    def _classic(self, words: list[str]) -> Frame | Odd | None:
+    def _classic(self, words: list[str]) -> Frame | Odd:
         if words[1] == "errorframe":
-            return Odd.ERROR
-        if words[2:3] not in (["rx"], ["tx"]) and (_is_event(words) or not _on_the_bus(words[2])):
-            return None
+            return self._odd(Kind.ERROR)
+        if words[2:3] not in (["rx"], ["tx"]):
+            if _is_event(words):
+                return self._odd(Kind.EVENT)
+            if not _on_the_bus(words[2]):
+                return self._odd(Kind.REQUEST)
         frame_id = self._frame_id(words[1])
         if words[3] == "r":
-            return Odd.REMOTE
+            return self._odd(Kind.REMOTE)
         length = min(cells.whole(words[4], self._base, "DLC"), _CLASSIC_BYTES)
         return self._time_us, _channel(words[0]), frame_id, cells.listed_payload(words[5:], length, self._base)
 
-    def _fd(self, words: list[str]) -> Frame | Odd | None:
+    def _fd(self, words: list[str]) -> Frame | Odd:
         if not _on_the_bus(words[1]):
-            return None
+            return self._odd(Kind.REQUEST)
         if words[2] == "errorframe":
-            return Odd.ERROR
+            return self._odd(Kind.ERROR)
         frame_id = self._frame_id(words[2])
         # The message's name may stand before the flags BRS and ESI, the DLC and the length.
         rest = words[3:] if words[3].isdigit() else words[4:]
         length = cells.whole(rest[3], 10, "length")
         # After the data come the duration, the number of bits and the flags. A remote frame's DLC asks for data.
         if not length and (cells.whole(rest[6], 16, "flags") & _REMOTE_FLAG if rest[6:] else rest[2] != "0"):
-            return Odd.REMOTE
+            return self._odd(Kind.REMOTE)
         return self._time_us, _channel(words[0]), frame_id, cells.listed_payload(rest[4:], length, self._base)
+
+    def _odd(self, kind: Kind) -> Odd:
+        return Odd(kind, self._time_us)
 
     def _frame_id(self, word: str) -> int:
         return cells.frame_id(cells.whole(word.removesuffix("x"), self._base, "id"), word.endswith("x"))

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from limphome.dbc.frames import Frame
 from limphome.dbc.logs import cells
-from limphome.dbc.logs.tally import Batch, Odd, Tally
+from limphome.dbc.logs.tally import Batch, Kind, Odd, Tally
 from limphome.errors import InputError, LimphomeError
 from limphome.files.lines import Stream, refuse_expansion
 from limphome.files.text import MIB, unreadable
@@ -34,7 +34,11 @@ _CONTAINER_TYPE, _DEFLATE = 10, 2
 _DIRECTION_AT = {1: 2, 86: 2, 100: 2, 101: 34}
 # With them the flag NERR, which only a frame that was on the wire can have.
 _DIRECTION_BITS = 0x2F
-_ERROR_TYPES = (2, 73, 104)
+# Error frames, and then the bus statistic and the driver's errors.
+_ODD_TYPES = dict.fromkeys((2, 73, 104), Kind.ERROR) | dict.fromkeys((4, 31, 74), Kind.EVENT)
+# After `_OBJECT`, in both versions of the header: the unit of the time, and the time.
+_STAMP = struct.Struct("<L4xQ")
+_TENS_OF_US = 1
 
 
 def read_blf(stream: Stream, tally: Tally) -> Iterator[Batch]:
@@ -45,8 +49,9 @@ def read_blf(stream: Stream, tally: Tally) -> Iterator[Batch]:
     with worded("BLF", stream.path):
         header = stream.read(8)
         header += stream.read(min(max(int.from_bytes(header[4:], "little"), len(header)), MIB) - len(header))
-        can.BLFReader(io.BytesIO(header)).stop()
-        for objects in _frame_objects(_containers(stream, tally), stream.path, tally):
+        with can.BLFReader(io.BytesIO(header)) as empty:
+            start_us = round(empty.start_timestamp * 1e6)
+        for objects in _frame_objects(_containers(stream, tally), start_us, stream.path, tally):
             size = _OBJECT.size + _CONTAINER.size + len(objects)
             container = _OBJECT.pack(b"LOBJ", _OBJECT.size, 1, size, _CONTAINER_TYPE) + _CONTAINER.pack(0, len(objects))
             yield _batch(can.BLFReader(io.BytesIO(header + container + objects)), _message_frame, tally)
@@ -104,22 +109,25 @@ def _batch(records: Iterable[Any], frame_of: Callable[[Any], Frame | Odd], tally
             continue
         if isinstance(read, tuple):
             frames.append(read)
+            tally.margins.note_frames()
         else:
             tally.count(read)
     return Batch.of(frames)
 
 
 def _message_frame(message: "can.Message") -> Frame | Odd:
+    time_us = cells.scaled_us(message.timestamp, 1e6)
     if message.is_remote_frame:
-        return Odd.REMOTE
+        return Odd(Kind.REMOTE, time_us)
     frame_id = cells.frame_id(message.arbitration_id, message.is_extended_id)
-    return cells.scaled_us(message.timestamp, 1e6), str(message.channel), frame_id, cells.checked(bytes(message.data))
+    return time_us, str(message.channel), frame_id, cells.checked(bytes(message.data))
 
 
 def _row_frame(row: tuple[Any, ...]) -> Frame | Odd:
     time_s, number, extended, remote, error, _, data = row
     if error or remote:
-        return Odd.ERROR if error else Odd.REMOTE
+        time_us = cells.scaled_us(time_s, 1e6) if isinstance(time_s, int | float) else None
+        return Odd(Kind.ERROR if error else Kind.REMOTE, time_us)
     if not (isinstance(time_s, int | float) and isinstance(number, int) and isinstance(data, bytes | None)):
         raise ValueError("a row has no number as its time or its id, or no bytes as its data")
     return cells.scaled_us(time_s, 1e6), "0", cells.frame_id(number, bool(extended)), cells.checked(data or b"")
@@ -150,12 +158,13 @@ def _containers(stream: Stream, tally: Tally) -> Iterator[bytes]:
             tally.skip(0, "the file ends in the middle of a block")
 
 
-def _frame_objects(containers: Iterable[bytes], path: Path, tally: Tally) -> Iterator[bytes]:
+def _frame_objects(containers: Iterable[bytes], start_us: int, path: Path, tally: Tally) -> Iterator[bytes]:
     """The objects that hold frames, end to end. One may start in a container and end in the next."""
     held = bytearray()
     for content in containers:
         held += content
         objects, position = [], 0
+        ahead, behind = list[Odd](), list[Odd]()  # of the last frame so far
         # Up to seven bytes of padding stand before an object.
         while position + _OBJECT.size <= len(held):
             start = max(held.find(b"LOBJ", position, position + 11), position)
@@ -171,12 +180,28 @@ def _frame_objects(containers: Iterable[bytes], path: Path, tally: Tally) -> Ite
                     tally.skip(0, "a frame has a header of an unknown kind")
                 elif held[direction_at] & _DIRECTION_BITS != TX_REQUEST:
                     objects.append(held[start:position])
-            elif kind in _ERROR_TYPES:
-                tally.count(Odd.ERROR)
+                    ahead += behind
+                    behind.clear()
+                else:
+                    behind.append(Odd(Kind.REQUEST, _time_us(held[start:position], start_us)))
+            elif kind in _ODD_TYPES:
+                behind.append(Odd(_ODD_TYPES[kind], _time_us(held[start:position], start_us)))
         del held[:position]
+        # The log's margins need these on the right sides of the frames.
+        for odd in ahead:
+            tally.count(odd)
         yield b"".join(objects)
+        for odd in behind:
+            tally.count(odd)
     if held.strip(b"\0"):
         tally.skip(0, "the last frame is cut short")
+
+
+def _time_us(whole_object: bytearray, start_us: int) -> int | None:
+    if len(whole_object) < _OBJECT.size + _STAMP.size:
+        return None
+    unit, time = _STAMP.unpack_from(whole_object, _OBJECT.size)
+    return start_us + int(time * 10 if unit == _TENS_OF_US else time // 1000)
 
 
 def _sized(data: bytes | bytearray, start: int, path: Path) -> tuple[int, int]:

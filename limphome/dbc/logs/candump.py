@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from limphome.dbc.frames import Frame
 from limphome.dbc.logs import cells
-from limphome.dbc.logs.tally import Batch, Odd, Tally
+from limphome.dbc.logs.tally import Batch, Kind, Odd, Tally
 from limphome.dbc.logs.times import are_deltas
 
 _MAX_IDS_REMEMBERED = 50_000
@@ -55,7 +55,7 @@ class DeltaParser:
         if start := re.match(_START, line.lstrip()):
             self._time_us += cells.time_us(start["time"].rstrip(), 1e6)
         read = parse_line(line)
-        return (self._time_us, *read[1:]) if isinstance(read, tuple) else read
+        return (self._time_us, *read[1:]) if isinstance(read, tuple) else read and Odd(read.kind, self._time_us)
 
 
 def read(blocks: Iterable[tuple[int, str]], tally: Tally) -> Iterator[Batch]:
@@ -74,6 +74,7 @@ def read(blocks: Iterable[tuple[int, str]], tally: Tally) -> Iterator[Batch]:
             try:
                 batch = _cut_up(plain, frame_ids)
                 lines = len(batch.times_us)
+                tally.margins.note_frames()
             except ValueError:  # Half a byte, which the pattern leaves to this place because that is quicker.
                 batch, lines = tally.read_lines(parse_line, plain.split("\n"), number), plain.count("\n")
             number += lines
@@ -96,10 +97,10 @@ def parse_line(line: str) -> Frame | Odd | None:
     time_us = cells.clock_us(time) if ":" in time else cells.time_us(time, 1e6)
     number = cells.whole(match["id"], 16, "id")
     if number >> 29 == 1:  # SocketCAN's error flag, alone above the id.
-        return Odd.ERROR
+        return Odd(Kind.ERROR, time_us)
     frame_id = cells.frame_id(number, len(match["id"]) > 3)
     if data[:1] in ("r", "R") and re.fullmatch(r"r[0-9a-f]?|remote request", data, re.I):
-        return Odd.REMOTE
+        return Odd(Kind.REMOTE, time_us)
     if logged:
         return time_us, match["channel"], frame_id, cells.hex_payload(data.replace(".", ""))
     length = int(match["length"]) if match["length"] else min(int(match["dlc"], 16), _CLASSIC_BYTES)

@@ -54,6 +54,7 @@ class Clocks:
 
     def __init__(self, ahead: Lookahead, path: Path, tally: Tally) -> None:
         self.lag_us = 0  # the most that a frame was behind an earlier line, where that is more than loggers do
+        self.are_several = False  # whether a channel has a clock of its own
         self._ahead, self._path, self._tally = ahead, path, tally
         self._clocks: dict[str, _Clock] = {}
         self._start_us = self._latest_us = self._previous_us = NEVER_US
@@ -188,6 +189,7 @@ class Clocks:
         if -MAX_REORDERING_US <= offset_us < 0 and clock.first_us > self._start_us - _LEAST_OFFSET_US:
             clock.delay_us = -offset_us
         elif offset_us:
+            self.are_several = True
             self._shift(clock, -offset_us)
             clock.first_us = clock.last_us = clock.first_us - offset_us
             self._tally.shifts += 1

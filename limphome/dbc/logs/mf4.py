@@ -6,6 +6,7 @@ python-can's reader needs channels that are optional, and takes every id as exte
 import gc
 import heapq
 import itertools
+import math
 import re
 import sys
 from collections.abc import Iterator
@@ -33,9 +34,14 @@ def read(stream: Stream, tally: Tally) -> Iterator[Batch]:
         kinds = [_kind(group) for group in file.groups]
         if not any(kinds):
             raise InputError(f"holds no CAN frames ({_DATA}); signals that are decoded cannot be read", stream.path)
-        for kind, group in zip(kinds, file.groups, strict=True):
-            tally.error_frames += group.channel_group.cycles_nr * (kind == _ERROR)
-            tally.remote_frames += group.channel_group.cycles_nr * (kind == _REMOTE)
+        ends_us = []  # of the groups of error and remote frames
+        for index, kind in enumerate(kinds):
+            records = file.groups[index].channel_group.cycles_nr
+            tally.error_frames += records * (kind == _ERROR)
+            tally.remote_frames += records * (kind == _REMOTE)
+            if records and kind in (_ERROR, _REMOTE):
+                ends_us += [_time_us(file, index, record) for record in (0, records - 1)]
+        tally.margins.note_other(min(filter(None, ends_us), default=None), is_traffic=True)
         groups = [_Group(file, index, stream.path) for index, kind in enumerate(kinds) if kind == _DATA]
         # The standard counts buses from 1. python-can writes whatever number the adapter or another log gave it.
         by_python_can = kinds == [_DATA, _ERROR, _REMOTE] and list(groups[0].fields) == _PYTHON_CAN_FIELDS
@@ -46,6 +52,13 @@ def read(stream: Stream, tally: Tally) -> Iterator[Batch]:
         frames = heapq.merge(*(group.frames(tally) for group in groups), key=itemgetter(0))
         while batch := list(itertools.islice(frames, BATCH_FRAMES)):
             yield Batch.of(batch)
+        tally.margins.note_frames()
+        tally.margins.note_other(max(filter(None, ends_us), default=None), is_traffic=True)
+
+
+def _time_us(file: Any, index: int, record: int) -> int | None:
+    time_s = float(file.get_master(index, record_offset=record, record_count=1)[0])
+    return round((file.header.start_time.timestamp() + time_s) * 1e6) if time_s and math.isfinite(time_s) else None
 
 
 def _open(asammdf: Any, path: Path) -> Any:

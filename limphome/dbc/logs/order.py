@@ -27,18 +27,25 @@ _FEW_FRAMES = 100
 def in_order(batches: Iterable[Batch], path: Path, tally: Tally) -> Iterator[Iterator[Frame]]:
     ahead = Lookahead(batches)
     clocks, window, frames = Clocks(ahead, path, tally), _Window(path, tally), 0
+    shift_us = 0
     for batch in ahead:
         if not frames:
             require_clock(batch, path, tally)
-        frames += len(batch.times_us)
         if clocks.take_as_written(batch):
             window.append(batch)
         else:
-            window.merge(batch._replace(times_us=clocks.corrected(batch)))
+            times_us = clocks.corrected(batch)
+            shift_us = (times_us[-1] - batch.times_us[-1]) * bool(tally.shifts)
+            window.merge(batch._replace(times_us=times_us))
+        if not frames:
+            tally.start_us = window.first_us if clocks.are_several else tally.margins.start_us(window.first_us)
+        frames += len(batch.times_us)
         yield window.take(window.settled(MAX_REORDERING_US + 2 * clocks.lag_us))
     if tally.held_frames > max(frames * 0.9, _FEW_FRAMES):
         raise InputError(f"{RUNS_BACKWARDS}. Or it has delta times; {tally.delta_advice}", path)
     clocks.finish()
+    if frames:
+        tally.end_us = window.last_us if clocks.are_several else tally.margins.end_us(window.last_us, shift_us)
     yield window.take(None)
 
 
@@ -52,6 +59,14 @@ class _Window:
         self._frame_ids: list[int] = []
         self._columns: tuple[list[Any], ...] = (self._times_us, self._channels, self._frame_ids, [])
         self._taken_us = NEVER_US
+
+    @property
+    def first_us(self) -> int:
+        return self._times_us[0]
+
+    @property
+    def last_us(self) -> int:
+        return self._times_us[-1]
 
     def append(self, batch: Batch) -> None:
         start = len(self._times_us)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from limphome.dbc.frames import FD_LENGTHS, Frame
 from limphome.dbc.logs import cells
-from limphome.dbc.logs.tally import Odd, Tally
+from limphome.dbc.logs.tally import Kind, Odd, Tally
 from limphome.errors import InputError
 from limphome.files.grids import DELIMITERS
 from limphome.files.tables import MAX_ROWS_ABOVE_HEADER, Column, fold, match_columns
@@ -194,18 +194,26 @@ class Parser:
             if not (is_first and cell["time stamp"].lower() in _NO_VALUE):
                 self._summed_us += self._time_us(cell["time stamp"])
         if _flag(cell, "error") or "error" in kind:
-            return Odd.ERROR
-        if kind in _EVENTS or kind in _TX_REQUESTS or self._is_tx_request(row):
-            return None
+            return self._odd(Kind.ERROR, cell)
+        if kind in _EVENTS:
+            return self._odd(Kind.EVENT, cell)
+        if kind in _TX_REQUESTS or self._is_tx_request(row):
+            return self._odd(Kind.REQUEST, cell)
         time_us = self._summed_us if self._tally.summed_times else self._time_us(cell["time stamp"])
         frame_id = self._frame_id(cell, kind)
         if _flag(cell, "remote") or "remote" in kind or "rtr" in kind:
-            return Odd.REMOTE
+            return Odd(Kind.REMOTE, time_us)
         channel = self._channel(cell.get("channel", "0"))
         if channel is None:
             self._tally.stray_ids.add(frame_id)
             raise ValueError("the cell of the bus names no bus")
         return time_us, channel, frame_id, self._payload(cell, row)
+
+    def _odd(self, kind: Kind, cell: dict[str, str]) -> Odd:
+        try:
+            return Odd(kind, self._summed_us if self._tally.summed_times else self._time_us(cell["time stamp"]))
+        except ValueError:
+            return Odd(kind, None)
 
     def _time_us(self, text: str) -> int:
         if ":" in text or not self._unit:

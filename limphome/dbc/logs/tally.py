@@ -2,21 +2,31 @@
 
 import enum
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from limphome.dbc.frames import Frame
+from limphome.dbc.logs.margins import Margins
 
 MAX_LINES_SHOWN = 10
 
 
-class Odd(enum.Enum):
-    """A frame that carries no data."""
-
+class Kind(enum.Enum):
     ERROR = enum.auto()
     REMOTE = enum.auto()
+    REQUEST = enum.auto()  # to send. The frame is logged again when it goes out
+    EVENT = enum.auto()
 
 
-# Gives None for a line that is understood but is no frame, and raises ValueError for one that is not.
+@dataclass(slots=True)
+class Odd:
+    """Something in a log that is no data frame."""
+
+    kind: Kind
+    time_us: int | None
+
+
+# Gives None for a line that says nothing of the bus, and raises ValueError for one that is not understood.
 LineParser = Callable[[str], Frame | Odd | None]
 
 
@@ -46,6 +56,9 @@ class Tally:
         self.guesses: list[str] = []
         self.stray_ids: set[int] = set()  # of frames whose channel is junk
         self.channels = 0  # how many have been read so far
+        self.margins = Margins()
+        self.start_us: int | None = None  # of the whole log, on the time line of its frames
+        self.end_us: int | None = None
         # What the reader knows of its format.
         self.first_channel: int | None = None  # the number of the first bus
         self.summed_times = False  # whether the file has delta times
@@ -56,10 +69,9 @@ class Tally:
             self.guesses.append(guess)
 
     def count(self, odd: Odd) -> None:
-        if odd is Odd.ERROR:
-            self.error_frames += 1
-        else:
-            self.remote_frames += 1
+        self.error_frames += odd.kind is Kind.ERROR
+        self.remote_frames += odd.kind is Kind.REMOTE
+        self.margins.note_other(odd.time_us, is_traffic=odd.kind is not Kind.EVENT)
 
     def skip(self, number: int, cause: str, line: str = "") -> None:
         self.skipped += 1
@@ -81,6 +93,7 @@ class Tally:
                 continue
             if isinstance(read, tuple):
                 frames.append(read)
+                self.margins.note_frames()
             elif read:
                 self.count(read)
         return Batch.of(frames)

@@ -4,13 +4,13 @@ import re
 
 from limphome.dbc.frames import FD_LENGTHS, Frame
 from limphome.dbc.logs import cells
-from limphome.dbc.logs.tally import Odd, Tally
+from limphome.dbc.logs.tally import Kind, Odd, Tally
 
 # In the letters of $COLUMNS: number, time offset, bus, type, id, reserved, DLC (or l, length), data.
 _COLUMNS = {"1.0": "NOILD", "1.1": "NOTILD", "1.2": "NOBTILD", "1.3": "NOBTIRLD"}
 _CLASSIC_TYPES = ("RX", "TX", "DT")
 _FD_TYPES = ("FD", "FB", "FE", "BI")
-_EVENT_TYPES = ("WARNG", "ST", "EC", "EV", "TXRQ")
+_EVENT_TYPES = ("WARNG", "ST", "EC", "EV")
 _BUS_STATUS_ID = "FFFFFFFF"
 _US_PER_DAY = 86_400e6
 # $STARTTIME counts days from 30 December 1899.
@@ -36,12 +36,14 @@ class Parser:
         words = line.upper().split()
         column = dict(zip(self._columns, words, strict=False))
         kind = column.get("T", "DT")
-        if kind in _EVENT_TYPES or column.get("d") == "TXRQ" or (kind == "DT" and column.get("I") == _BUS_STATUS_ID):
-            return None
+        if "TXRQ" in (kind, column.get("d")):
+            return self._odd(Kind.REQUEST, column)
+        if kind in _EVENT_TYPES or (kind == "DT" and column.get("I") == _BUS_STATUS_ID):
+            return self._odd(Kind.EVENT, column)
         if kind in ("ER", "ERROR"):
-            return Odd.ERROR
+            return self._odd(Kind.ERROR, column)
         if kind == "RR" or column.get("D") == "RTR":
-            return Odd.REMOTE
+            return self._odd(Kind.REMOTE, column)
         if kind not in _CLASSIC_TYPES + _FD_TYPES:
             raise ValueError("the type of the line is unknown")
         if len(words) < len(self._columns) - 1:
@@ -57,6 +59,12 @@ class Parser:
             cells.frame_id(cells.whole(column["I"], 16, "id"), len(column["I"]) > 4),
             cells.listed_payload(words[len(self._columns) - 1 :], length),
         )
+
+    def _odd(self, kind: Kind, column: dict[str, str]) -> Odd:
+        try:
+            return Odd(kind, self._start_us + cells.time_us(column.get("O", ""), 1e3))
+        except ValueError:
+            return Odd(kind, None)
 
     def _read_setting(self, name: str, value: str) -> None:
         if name == "$FILEVERSION":
