@@ -224,7 +224,7 @@ def test_a_value_that_is_frozen_at_the_end_has_not_passed_a_stuck_check(watched,
 
 def test_a_stuck_check_that_is_disabled_each_time_before_it_can_tell_has_not_passed(watched):
     senders = {"body": lambda step: frame(step % 50 != 49), "engine": lambda step: frame(rpm=min(step, 20))}
-    assert watched(STUCK + 'duration = "1 s"\n' + IGNITION, steps=2010, **senders).undecided > 0.9
+    assert watched(STUCK + 'duration = "1 s"\n' + IGNITION, steps=2010, **senders).blind > 0.9
 
 
 def test_a_set_point_that_never_settles_hides_no_error(watched):
@@ -287,3 +287,37 @@ def test_limits_are_exact_for_64_bits(replay, keys, good, bad):
             f'signal = "WIDE.X"\n{keys}\n', steps=2, wide=lambda step, v=values: v[step].to_bytes(8, "little")
         )
         assert len(made.findings().dtcs) == dtcs
+
+
+def flickering(step):
+    """From 10 s to 30 s, the ignition is off for one frame in 2 s."""
+    return frame(not (1000 <= step < 3000 and step % 200 == 0))
+
+
+@pytest.mark.parametrize("faulty", [False, True])
+def test_an_enable_that_flickers_hides_no_frozen_value(watched, faulty):
+    def engine(step):
+        return frame(rpm=0 if faulty and 1000 <= step < 2800 else step)
+
+    time = watched(STUCK + 'duration = "5 s"\n' + IGNITION, steps=6000, body=flickering, engine=engine)
+    assert (time.blind, bool(time.cause)) == (near(0.3 * faulty), faulty)
+
+
+@pytest.mark.parametrize("faulty", [False, True])
+def test_an_enable_that_flickers_hides_no_outage(watched, faulty):
+    def engine(step):
+        return not (faulty and 1000 <= step < 2800) and frame()
+
+    time = watched(MESSAGE + 'timeout = "3 s"\n' + IGNITION, steps=6000, body=flickering, engine=engine)
+    assert (time.blind > 0.25, bool(time.cause)) == (faulty, faulty)
+
+
+@pytest.mark.parametrize(
+    ("message", "sent", "stopped"),
+    [("ENGINE", range(500), True), ("ENGINE", range(0, 1500, 100), False), ("WIDE", range(500), False)],
+    ids=["cyclic", "irregular", "no cycle time"],
+)
+def test_a_message_without_a_timeout_may_not_die_if_it_keeps_a_cycle(watched, message, sent, stopped):
+    sender = {message.lower(): lambda step: step in sent and bytes(4 if message == "ENGINE" else 8)}
+    time = watched(f'kind = "message"\nmessage = "{message}"\ntimeout = false\n', **sender)
+    assert time.cause == ("ENGINE kept its cycle time, and then stopped coming" if stopped else None)

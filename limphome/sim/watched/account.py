@@ -74,6 +74,12 @@ class Account:
                 gap = (gap_ticks, self._gap_from_tick, self._gap_cause)
                 self._longest_gap = max(gap, self._longest_gap or gap)
 
+    def rebook(self, ticks: int, booked: State, state: State) -> None:
+        """So much time turns out to have been something else than it was booked as."""
+        if ticks := min(ticks, self.ticks[booked]):
+            self.ticks[booked] -= ticks
+            self.ticks[state] += ticks
+
     def _change(self, state: State, held_ticks: int) -> None:
         if not isinstance(self.state, Blind):
             self._gap_from_tick = self._booked_tick - (0 if self.state is Doing.DISABLED else held_ticks)

@@ -25,6 +25,7 @@ class Input:
     sporadic: bool
     max_age_ticks: int
     held_ticks: int
+    missed_cycles_ticks: int  # by the database's cycle time, or 0
     first_due_tick: int
     lost: Blind
 
@@ -97,6 +98,7 @@ class Inputs:
         planned = [self._plan.messages[message] for message in messages]
         max_age_ticks = max((source.max_age_ticks for source in sources), default=0)
         due_us = [message.timeout_us or MISSED_CYCLES * (message.layout.cycle_time_us or 0) for message in planned]
+        cycle_us = max((message.layout.cycle_time_us or 0 for message in planned), default=0)
         return Input(
             name=name,
             messages=tuple(messages),
@@ -104,6 +106,7 @@ class Inputs:
             sporadic=bool(planned) and all(message.sporadic and not message.timeout_us for message in planned),
             max_age_ticks=max_age_ticks,
             held_ticks=min(max_age_ticks, -(-max([LONGEST_GAP_US, *due_us]) // self._plan.tick_us)),
+            missed_cycles_ticks=MISSED_CYCLES * cycle_us // self._plan.tick_us,
             first_due_tick=max((source.max_age_ticks + source.startup_ticks for source in sources), default=0),
             lost=Blind(f"{name} {lack}", is_gap=True),
         )

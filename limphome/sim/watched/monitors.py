@@ -19,6 +19,9 @@ from limphome.spec.kinds.message import MISSED_CYCLES
 Callbacks = list[dict[Callable[[int], None], None]]
 
 _UNDER_WAY = "it ended on its way to failing"
+_CUT_SHORT = Blind("it was disabled again before it could judge")
+# So many frames show that a message keeps its cycle.
+_REGULAR_FRAMES = 10
 
 
 class Followed:
@@ -128,7 +131,6 @@ class FollowedSignals(Followed):
         self.messages = tuple({message for each in self._inputs for message in each.messages})
         self._has_cold_spares = isinstance(monitor.check, Standby) and monitor.check.start_ticks > 0
         self._held_too_long = [i for i in self._inputs if i.held_ticks < i.max_age_ticks and not i.sporadic]
-        self._fruitless_ticks = 0
         account.excuse_until(self._first_due_tick(self._inputs))
 
     def look(self, tick: int) -> None:
@@ -180,12 +182,11 @@ class FollowedSignals(Followed):
 
     def _credit_the_wait(self) -> None:
         """A stuck check has no verdict until the value moves. It was watching, unless it is disabled before then."""
-        ticks = self.account.ticks
+        waited_ticks = self.account.ticks[Doing.UNDECIDED]
         if self._verdict != NOT_TESTED:
-            ticks[Doing.PASSING] += ticks[Doing.UNDECIDED] - self._fruitless_ticks
-            ticks[Doing.UNDECIDED] = self._fruitless_ticks
+            self.account.rebook(waited_ticks, Doing.UNDECIDED, Doing.PASSING)
         elif self._monitor.enable and not self._monitor.enable.met:
-            self._fruitless_ticks = ticks[Doing.UNDECIDED]
+            self.account.rebook(waited_ticks, Doing.UNDECIDED, _CUT_SHORT)
 
     def _unfinished(self, tick: int, watched_ticks: int) -> str | None:
         monitor = self._monitor
@@ -210,13 +211,15 @@ class FollowedMessage(Followed):
         self._input = inputs.message(message)
         self._timeout_ticks: int | None = self._monitor.check.timeout_ticks
         self._frames = 0
-        self._overdue_tick = 0
+        self._heard_tick = self._overdue_tick = 0
+        self._grace_from_tick: int | None = None
         account.excuse_until(self._first_due_tick([self._input]))
 
     def look(self, tick: int) -> None:
         account, message, enable = self.account, self._input, self._monitor.enable
         if message.sources[0].frames != self._frames:
-            self._frames, self._overdue_tick = message.sources[0].frames, tick + message.held_ticks + 1
+            self._frames, self._heard_tick = message.sources[0].frames, tick
+            self._overdue_tick = tick + message.held_ticks + 1
         if enable and not enable.met and (held_off := self._held_off(receiving=True)):
             silent = self._held_off(receiving=False) or held_off
             account.enter(tick, held_off, then=(self._overdue_tick, silent))
@@ -227,11 +230,32 @@ class FollowedMessage(Followed):
         else:
             silent = self._held_off(receiving=False) or message.lost
             account.enter(tick, self._judging(), then=(self._overdue_tick, silent), held_ticks=message.held_ticks + 1)
+        if enable and self._timeout_ticks:
+            self._follow_the_grace(tick, self._timeout_ticks)
         self._poll(self._verdict == NOT_TESTED or not self._timeout_ticks)
+
+    def _follow_the_grace(self, tick: int, timeout_ticks: int) -> None:
+        """Each enabling gives the message its timeout anew, so a condition that flickers can hide its absence."""
+        if self._verdict != NOT_TESTED:
+            self._grace_from_tick = None
+        elif all(condition.holds for condition in self._conditions):
+            self._grace_from_tick = self._enabled_tick() - timeout_ticks
+        elif self._grace_from_tick is not None:
+            if self._heard_tick < self._grace_from_tick < tick and self._heard_tick + timeout_ticks < tick:
+                self.account.rebook(tick - self._grace_from_tick, Doing.DISABLED, _CUT_SHORT)
+            self._grace_from_tick = None
+
+    def _ceased(self, tick: int) -> str | None:
+        """`timeout = false` excuses silence, but not the end of a message that kept the database's cycle."""
+        message, silent_ticks = self._input, tick - self._heard_tick
+        regular = self._frames >= _REGULAR_FRAMES and self._heard_tick <= self._frames * message.missed_cycles_ticks
+        long = silent_ticks > max(self.account.longest_gap_ticks, message.missed_cycles_ticks)
+        ceased = regular and long and message.missed_cycles_ticks and self.account.state is not Doing.DISABLED
+        return f"{message.name} kept its cycle time, and then stopped coming" if ceased else None
 
     def _unfinished(self, tick: int, watched_ticks: int) -> str | None:
         if not self._timeout_ticks:
-            return None
+            return self._ceased(tick)
         if self._timeout_ticks >= watched_ticks:
             return self._too_short("timeout")
         return self._stopped(self._input, self._timeout_ticks - self._monitor.check.ticks_left(tick & TICK_MASK), tick)
