@@ -129,6 +129,13 @@ def test_a_dm1_that_the_end_cuts_off_may_be_the_first_with_faults(before, unread
     assert observe(timed(before + transfer(THREE_FAULTS)[:2]), end_s=0)[1].faults_unread == unread
 
 
+@pytest.mark.parametrize(("after", "unread"), [([], True), ([single(NO_FAULT)], False)])
+def test_a_transfer_that_the_start_cuts_off_may_be_the_only_dm1(after, unread):
+    observer = Observer()
+    list(observer.tap(timed(transfer(THREE_FAULTS)[1:] + after)))
+    assert observer.faults_unread == unread
+
+
 @given(st.randoms(use_true_random=False))
 def test_transfers_of_other_routes_and_channels_interleave(generator):
     routes = [(c, s, d) for c in ("a", "b") for s, d in ((0, 0xFF), (0, 3), (3, 0), (3, 0xFF), (0, 4))]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from limphome.dbc.frames import EXTENDED, Frame
+from limphome.dbc.frames import EXTENDED, Frame, source_address
 from limphome.dbc.j1939 import dm
 from limphome.dbc.j1939.faults import Collector, Report
 from limphome.dbc.j1939.transport import Reassembler
@@ -24,6 +24,7 @@ class Observer:
         self.added = 0
         self.transport = Reassembler()
         self._collector = Collector()
+        self._senders: set[tuple[str, int]] = set()  # of whole transfers, by channel and source address
 
     def tap(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         """Each frame, followed by the messages that are complete with it. The state lasts over calls."""
@@ -57,10 +58,13 @@ class Observer:
     def unread_sources(self) -> set[int]:
         """The senders of what could not be read, and was a DM1 or a DM2 or may have been one."""
         listed = {(report.channel, report.source, report.pgn) for report in self.reports if report.faults}
+        heard = self._senders | {(report.channel, report.source) for report in self.reports}
         return {
             *(kind.source for kind in self.transport.broken if kind.pgn is None or kind.pgn in dm.NAMES),
             # Only a list of several faults needs a transfer, so one that was cut off still says that there are some.
             *(cut[1] for cut in self.transport.cut if cut[2] in dm.NAMES and cut not in listed),
+            # A DM1 comes again each second. If nothing came after packets without their announcement, it may be one.
+            *(cut[1] for cut in self.transport.cut if cut[2] is None and cut[:2] not in heard),
             *(report.source for report in self.reports if report.cut_short),
         }
 
@@ -88,6 +92,7 @@ class Observer:
     def _add(self, messages: Sequence[Frame]) -> Sequence[Frame]:
         self.added += len(messages)
         for message in messages:
+            self._senders.add((message[1], source_address(message[2])))
             if message[2] & _PGN_MASK in _DIAGNOSTIC_IDS:
                 self._collect(message)
         return messages
