@@ -20,9 +20,14 @@ def cause(plan: Plan, dtc: Dtc) -> list[str]:
     times = f", {dtc.occurrences:,} times" if dtc.occurrences > 1 else ""
     units = {plan.signals[index].name: plan.signals[index].unit for index in plan.events[dtc.event].snapshot}
     return [reason_text(dtc) + where + times] + [
-        f"{name} unknown" if value is None else f"{name} = {value:.6g} {units[name]}".rstrip()
+        f"{name} unknown" if value is None else f"{name} = {_number(value)} {units[name]}".rstrip()
         for name, value in dtc.snapshot.items()
     ]
+
+
+def _number(value: float) -> str:
+    """A whole number keeps all its digits, since the last may be the one that broke a limit."""
+    return f"{value:.0f}" if 1e6 <= abs(value) <= 2**53 and value % 1 == 0 else f"{value:.6g}"
 
 
 def describe(plan: Plan, dtc: Dtc) -> str:

@@ -80,7 +80,7 @@ class Document:
     def choice(self, element: Element, path: str, choices: Sequence[str]) -> str:
         """The first of the choices is the default."""
         if (found := element.first(path)) and found.text not in choices:
-            raise self.refusal(found, f'is "{found.text[:40]}", which is none of {", ".join(choices)}')
+            raise self.refusal(found, f'is "{found.text[:40]}", which is none of {", ".join(filter(None, choices))}')
         return found.text if found else choices[0]
 
     def big_endian(self, element: Element, path: str, *, default: bool = False) -> bool:

@@ -222,7 +222,7 @@ def _given_bands(given: str, sources: Sequence[Source]) -> list[tuple[Source, tu
     source = next((source for source in sources if source.reference == name), None)
     if source is None:
         problem = unknown("flag or mode in the logs", name, (source.reference for source in sources))
-        raise InputError(f"--ignition: {problem}")
+        raise InputError(f"--ignition: {problem}. It takes a signal of up to 8 bits and 8 values, not multiplexed")
     if equals:
         raws = [raw for raw in source.values if _is_called(source.signal, raw, value)]
         if not raws:
