@@ -6,15 +6,20 @@ WASM := tests/micropython/node_modules
 UNIX_PORT := .venv-micropython
 LOWER_BOUNDS ?= .venv-lower-bounds
 WINDOWS ?= .venv-windows
-PYTEST_ARGS ?= -n auto
+PYTEST_ARGS ?= -n auto --dist worksteal -m "not slow"
 
-.PHONY: demo test lower-bounds windows lint core-coverage fuzz mutation benchmarks vcan picture
+.PHONY: demo test slow lower-bounds windows lint core-coverage fuzz mutation benchmarks vcan picture
 
 demo: .venv-demo/installed
 	.venv-demo/bin/limphome demo
 
+# The tests start many processes. Where PYTHONDONTWRITEBYTECODE is set, each would compile limphome anew.
 test: $(VENV)/installed $(WASM) $(UNIX_PORT)
+	$(BIN)/python -m compileall -q limphome
 	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+slow: $(VENV)/installed $(UNIX_PORT)
+	$(BIN)/python -m pytest -n auto -m slow
 
 # The environment may be another checkout's, so limphome itself is installed each time.
 lower-bounds: $(LOWER_BOUNDS)/installed $(WASM) $(UNIX_PORT)

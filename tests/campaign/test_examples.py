@@ -21,6 +21,7 @@ distributed = pytest.importorskip("distributed")
 EXAMPLES = Path(limphome.__file__).parent / "examples"
 THROTTLE = EXAMPLES / "throttle" / "campaign.toml"
 RUNS = 3
+SLOW_EXAMPLES = [pytest.param(name, marks=pytest.mark.slow) for name in ("throttle", "hospital")]
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +36,7 @@ def cluster():
         yield started
 
 
-@pytest.fixture(scope="module", params=["throttle", "brake", "hospital"])
+@pytest.fixture(scope="module", params=["brake", *SLOW_EXAMPLES])
 def example(request, tmp_path_factory):
     path = EXAMPLES / request.param / "campaign.toml"
     return path, run_campaign(path, tmp_path_factory.mktemp("plain"), runs=RUNS, jobs=1, plain=True)
@@ -117,6 +118,7 @@ def throttle_outcomes(modes, without):
     return [{each.outcome for each in results if each.mode == mode and each.outcome.dangerous} for mode in modes]
 
 
+@pytest.mark.slow
 def test_the_throttles_coverage_falls_with_the_monitors_on_which_it_rests():
     modes = ("setpoint_cell_stuck", "pedal_1_to_supply", "bridge_drives_open")
     monitors = ModelSource(THROTTLE).open().system.monitors

@@ -85,6 +85,7 @@ def throttle(tmp_path):
     return folder
 
 
+@pytest.mark.slow
 def test_weakening_the_monitors_lowers_the_verdict(limphome, throttle):
     def verdict(name):
         run = limphome("campaign", throttle / "campaign.toml", "-o", throttle / name, "--runs=12", "--jobs=1", "--json")

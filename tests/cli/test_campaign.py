@@ -149,6 +149,7 @@ def test_the_demo_runs_twice_and_ends_with_the_verdict(limphome, tmp_path, monke
     assert "SIL and ASIL verdict" in (tmp_path / "demo" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_compare_shows_the_hospitals_check_closing_its_blind_spot(limphome, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert limphome("init", "ward", "--example", "hospital").exit_code == 0

@@ -96,6 +96,7 @@ def outcomes(limphome, campaign, folder, *options):
 
 
 @needs_pty
+@pytest.mark.slow
 def test_campaigns_over_slcan_and_on_a_board_give_the_simulations_outcomes(tmp_path, limphome):
     from tests.hil.board.support import unix_board
 
