@@ -39,6 +39,8 @@ install() {
     wine winecfg -v win10
     python -m ensurepip
     python -m pip install --quiet --no-compile hatchling editables -e "$(windows_path "$checkout")[test]"
+    # On Windows, Dask waits until it reads one time five times over. Wine's clock is too fine for that.
+    sed -i 's/^if WINDOWS and /if False and /' "$home/Lib/site-packages/distributed/metrics.py"
     echo "$checkout" >"$folder/checkout"
 }
 

@@ -14,6 +14,7 @@ from limphome.hil.bus.adapters.socketcan import SocketCanDriver
 from limphome.hil.bus.adapters.vector import VectorDriver
 from limphome.hil.bus.address import BusAddress
 from limphome.hil.bus.drivers import Controller, Driver, cause_of
+from limphome.hil.com_ports import without_quoted_error
 
 # An interface that is not here, such as a plug-in of python-can, gets the plain Driver.
 DRIVERS: dict[str, type[Driver]] = {
@@ -72,4 +73,4 @@ def _why(error: Exception) -> str:
         return "the vendor's library is missing"
     if isinstance(error, LookupError | TypeError | AttributeError) or "invalid literal" in str(error):
         return "the driver cannot use this channel, or one of the values of --bus-kwargs"
-    return cause_of(error)
+    return without_quoted_error(cause_of(error))
