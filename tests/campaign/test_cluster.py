@@ -95,6 +95,7 @@ def test_a_workers_error_travels_without_paths(address, traffic, tmp_path, spoil
     with closing(ClusterPool(address, parcel)) as pool, pytest.raises(error, match=words):
         list(pool.run([["a job that is never reached"]]))
     assert isinstance(traffic[-1], error) and traffic[-1].__cause__ is traffic[-1].__context__ is None
+    traffic[-1].__traceback__ = None  # the client has added this one
     assert_portable(traffic, tmp_path)
 
 

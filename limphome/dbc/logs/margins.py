@@ -1,16 +1,18 @@
 """The time that a log shows before its first data frame and after its last. An outage there is an outage too."""
 
+from dataclasses import dataclass
+
 # A line that is further from the data frames is not on their clock.
 _MAX_MARGIN_US = 24 * 3600 * 10**6
 
 
+@dataclass
 class Margins:
     """Tell it of the lines in the order of the file. Times are as written."""
 
-    def __init__(self) -> None:
-        self._before_us: int | None = None
-        self._after_us: int | None = None
-        self._has_frames = False
+    _before_us: int | None = None
+    _after_us: int | None = None
+    _has_frames: bool = False
 
     def note_frames(self) -> None:
         self._has_frames, self._after_us = True, None
