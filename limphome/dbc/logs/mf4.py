@@ -66,7 +66,8 @@ def _open(asammdf: Any, path: Path) -> Any:
     hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
     try:
         try:
-            return asammdf.MDF(path)
+            # Where its own look at the frames fails, asammdf 8.0 gives every group the times of the first.
+            return asammdf.MDF(path, process_bus_logging=False)
         except Exception:  # It lets any kind of exception through, and each holds on to the half-made object.
             pass
         gc.collect()
