@@ -17,7 +17,7 @@ sys.path.insert(0, str(ROOT))
 from limphome.dbc import Recording  # noqa: E402
 from limphome.errors import SetupError  # noqa: E402
 from limphome.hil.board import BoardEngine, write_bundle  # noqa: E402
-from limphome.sim.replay import Replay  # noqa: E402
+from limphome.replay.player import Replay  # noqa: E402
 from limphome.sim.simulation import Simulation  # noqa: E402
 from limphome.spec import load_plan  # noqa: E402
 from tests.hil.board.support import spoiled, unix_board  # noqa: E402

@@ -12,8 +12,8 @@ from limphome.campaign.settling import Motion, first_window_us, look_times_us, r
 from limphome.campaign.system import GoalInfo
 from limphome.campaign.watch import Watched, watched_by
 from limphome.campaign.worker import Modelled
+from limphome.experiment.target import ModelError, Observation, Quantity, WithPlant
 from limphome.hil.errors import LateRun, NotInjectable, too_many_invalid
-from limphome.sim.target import ModelError, Observation, Quantity, WithPlant
 
 _T = TypeVar("_T")
 TRIES = 3

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 
-from limphome.campaign.answers import is_revealed
 from limphome.campaign.bounds import CONFIDENCE
+from limphome.campaign.breakdowns import is_revealed
 from limphome.campaign.coverage import Coverage
 from limphome.campaign.inputs import changed
 from limphome.campaign.measurement import OLDER_METHOD, Measurement

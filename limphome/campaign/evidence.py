@@ -8,7 +8,7 @@ from limphome.campaign.inputs import changed, hash_file, name_files, relative
 from limphome.campaign.measurement import OLDER_METHOD, Measurement, Origin
 from limphome.campaign.sources import ModelSource, Source, model_settings
 from limphome.errors import InputError
-from limphome.sim.campaign_file import load_campaign
+from limphome.experiment.campaign_file import load_campaign
 
 
 def origin_of(source: Source, files: Iterable[Path], results_folder: Path) -> Origin:

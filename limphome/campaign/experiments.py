@@ -10,10 +10,10 @@ from functools import cached_property
 from itertools import accumulate
 from random import Random
 
+from limphome.experiment.tables import Scenario
+from limphome.experiment.target import Variable
 from limphome.faults import Fault
 from limphome.faults.modes import FailureMode, Pair
-from limphome.sim.tables import Scenario
-from limphome.sim.target import Variable
 
 # With no miss, 29 dangerous runs support a claim of 90 % and 299 one of 99 %.
 FEWEST_PER_MODE, MOST_PER_MODE = 30, 300

@@ -20,7 +20,7 @@ from limphome.campaign.settling import (
 )
 from limphome.campaign.system import GoalInfo
 from limphome.campaign.watch import Watch, watched_by
-from limphome.sim.target import (
+from limphome.experiment.target import (
     NORMAL,
     Observation,
     Quantity,

@@ -16,9 +16,8 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from limphome.errors import LimphomeError
+from limphome.experiment.target import ModelError, Observation, Quantity, Standing, Trace, Variable
 from limphome.faults import Fault
-from limphome.sim.target import ModelError, Observation, Quantity, Standing, Variable
-from limphome.sim.trace import Trace
 
 _DEPTH = 5
 _CONSTANT = (type(None), bool, int, str, bytes)

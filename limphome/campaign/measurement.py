@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 
-from limphome.campaign.answers import MonitorShare, PairCoverage, SizeRange, monitor_shares, size_ranges
+from limphome.campaign.breakdowns import MonitorShare, PairCoverage, SizeRange, monitor_shares, size_ranges
 from limphome.campaign.coverage import Coverage
 from limphome.campaign.experiments import Group
 from limphome.campaign.margins import Margin, margins

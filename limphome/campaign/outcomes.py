@@ -8,7 +8,7 @@ from typing import NamedTuple
 from limphome.campaign.experiments import Experiment, Group
 from limphome.campaign.system import GoalInfo
 from limphome.campaign.watch import Watched
-from limphome.sim.target import Report
+from limphome.experiment.target import Report
 
 
 class Outcome(StrEnum):

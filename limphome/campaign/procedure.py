@@ -14,8 +14,8 @@ from limphome.campaign.runs import CopiedRuns, Runs, cause_of
 from limphome.campaign.system import GoalInfo
 from limphome.campaign.watch import Watch, Watched
 from limphome.errors import InputError, LimphomeError
+from limphome.experiment.target import NORMAL, Simulated, Target, Variable
 from limphome.faults import Fault
-from limphome.sim.target import NORMAL, Simulated, Target, Variable
 
 # A drift meets a scenario again at up to so many ages, so that its demand finds it just short of being reported.
 _DRIFT_AGES = 4

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from limphome.campaign.experiments import Experiment
 from limphome.campaign.system import GoalInfo
-from limphome.sim.target import Observation, Quantity, Report, Variable
+from limphome.experiment.target import Observation, Quantity, Report, Variable
 
 _SLACK = 0.1  # by this share, noise may take a variable beyond its range
 

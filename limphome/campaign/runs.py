@@ -7,7 +7,7 @@ from typing import cast
 from limphome.campaign.experiments import Experiment, Setting
 from limphome.campaign.settling import Look, projected
 from limphome.errors import LimphomeError
-from limphome.sim.target import Forking, ModelError, Quantity, Simulated, Target
+from limphome.experiment.target import Forking, ModelError, Quantity, Simulated, Target
 
 LOOKS_PER_RUN = 32
 _WINDOWS_AHEAD = (4, 64, 1024)

@@ -35,8 +35,8 @@ from limphome.campaign.worker import (
     hashed_files,
 )
 from limphome.errors import InputError, SetupError
-from limphome.sim.campaign_file import load_campaign
-from limphome.sim.tables import MAX_RUNS
+from limphome.experiment.campaign_file import load_campaign
+from limphome.experiment.tables import MAX_RUNS
 
 if TYPE_CHECKING:
     from limphome.campaign.bench import Bench

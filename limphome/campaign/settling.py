@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 
-from limphome.sim.target import Quantity
+from limphome.experiment.target import Quantity
 
 Look = Mapping[Quantity, float]
 

@@ -12,11 +12,10 @@ from typing import TYPE_CHECKING, Protocol, Self
 from limphome.campaign.experiments import FaultSpace
 from limphome.campaign.rules import PlantFacts, Rules, ScenarioFacts
 from limphome.campaign.system import GoalInfo, ModeInfo, PairInfo, ScenarioInfo, System
+from limphome.experiment.campaign_file import CampaignFile, load_campaign
+from limphome.experiment.target import Target, Trace
 from limphome.faults.modes import FailureMode
-from limphome.sim.campaign_file import CampaignFile, load_campaign
-from limphome.sim.recording_faults import Limits
-from limphome.sim.target import Target
-from limphome.sim.trace import Trace
+from limphome.replay.injection.assumptions import Limits
 
 if TYPE_CHECKING:
     from limphome.sim.model import Model
@@ -106,7 +105,7 @@ class ModelSource:
             new_target,
             model.modules,
             model.fmu is not None and not model.fmu.is_self_contained(),
-            bool(model.hookup.trips) and table.safety_functions is None,
+            bool(model.bindings.trips) and table.safety_functions is None,
         )
 
 
@@ -125,9 +124,9 @@ class RecordingSource:
 
     def open(self) -> Subject:
         from limphome.dbc import Recording
-        from limphome.sim.recording import RecordingTarget
-        from limphome.sim.recording_faults import GOALS, assumptions, default_modes, whole_recording
-        from limphome.sim.recording_traffic import Traffic
+        from limphome.replay.injection.assumptions import GOALS, assumptions, default_modes, whole_recording
+        from limphome.replay.injection.target import RecordingTarget
+        from limphome.replay.injection.traffic import Traffic
         from limphome.spec import load_plan
 
         plan = load_plan(self.path, without=set(self.without))
@@ -185,7 +184,11 @@ def _model_rules(model: "Model", goals: tuple[GoalInfo, ...]) -> Rules:
         scenarios[each.name] = ScenarioFacts(each.duration_us, each.last_input_us, horizon_us, turns_us=turns_us)
     window_us = _PERIODS_PER_WINDOW * max(model.periods_us)
     plant = PlantFacts(
-        frozenset(model.actuators), frozenset(model.hookup.off_levels), model.values(), min(model.periods_us), window_us
+        frozenset(model.actuators),
+        frozenset(model.bindings.off_levels),
+        model.values(),
+        min(model.periods_us),
+        window_us,
     )
     return Rules(goals, scenarios, plant, table.safety_functions or (), has_noise=model.has_noise)
 

@@ -16,8 +16,8 @@ from limphome.campaign.measurement import Measurement, Origin
 from limphome.campaign.outcomes import Baseline, GoalResult, Outcome, Result
 from limphome.campaign.system import System
 from limphome.errors import InputError, SetupError
+from limphome.experiment.target import Report
 from limphome.files.output import replacing
-from limphome.sim.target import Report
 
 FILE_NAME = "results.sqlite"
 LOCK_NAME = ".lock"

@@ -16,8 +16,8 @@ from limphome.campaign.settling import Motion, first_window_us, look_times_us, r
 from limphome.campaign.sources import Tracing
 from limphome.campaign.watch import watched_by
 from limphome.errors import InputError, SetupError
+from limphome.experiment.target import Forking, ModelError, Observation, Quantity, Simulated, Target
 from limphome.faults import Fault
-from limphome.sim.target import Forking, ModelError, Observation, Quantity, Simulated, Target
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,7 @@ from limphome.campaign.experiments import Experiment
 from limphome.campaign.rules import Rules
 from limphome.campaign.runs import Runs, cause_of, looks_us
 from limphome.campaign.system import GoalInfo
-from limphome.faults import Fault
-from limphome.sim.target import (
+from limphome.experiment.target import (
     NORMAL,
     Carrying,
     Forking,
@@ -21,6 +20,7 @@ from limphome.sim.target import (
     Standing,
     Variable,
 )
+from limphome.faults import Fault
 
 
 @dataclass

@@ -28,8 +28,7 @@ from limphome.campaign.sources import ModelSource, Source, Subject, Tracing
 from limphome.campaign.survey import Survey, demands_in, golden_run, survey
 from limphome.campaign.system import System
 from limphome.errors import InputError, LimphomeError
-from limphome.sim.target import Observation, Target
-from limphome.sim.trace import Trace
+from limphome.experiment.target import Observation, Target, Trace
 
 SIGN_OF_LIFE_S = 0.25
 LOADING = "loading"

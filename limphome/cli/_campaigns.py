@@ -17,8 +17,8 @@ from limphome.errors import InputError
 
 if TYPE_CHECKING:
     from limphome.campaign.sources import Source
-    from limphome.sim.campaign_file import CampaignFile
-    from limphome.sim.recording_faults import Limits
+    from limphome.experiment.campaign_file import CampaignFile
+    from limphome.replay.injection.assumptions import Limits
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -92,8 +92,8 @@ class Choice:
 
     def resolve(self) -> Chosen:
         from limphome.campaign.sources import ModelSource, RecordingSource
+        from limphome.experiment.campaign_file import load_campaign
         from limphome.files.tomlfile import TomlFile
-        from limphome.sim.campaign_file import load_campaign
 
         path = self.path / "campaign.toml" if (self.path / "campaign.toml").is_file() else self.path
         keys = TomlFile.read(path).data
@@ -128,7 +128,7 @@ class Choice:
 
     def _limits(self) -> "Limits":
         from limphome.files.units import parse_duration_us, parse_share
-        from limphome.sim.recording_faults import Limits
+        from limphome.replay.injection.assumptions import Limits
 
         share, tolerated_us, stated = Limits.share, Limits.tolerated_us, []
         for written in self.tolerances:

@@ -8,9 +8,9 @@ from limphome.cli._common import print_table, say
 from limphome.errors import InputError
 
 if TYPE_CHECKING:
+    from limphome.replay.findings import Findings
+    from limphome.replay.player import Replay
     from limphome.report.junit import Case
-    from limphome.sim.findings import Findings
-    from limphome.sim.replay import Replay
     from limphome.spec import Plan
 
 _MOST_NAMED = 5

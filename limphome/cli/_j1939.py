@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
+from limphome.canlog.frames import EXTENDED
 from limphome.cli._common import EXIT_FOUND, note, print_json, print_table, say
 from limphome.dbc import Recording
-from limphome.dbc.frames import EXTENDED
 from limphome.dbc.j1939 import dm
 from limphome.dbc.j1939.faults import Report
 from limphome.dbc.j1939.observer import Observer

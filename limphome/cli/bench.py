@@ -63,12 +63,12 @@ def plant(
 
     It leaves the ECU's diagnostics to you. Exit status 1 if a safety goal is violated, and 2 if the run is invalid.
     """
+    from limphome.experiment.campaign_file import load_campaign
     from limphome.hil.bench.plant import WiredPlant
     from limphome.hil.bench.wiring import Wiring
     from limphome.hil.bus.link import Link
     from limphome.hil.faults import faults_in_scenario
     from limphome.hil.pacing import Pacer
-    from limphome.sim.campaign_file import load_campaign
     from limphome.sim.model import Model
 
     address = bus_address(interface, channel, bitrate, bus_options)
@@ -228,7 +228,7 @@ def _plan(dbc: Path | None, monitors: Path | None, learn_from: "tuple[Recording,
 
     from limphome.dbc import load_database
     from limphome.files.tomlfile import TomlFile
-    from limphome.spec.learn.document import learn
+    from limphome.learn.document import learn
     from limphome.spec.load import load_plan, plan_from
 
     if dbc and monitors:

@@ -41,7 +41,7 @@ def _plan(path: Path) -> "Plan":
     if "model" not in TomlFile.read(path).data:
         return load_plan(path)
 
-    from limphome.sim.campaign_file import load_campaign
+    from limphome.experiment.campaign_file import load_campaign
     from limphome.sim.model import Model
 
     return Model(load_campaign(path)).plan

@@ -13,8 +13,8 @@ from limphome.cli._recordings import doubts_of, require_distinct, time_unit_opti
 
 if TYPE_CHECKING:
     from limphome.dbc import Recording
-    from limphome.sim.findings import Findings
-    from limphome.sim.replay import Receiver, Replay
+    from limphome.replay.findings import Findings
+    from limphome.replay.player import Receiver, Replay
     from limphome.spec import Plan
 
 
@@ -50,8 +50,8 @@ def command(
     LOG may be candump, ASC, BLF, TRC, MF4 or a table such as SavvyCAN's, gzipped or not.
     """
     from limphome.dbc import Recording
+    from limphome.replay.player import Replay
     from limphome.report.timeline_data import Activations
-    from limphome.sim.replay import Replay
     from limphome.spec import load_plan
 
     plan = load_plan(monitors)

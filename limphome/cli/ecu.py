@@ -48,10 +48,10 @@ def command(
     It answers UDS on 0x7E0 and 0x7E8, and OBD-II on 0x7DF, with or without a plant.
     """
     from limphome.dbc import format_id
+    from limphome.experiment.campaign_file import load_campaign
     from limphome.hil.bus.link import Link
     from limphome.hil.ecu.server import EcuServer, OwnPlant, dm1_sender
     from limphome.hil.faults import faults_in_scenario
-    from limphome.sim.campaign_file import load_campaign
     from limphome.sim.model import Model
 
     address = bus_address(interface, channel, bitrate, bus_options)

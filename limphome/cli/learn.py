@@ -10,8 +10,8 @@ from limphome.cli._common import PATH, force_option, json_option, note, print_js
 from limphome.cli._recordings import doubts_of, require_distinct, time_unit_option, warn_of
 
 if TYPE_CHECKING:
-    from limphome.sim.findings import Dtc
-    from limphome.spec.learn.draft import Draft
+    from limphome.learn.draft import Draft
+    from limphome.replay.findings import Dtc
 
 
 @click.command("learn")
@@ -63,8 +63,8 @@ def command(
     """
     from limphome.dbc import Recording, load_database
     from limphome.files.output import refuse_existing, replacing
-    from limphome.sim.learning import rehearse
-    from limphome.spec.learn.document import draft_from
+    from limphome.learn.document import draft_from
+    from limphome.learn.rehearsal import rehearse
 
     sources = [_split(text) for text in dict.fromkeys(databases)]
     named = {channel or None: name for channel, _, name in (text.rpartition("=") for text in networks)}
@@ -109,7 +109,7 @@ def command(
 
 
 def _summarise(draft: "Draft", counts: dict[str, int], output: Path, *, accepted: bool) -> None:
-    from limphome.spec.learn.entries import counted, literal
+    from limphome.learn.entries import counted, literal
 
     listed = ", ".join(f"{key} {count}" for key, count in counts.items() if key != "validated")
     say(f"Wrote {output} from {draft.logs.frames:,} frames of {counted(draft.drives, 'drive')}: {listed}.")
@@ -122,7 +122,7 @@ def _summarise(draft: "Draft", counts: dict[str, int], output: Path, *, accepted
 
 def _dtcs_json(dtcs: "list[tuple[Path, Dtc]]") -> list[dict[str, Any]]:
     """As `check` gives them, each with its log."""
-    from limphome.sim.findings import Findings
+    from limphome.replay.findings import Findings
 
     found = Findings(0, 0, 0, {}, tuple(dtc for _, dtc in dtcs), (), ()).to_json()["dtcs"]
     return [{**each, "log": str(log)} for each, (log, _) in zip(found, dtcs, strict=True)]

@@ -14,9 +14,9 @@ from limphome.cli._common import PATH, force_option
 @force_option
 def command(kind: str, output: Path | None, force: bool) -> None:
     """Print the JSON Schema of monitor or campaign files, for an editor."""
+    from limphome.experiment.tables import CampaignTable
     from limphome.files.output import write_file
     from limphome.files.tomlfile import json_schema
-    from limphome.sim.tables import CampaignTable
     from limphome.spec.monitor_file import MonitorFile
 
     text = json.dumps(json_schema(MonitorFile if kind == "monitors" else CampaignTable), indent=2)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
     from limphome.hil.watch.session import Watch
-    from limphome.sim.findings import Change
+    from limphome.replay.findings import Change
     from limphome.spec import Plan
 
 _REDRAW_S = 0.5

@@ -1,9 +1,9 @@
-"""CAN databases and recordings, as they come."""
+"""CAN databases as they come. The public names of `canlog`, for frames and recordings, are imported from here."""
 
+from limphome.canlog.frames import EXTENDED, Frame, format_id, pgn, source_address
+from limphome.canlog.recording import Recording
 from limphome.dbc.database import load_database
-from limphome.dbc.frames import EXTENDED, Frame, format_id, pgn, source_address
 from limphome.dbc.model import Database, E2ESettings, Message, Signal
-from limphome.dbc.recording import Recording
 
 __all__ = [
     "EXTENDED",

@@ -5,13 +5,13 @@ import logging
 import sys
 from typing import Any
 
-from limphome.dbc.annotations import Annotations
-from limphome.dbc.drafts import MessageDraft, Remarks, SignalDraft
+from limphome.canlog.frames import EXTENDED
 from limphome.dbc.e2e import e2e_of_dbc
-from limphome.dbc.frames import EXTENDED
 from limphome.dbc.located import Located, cycle_us, finite
 from limphome.dbc.model import Message, Signal
-from limphome.dbc.repair import Repaired
+from limphome.dbc.repair.annotations import Annotations
+from limphome.dbc.repair.records import MessageDraft, Remarks, SignalDraft
+from limphome.dbc.repair.whole_file import Repaired
 from limphome.errors import InputError
 
 # What the values of VFrameFormat mean in a file that gives them no names.

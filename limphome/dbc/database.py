@@ -6,11 +6,11 @@ from pathlib import Path
 
 from limphome.dbc.arxml import read_arxml
 from limphome.dbc.convert import from_dbc
-from limphome.dbc.doubts import review
-from limphome.dbc.drafts import Remarks
+from limphome.dbc.file_warnings import review
 from limphome.dbc.kcd import read_kcd
 from limphome.dbc.model import Database
-from limphome.dbc.repair import repair
+from limphome.dbc.repair.records import Remarks
+from limphome.dbc.repair.whole_file import repair
 from limphome.dbc.sym import read_sym
 from limphome.errors import InputError
 from limphome.files.text import GARBLED, MIB, read_text

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from limphome.dbc.annotations import Annotations
-from limphome.dbc.drafts import MessageDraft
 from limphome.dbc.located import to_number
 from limphome.dbc.model import E2ESettings, Signal
+from limphome.dbc.repair.annotations import Annotations
+from limphome.dbc.repair.records import MessageDraft
 
 CHECKSUM_NAME = re.compile(r"che?c?ksu?m|crc|cksum|parity", re.IGNORECASE)
 _COUNTER_NAME = re.compile(r"counter|alive|cnt|sqc", re.IGNORECASE)

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from limphome.dbc.drafts import Remarks
 from limphome.dbc.located import Located, checked_id, checked_length, cycle_us, finite, has_value, msb_start, to_number
 from limphome.dbc.model import Message, Signal
+from limphome.dbc.repair.records import Remarks
 from limphome.dbc.xmltree import Element, parse_xml
 from limphome.errors import InputError
 

@@ -4,10 +4,10 @@ import re
 import sys
 from dataclasses import dataclass
 
-from limphome.dbc.drafts import Remarks
-from limphome.dbc.frames import EXTENDED, MAX_EXTENDED_ID, MAX_STANDARD_ID
-from limphome.dbc.layouts import MAX_MESSAGE_BYTES
+from limphome.canlog.frames import EXTENDED, MAX_EXTENDED_ID, MAX_STANDARD_ID
 from limphome.dbc.model import Message, Signal
+from limphome.dbc.repair.layouts import MAX_MESSAGE_BYTES
+from limphome.dbc.repair.records import Remarks
 
 _DECIMAL = re.compile(r"[-+]?(?:\d{1,400}+\.?\d{0,400}+|\.\d{1,400}+)(?:e[-+]?\d{1,4})?|[-+]?inf", re.ASCII)
 _INTEGER = re.compile(r"[-+]?(?:\d{1,400}|(0x[0-9a-f]{1,32}|0b[01]{1,128}))", re.ASCII)

@@ -8,8 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
+from limphome.canlog.frames import EXTENDED, FD_LENGTHS, MAX_EXTENDED_ID, pgn
 from limphome.dbc.containers import Pdu
-from limphome.dbc.frames import EXTENDED, FD_LENGTHS, MAX_EXTENDED_ID, pgn
 from limphome.dbc.senders import is_foreign, nearest_ids
 from limphome.errors import unknown
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from limphome.dbc.frames import pgn, source_address
+from limphome.canlog.frames import pgn, source_address
 
 # The null address and the global one. No data is sent from them, so in a database they stand for any node.
 _ANY_NODE = (0xFE, 0xFF)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from xml.parsers import expat
 
-from limphome.dbc.drafts import Remarks
+from limphome.dbc.repair.records import Remarks
 
 MAX_DEPTH = 200
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import ClassVar
 
-from limphome.dbc.frames import EXTENDED, MAX_EXTENDED_ID, MAX_STANDARD_ID, Frame
+from limphome.canlog.frames import EXTENDED, MAX_EXTENDED_ID, MAX_STANDARD_ID, Frame
 from limphome.dbc.model import Message
 from limphome.faults.effect import Effect, FaultError, Place
 from limphome.faults.fault import Fault

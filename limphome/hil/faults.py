@@ -9,12 +9,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from limphome.errors import InputError, unknown
+from limphome.experiment.campaign_file import CampaignFile
 from limphome.faults.effect import FaultError
 from limphome.faults.fault import Fault
 from limphome.faults.kinds import KINDS, check_units
 from limphome.faults.modes import FailureMode
 from limphome.files.units import parse_duration_us
-from limphome.sim.campaign_file import CampaignFile
 
 _MODE_KEYS = ("size", "duration", "period")
 _EXAMPLE = '"loss MESSAGE onset=2s duration=500ms"'

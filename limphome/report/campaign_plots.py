@@ -14,9 +14,9 @@ from matplotlib.ticker import MaxNLocator
 from limphome.campaign import Measurement, Outcome, Result
 from limphome.campaign.system import GoalInfo, ModeInfo
 from limphome.campaign.worker import Traces
+from limphome.experiment.target import NORMAL
 from limphome.report import plots
 from limphome.report.page import number
-from limphome.sim.target import NORMAL
 
 MOST_PANELS_OF_A_MISS = 3
 MOST_PANELS = 8

@@ -1,7 +1,7 @@
 """The words for what monitors found, which the terminal, JUnit and the timeline share."""
 
 from limphome.monitor.memory import TEST_FAILED
-from limphome.sim.findings import Dtc, Findings, TimeWatched
+from limphome.replay.findings import Dtc, Findings, TimeWatched
 from limphome.spec import Plan
 
 

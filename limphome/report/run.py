@@ -8,11 +8,11 @@ from limphome.campaign.experiments import Experiment
 from limphome.campaign.system import System
 from limphome.campaign.worker import Traces
 from limphome.errors import InputError
+from limphome.experiment.target import NORMAL, Observation
 from limphome.files.output import refuse_existing
 from limphome.report.campaign_plots import whole_run
 from limphome.report.page import duration, refuse_foreign_page, section, write_page
 from limphome.report.plots import IMAGE_SUFFIXES
-from limphome.sim.target import NORMAL, Observation
 
 
 def refuse_output(path: Path, *, overwrite: bool) -> None:

@@ -7,11 +7,11 @@ from pathlib import Path
 from markupsafe import Markup
 
 from limphome.dbc import Recording, format_id
+from limphome.replay.findings import Dtc, Findings, TimeWatched
+from limphome.replay.player import Replay
 from limphome.report import findings as words
 from limphome.report.page import fragment, section, write_page
 from limphome.report.timeline_data import Activations, Excerpt, excerpts
-from limphome.sim.findings import Dtc, Findings, TimeWatched
-from limphome.sim.replay import Replay
 
 MAX_PLOTS = 20
 _FRAMES_LISTED = 3

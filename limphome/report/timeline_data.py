@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 from limphome.dbc import Frame
 from limphome.dbc.j1939.observer import Observer
-from limphome.sim.findings import Change, Dtc
-from limphome.sim.replay import Replay
-from limphome.sim.spans import Spans
+from limphome.replay.findings import Change, Dtc
+from limphome.replay.player import Replay
+from limphome.replay.watched.spans import Spans
 from limphome.spec import Plan
 
 _MAX_FRAMES_EACH_SIDE = 3000

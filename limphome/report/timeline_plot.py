@@ -8,9 +8,9 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from limphome import dbc
+from limphome.replay.findings import Dtc
 from limphome.report import plots
 from limphome.report.timeline_data import Excerpt, signals_behind
-from limphome.sim.findings import Dtc
 from limphome.spec import Plan
 from limphome.spec.plan import PlannedMessage
 

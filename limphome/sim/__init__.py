@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from limphome.sim.fmu import Fmu
+    from limphome.experiment.target import ModelError
+    from limphome.replay.player import Replay
     from limphome.sim.parts import Actuator, Bus, Ecu, Goal, Node, Runtime, Send, Sensor, System, Task
-    from limphome.sim.replay import Replay
+    from limphome.sim.plant.fmu import Fmu
     from limphome.sim.simulation import Simulation
-    from limphome.sim.target import ModelError
 
 __all__ = [
     "Actuator",
@@ -27,11 +27,16 @@ __all__ = [
     "Task",
 ]
 
-_HOMES = {"Fmu": "fmu", "ModelError": "target", "Replay": "replay", "Simulation": "simulation"}
+_HOMES = {
+    "Fmu": "sim.plant.fmu",
+    "ModelError": "experiment.target",
+    "Replay": "replay.player",
+    "Simulation": "sim.simulation",
+}
 
 
 def __getattr__(name: str) -> object:
     """Import on first use, so that checking a recording does not wait for simpy."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'parts')}"), name)
+    return getattr(import_module(f"limphome.{_HOMES.get(name, 'sim.parts')}"), name)

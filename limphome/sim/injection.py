@@ -10,12 +10,12 @@ from limphome.faults.fault import Fault
 from limphome.faults.frames import Babble
 from limphome.faults.kinds import Kinds
 from limphome.faults.signals import Scale
-from limphome.sim.fmu import Fmu
+from limphome.sim.ecu.node import Controller
 from limphome.sim.layout import Layout
-from limphome.sim.node import Controller
+from limphome.sim.network.bus import Wire
 from limphome.sim.parts import System, public_names
-from limphome.sim.wire import Wire
-from limphome.sim.world import World
+from limphome.sim.plant.fmu import Fmu
+from limphome.sim.plant.world import World
 
 
 @dataclass(frozen=True)

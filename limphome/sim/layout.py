@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from limphome.dbc.model import Database, Message, Signal
 from limphome.errors import unknown
-from limphome.sim.copying import Shared
+from limphome.experiment.copying import Shared
+from limphome.sim.network.bus import frame_time_us
 from limphome.sim.parts import Node, Send, System, public_names
-from limphome.sim.wire import frame_time_us
 
 
 @dataclass(frozen=True)

@@ -11,22 +11,22 @@ from typing import Any, Self
 from limphome.dbc import load_database
 from limphome.dbc.j1939.streams import format_addresses
 from limphome.errors import InputError, LimphomeError, unknown
+from limphome.experiment.campaign_file import CampaignFile
+from limphome.experiment.copying import Shared
+from limphome.experiment.tables import Scenario
+from limphome.experiment.target import ModelError
 from limphome.faults.effect import Effect, FaultError
 from limphome.faults.fault import Fault
 from limphome.faults.kinds import Kinds, check_units
 from limphome.files.code import UserCode
-from limphome.sim.campaign_file import CampaignFile
-from limphome.sim.copying import Shared
-from limphome.sim.fmu import Fmu
-from limphome.sim.hookup import Hookup
+from limphome.sim.ecu.bindings import Bindings
 from limphome.sim.injection import Spot, find_spots, resolve
 from limphome.sim.layout import Layout
 from limphome.sim.parts import System
-from limphome.sim.state import generators, reseed
-from limphome.sim.tables import Scenario
-from limphome.sim.target import ModelError
+from limphome.sim.plant.fmu import Fmu
+from limphome.sim.plant.state import generators, reseed
+from limphome.sim.plant.world import World, kind_of
 from limphome.sim.trace import choose_panels
-from limphome.sim.world import World, kind_of
 from limphome.spec.load import load_plan
 from limphome.spec.plan import Plan
 
@@ -55,7 +55,7 @@ class Model(Shared):
             self.layout = Layout(system, databases)
             self._without = set(without)
             self.plan = self._load_plan(system, self._without)
-            self.hookup = Hookup(system.ecu, self.layout, self.plan)
+            self.bindings = Bindings(system.ecu, self.layout, self.plan)
             self._spots = find_spots(system, self.layout)
             choose_panels(system)
         except ValueError as error:
@@ -102,7 +102,7 @@ class Model(Shared):
         others = {monitor.name for monitor in self.plan.monitors if monitor.name not in monitors}
         reduced.layout = Layout(system, self._databases)
         reduced.plan = reduced._load_plan(system, self._without | others)
-        reduced.hookup = Hookup(system.ecu, reduced.layout, reduced.plan)
+        reduced.bindings = Bindings(system.ecu, reduced.layout, reduced.plan)
         return reduced
 
     def build(self) -> System:
@@ -131,7 +131,7 @@ class Model(Shared):
         return next(each.application for each in self.build().nodes if each.name == node)
 
     def protectors(self, message: str) -> Sequence[Any]:
-        index = self.hookup.planned.get(message)
+        index = self.bindings.planned.get(message)
         return () if index is None else self.plan.messages[index].protectors()
 
     def resolve(self, fault: Fault) -> list[tuple[Spot, type[Effect]]]:

@@ -8,9 +8,9 @@ from operator import attrgetter
 from typing import Any, Protocol, TypeVar
 
 from limphome.errors import unknown
+from limphome.experiment.copying import Shared
 from limphome.faults.signals import Scale
 from limphome.files.units import parse_duration_us
-from limphome.sim.copying import Shared
 
 _T = TypeVar("_T")
 

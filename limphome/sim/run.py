@@ -5,16 +5,16 @@ from contextlib import contextmanager
 from typing import Any
 
 from limphome.errors import InputError, SetupError
+from limphome.experiment.target import ModelError
 from limphome.faults.effect import Effect
 from limphome.faults.fault import Fault
-from limphome.sim.agenda import NODES
-from limphome.sim.ecu import EcuController
+from limphome.sim.ecu.monitored import EcuController
+from limphome.sim.ecu.node import Controller, Site, Wiring
 from limphome.sim.injection import arm_inside, arm_outside
 from limphome.sim.model import Model
-from limphome.sim.node import Controller, Site, Wiring
 from limphome.sim.parts import Ecu, Node
-from limphome.sim.target import ModelError
-from limphome.sim.world import World
+from limphome.sim.plant.world import World
+from limphome.sim.scheduler import NODES
 
 
 class Run:
@@ -33,13 +33,13 @@ class Run:
         self._add(Controller(node, self.site, self._next_rank))
 
     def add_ecu(self, ecu: Ecu, engine: Any) -> EcuController:
-        controller = EcuController(ecu, self.site, self._next_rank, self.model.hookup, engine)
+        controller = EcuController(ecu, self.site, self._next_rank, self.model.bindings, engine)
         self._add(controller)
         return controller
 
     def inject(self, fault: Fault) -> None:
         """Arm the fault on those of its targets that this run holds."""
-        if fault.onset_us < self.site.agenda.now_us:
+        if fault.onset_us < self.site.scheduler.now_us:
             raise InputError(f"the fault's onset is in the past: {fault}")
         here = [
             (target, spot, cls)
@@ -60,7 +60,7 @@ class Run:
 
     def advance(self, until_us: int) -> None:
         with self.guard():
-            self.site.agenda.run(until_us)
+            self.site.scheduler.run(until_us)
             if self.world:
                 self.world.catch_up(until_us - 1)
 

@@ -8,19 +8,19 @@ from typing import Any, Self
 
 from limphome.dbc.model import Message, Signal
 from limphome.errors import LimphomeError, SetupError
+from limphome.experiment.campaign_file import load_campaign
+from limphome.experiment.copying import copy
+from limphome.experiment.tables import Profile
+from limphome.experiment.target import ModelError, Observation, Quantity, Standing, Trace, Variable
 from limphome.faults.effect import lasting_faults
 from limphome.faults.fault import Fault
 from limphome.faults.signals import SignalEffect
-from limphome.sim.campaign_file import load_campaign
-from limphome.sim.copying import copy
-from limphome.sim.ecu import EcuController
+from limphome.sim.ecu.monitored import EcuController
 from limphome.sim.model import Model
+from limphome.sim.plant.state import Place, Unread, read_numbers
+from limphome.sim.plant.world import World
 from limphome.sim.run import Run
-from limphome.sim.state import Place, Unread, read_numbers
-from limphome.sim.tables import Profile
-from limphome.sim.target import ModelError, Observation, Quantity, Standing, Variable
-from limphome.sim.trace import Recorder, Trace
-from limphome.sim.world import World
+from limphome.sim.trace import Recorder
 
 _CONSTANT_TYPES = (Message, Signal, Profile)
 
@@ -72,7 +72,7 @@ class Simulation:
             run.add_node(node)
         run.ecu = run.add_ecu(system.ecu, (self._make_engine or model.plan.engine)())
         if self.record:
-            run.recorder = Recorder(system, duration_us, run.site.agenda, run.world, run.controllers)
+            run.recorder = Recorder(system, duration_us, run.site.scheduler, run.world, run.controllers)
         self._started = run
 
     def inject(self, fault: Fault) -> None:
@@ -85,7 +85,7 @@ class Simulation:
         run = self._run
         reports, violations = tuple(run.ecu.reports.values()), tuple(run.world.violations)
         level, trips = run.ecu.level_in_force, tuple(run.ecu.trips.values())
-        return Observation(run.site.agenda.now_us, reports, violations, level, run.world.decided_us, trips)
+        return Observation(run.site.scheduler.now_us, reports, violations, level, run.world.decided_us, trips)
 
     def standing(self) -> Standing:
         run, ecu = self._run, self._run.ecu

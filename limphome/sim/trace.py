@@ -1,29 +1,18 @@
 """Recording a run for plots. Recording only looks, and so changes nothing."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 from limphome.errors import unknown
-from limphome.sim.agenda import TRACING, Agenda
-from limphome.sim.ecu import EcuController
-from limphome.sim.node import Controller
+from limphome.experiment.target import Trace
+from limphome.sim.ecu.monitored import EcuController
+from limphome.sim.ecu.node import Controller
 from limphome.sim.parts import System, public_names
-from limphome.sim.world import World
+from limphome.sim.plant.world import World
+from limphome.sim.scheduler import TRACING, Scheduler
 
 MAX_POINTS = 20_000
-
-
-@dataclass(frozen=True)
-class Trace:
-    """`panels` gives each axis's title and its series. A value is NaN where it was not known."""
-
-    times_us: Sequence[int]
-    series: Mapping[str, Sequence[float]]
-    panels: Mapping[str, tuple[str, ...]]
-    hazards: Mapping[str, Sequence[tuple[int, int]]]
-    levels: Sequence[tuple[int, str]]
 
 
 def choose_panels(system: System) -> dict[str, tuple[str, ...]]:
@@ -46,7 +35,12 @@ class Recorder:
     """Records the panels' series and every sensor, once in each period of the ECU or in a whole number of them."""
 
     def __init__(
-        self, system: System, duration_us: int, agenda: Agenda, world: World, controllers: Mapping[str, Controller]
+        self,
+        system: System,
+        duration_us: int,
+        scheduler: Scheduler,
+        world: World,
+        controllers: Mapping[str, Controller],
     ) -> None:
         self._panels = choose_panels(system)
         self._sensors = {sensor.name for sensor in system.sensors}
@@ -56,17 +50,17 @@ class Recorder:
         self._times_us: list[int] = []
         self._levels: list[tuple[int, str]] = []
         self._period_us = system.ecu.period_us * math.ceil(duration_us / system.ecu.period_us / MAX_POINTS)
-        self._agenda, self._world, self._controllers = agenda, world, controllers
-        agenda.at(0, TRACING, self._record)
+        self._scheduler, self._world, self._controllers = scheduler, world, controllers
+        scheduler.at(0, TRACING, self._record)
 
     def trace(self) -> Trace:
         series = {name: tuple(values) for name, values in self._series.items()}
-        hazards = self._world.hazards(self._agenda.now_us)
+        hazards = self._world.hazards(self._scheduler.now_us)
         return Trace(tuple(self._times_us), series, self._panels, hazards, tuple(self._levels))
 
     def _record(self) -> None:
-        now_us = self._agenda.now_us
-        self._agenda.at(now_us + self._period_us, TRACING, self._record)
+        now_us = self._scheduler.now_us
+        self._scheduler.at(now_us + self._period_us, TRACING, self._record)
         self._world.catch_up(now_us)
         self._times_us.append(now_us)
         for name, values in self._series.items():

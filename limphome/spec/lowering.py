@@ -11,6 +11,7 @@ from limphome.monitor.memory import FaultMemory
 from limphome.monitor.voters import Channel, Reserve, Trip
 from limphome.monitor.wiring import Monitor
 from limphome.spec.codes import FAILURE_TYPES, REASONS, Codes, format_code
+from limphome.spec.common_keys import CommonKeys
 from limphome.spec.kinds.base import BadKey, Context, Lowered, blame
 from limphome.spec.kinds.message import MessageTable
 from limphome.spec.kinds.program import WatchdogTable
@@ -20,7 +21,6 @@ from limphome.spec.order import Uses, running_order
 from limphome.spec.plan import Plan, PlannedEvent, PlannedMonitor, PlannedSignal
 from limphome.spec.recipe import New
 from limphome.spec.sources import Origins
-from limphome.spec.surround import Surround
 
 
 @dataclass(eq=False)
@@ -41,7 +41,7 @@ class Lowering:
         self._file = file
         self._context = context
         self._without = without
-        self._surround = Surround(context, file.settings.levels)
+        self._common_keys = CommonKeys(context, file.settings.levels)
         self._events: list[PlannedEvent] = []
         self._priorities: list[int] = []
         self._codes = Codes()
@@ -111,7 +111,7 @@ class Lowering:
             events=tuple(self._events),
             levels=settings.levels,
             checkpoints=tuple(checkpoints),
-            functions=tuple(self._surround.functions),
+            functions=tuple(self._common_keys.functions),
             signal_indices=names.signal_indices,
             warnings=tuple(self._context.warnings),
         )
@@ -149,7 +149,7 @@ class Lowering:
         entries.sort(key=lambda entry: entry.number)
         for entry in entries:
             with self._at("monitor", entry.number):
-                entry.options = self._surround.of_monitor(entry.table, entry.lowered)
+                entry.options = self._common_keys.of_monitor(entry.table, entry.lowered)
         return entries
 
     def _reserve_codes(self) -> None:
@@ -195,12 +195,12 @@ class Lowering:
                 message = self._context.names.signals[signal].message
                 event = self._event(entry, table.signals[index], code, message, snapshot)
                 check = New(Channel, voter=lowered.check, index=index)
-                options = self._surround.of_channel(table)
+                options = self._common_keys.of_channel(table)
                 entry.recipes.append(New(Monitor, check=check, events=(event,), extra_snapshot=snapshot, **options))
-            if reserve := self._surround.of_reserve(table, lowered):
+            if reserve := self._common_keys.of_reserve(table, lowered):
                 check = New(Reserve, voter=lowered.check)
                 entry.recipes.append(New(Monitor, check=check, inputs=lowered.inputs, as_list=True, **reserve))
-            if trip := self._surround.of_trip(table, lowered):
+            if trip := self._common_keys.of_trip(table, lowered):
                 check = New(Trip, voter=lowered.check)
                 entry.recipes.append(New(Monitor, check=check, inputs=lowered.inputs, as_list=True, **trip))
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import chain
 
 from limphome import dbc
-from limphome.dbc.frames import MAX_EXTENDED_ID, MAX_STANDARD_ID, destination_address
+from limphome.canlog.frames import MAX_EXTENDED_ID, MAX_STANDARD_ID, destination_address
 from limphome.dbc.j1939.streams import addressed, format_addresses, parse_addresses, stream_name
 from limphome.errors import unknown
 from limphome.spec.plan import PlannedBus, PlannedMessage, PlannedSignal

@@ -19,7 +19,7 @@ from limphome.monitor.counter import Counter
 from limphome.monitor.crc import Crc
 from limphome.monitor.e2e_states import StateMachine
 from limphome.monitor.slot import bytes_needed
-from limphome.spec.places import MAX_FRAME_BYTES, Bits, PlacedTable, byte_bits, parse_ranges, signal_bits
+from limphome.spec.bit_positions import MAX_FRAME_BYTES, Bits, PlacedTable, byte_bits, parse_ranges, signal_bits
 from limphome.spec.recipe import New
 
 HYUNDAI_XOROUT_BY_LENGTH = {8: 0x5F29, 16: 0x041D, 24: 0x819D, 32: 0x9F5B}

@@ -1,7 +1,7 @@
 """Which of a plan's messages a frame belongs to."""
 
+from limphome.canlog.frames import destination_address
 from limphome.dbc import EXTENDED, format_id, pgn, source_address
-from limphome.dbc.frames import destination_address
 from limphome.dbc.j1939.streams import GLOBAL_ADDRESS, NULL_ADDRESS, stream_name
 from limphome.spec.plan import Plan, PlannedMessage
 

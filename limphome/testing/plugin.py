@@ -11,9 +11,9 @@ from limphome.errors import InputError, LimphomeError
 from limphome.testing.rig import Rig
 
 if TYPE_CHECKING:
+    from limphome.experiment.target import Target
     from limphome.hil.bench.choice import BenchChoice
     from limphome.sim.model import Model
-    from limphome.sim.target import Target
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -39,7 +39,7 @@ def limphome_campaign(pytestconfig: pytest.Config) -> Path:
 
 @pytest.fixture(scope="session")
 def _limphome_target(pytestconfig: pytest.Config, limphome_campaign: Path) -> Iterator[tuple["Target", "Model"]]:
-    from limphome.sim.campaign_file import load_campaign
+    from limphome.experiment.campaign_file import load_campaign
     from limphome.sim.simulation import Simulation
 
     def announce(text: str) -> None:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from limphome.errors import InputError, unknown
 
 if TYPE_CHECKING:
+    from limphome.experiment.target import Observation, Report, Target
     from limphome.faults import Fault
     from limphome.sim.model import Model
-    from limphome.sim.target import Observation, Report, Target
 
 _TRIES = 3
 

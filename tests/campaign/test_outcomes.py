@@ -8,8 +8,8 @@ from limphome.campaign.outcomes import Visit, judge
 from limphome.campaign.rules import Rules, ScenarioFacts
 from limphome.campaign.system import GoalInfo
 from limphome.campaign.watch import Watched
+from limphome.experiment.target import Observation, Report
 from limphome.faults import Fault
-from limphome.sim.target import Observation, Report
 
 EXPERIMENT = Experiment(0, Group.SAMPLE, "mode", Setting("s", 1, 1000), (Fault("stuck", "x", onset_us=100),), 1000)
 GOALS = (GoalInfo("goal", 0),)

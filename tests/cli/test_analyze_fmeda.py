@@ -7,8 +7,8 @@ import tomlkit
 
 import limphome.examples
 from limphome.analysis.fmeda import Measured, load_fmeda
+from limphome.experiment.campaign_file import load_campaign
 from limphome.files.tables import csv_text
-from limphome.sim.campaign_file import load_campaign
 from tests.analysis.fmeda.support import CAPACITORS, write
 
 EXAMPLES = Path(limphome.examples.__file__).parent

@@ -4,7 +4,7 @@ import tomllib
 
 import pytest
 
-from tests.spec.learn.support import message, noise, periodic, uncommented, write_dbc, write_log
+from tests.learn.support import message, noise, periodic, uncommented, write_dbc, write_log
 
 
 @pytest.fixture

@@ -12,9 +12,9 @@ import can
 import isotp
 from udsoncan import Request, Response
 
+from limphome.experiment.campaign_file import load_campaign
 from limphome.hil.bus.link import Link
 from limphome.hil.ecu.server import EcuServer
-from limphome.sim.campaign_file import load_campaign
 from limphome.sim.model import Model
 from tests.hil.support import quiet
 from tests.hil.tank import BUS_MONITORS, ECU_MONITORS, write_tank

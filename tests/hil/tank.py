@@ -3,9 +3,9 @@
 import threading
 from contextlib import contextmanager
 
+from limphome.experiment.campaign_file import load_campaign
 from limphome.hil.bus.link import Link
 from limphome.hil.ecu.server import EcuServer
-from limphome.sim.campaign_file import load_campaign
 from limphome.sim.model import Model
 from tests.hil.support import quiet
 

@@ -8,12 +8,12 @@ import pytest
 
 from limphome.campaign import load_measurement
 from limphome.errors import InputError, SetupError
+from limphome.experiment.campaign_file import load_campaign
 from limphome.faults import Fault
 from limphome.hil import BoardBench, CanBench, LateRun, NotInjectable
 from limphome.hil.bench.plant import Heartbeat
 from limphome.hil.bench.wiring import Wiring
 from limphome.sim import ModelError, Simulation
-from limphome.sim.campaign_file import load_campaign
 from limphome.sim.model import Model
 from tests.hil.support import Process, Wire, needs_pty, quiet, virtual_address, wait_until
 from tests.hil.tank import BUS_MONITORS, ECU_MONITORS, OWN_WIRING, PATIENT, ecu_thread, write_tank

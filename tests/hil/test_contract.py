@@ -6,14 +6,14 @@ import pytest
 
 from limphome.dbc import Recording
 from limphome.errors import InputError
+from limphome.experiment.target import NORMAL, Observation, Target
 from limphome.faults import Fault
 from limphome.hil import BoardBench, CanBench
 from limphome.hil.board import write_bundle
+from limphome.replay.injection.assumptions import SCENARIO, Limits
+from limphome.replay.injection.target import RecordingTarget
+from limphome.replay.injection.traffic import Traffic
 from limphome.sim import Simulation
-from limphome.sim.recording import RecordingTarget
-from limphome.sim.recording_faults import SCENARIO, Limits
-from limphome.sim.recording_traffic import Traffic
-from limphome.sim.target import NORMAL, Observation, Target
 from limphome.spec import load_plan
 from tests.hil.support import Process, Wire, needs_pty, quiet
 from tests.hil.tank import flow_frames, write_log, write_tank

@@ -16,6 +16,7 @@ from udsoncan.client import Client
 from udsoncan.connections import PythonIsoTpConnection
 from udsoncan.exceptions import NegativeResponseException
 
+from limphome.experiment.campaign_file import load_campaign
 from limphome.faults import Fault
 from limphome.hil.bench import steps
 from limphome.hil.bench.wiring import Wiring
@@ -24,7 +25,6 @@ from limphome.hil.diag.tester import Tester
 from limphome.hil.diag.uds import Refusal
 from limphome.hil.ecu.device import SimulatedEcu
 from limphome.hil.ecu.server import EcuServer, OwnPlant, dm1_sender
-from limphome.sim.campaign_file import load_campaign
 from limphome.sim.model import Model
 from tests.hil.support import PATIENCE_S, Process, Wire, needs_pty, quiet, virtual_address, wait_until
 from tests.hil.tank import ecu_thread, write_tank

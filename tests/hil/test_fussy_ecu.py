@@ -8,6 +8,7 @@ import can
 import pytest
 
 from limphome.errors import InputError, SetupError
+from limphome.experiment.campaign_file import load_campaign
 from limphome.faults import Fault
 from limphome.hil import CanBench, LateRun
 from limphome.hil.bench import dtcs
@@ -15,7 +16,6 @@ from limphome.hil.bench.plant import WiredPlant
 from limphome.hil.bench.wiring import Wiring
 from limphome.hil.bus.link import Link
 from limphome.hil.diag import tester
-from limphome.sim.campaign_file import load_campaign
 from limphome.sim.model import Model
 from limphome.testing import Rig
 from tests.hil.fussy_ecu import MONITORS, fussy_ecu

@@ -9,7 +9,7 @@ from limphome.hil.bus.link import Batch
 from limphome.hil.bus.stamps import Stamper
 from limphome.hil.watch.capture import MAX_FILES, Capture
 from limphome.hil.watch.intake import Intake
-from limphome.sim.replay import Replay
+from limphome.replay.player import Replay
 from limphome.spec import load_plan
 from tests.hil.tank import BUS_MONITORS, flow_frames, write_tank
 

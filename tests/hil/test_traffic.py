@@ -14,7 +14,7 @@ from limphome.hil.pacing import Pacer
 from limphome.hil.traffic.injector import Injector
 from limphome.hil.traffic.messages import Messages
 from limphome.hil.traffic.rest import RestOfBus, survey
-from limphome.sim.replay import Replay
+from limphome.replay.player import Replay
 from limphome.spec import load_plan
 from tests.hil.support import PATIENCE_S, Process, Wire, needs_pty, virtual_address, wait_until
 from tests.hil.tank import flow_frames, write_log, write_tank

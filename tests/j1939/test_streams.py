@@ -6,10 +6,10 @@ from limphome.dbc import Recording
 from limphome.dbc.j1939.streams import stream_name
 from limphome.errors import InputError
 from limphome.faults import Fault
-from limphome.sim.recording import RecordingTarget
-from limphome.sim.recording_faults import Limits
-from limphome.sim.recording_traffic import Traffic
-from limphome.sim.replay import Replay
+from limphome.replay.injection.assumptions import Limits
+from limphome.replay.injection.target import RecordingTarget
+from limphome.replay.injection.traffic import Traffic
+from limphome.replay.player import Replay
 from limphome.spec import load_plan
 from limphome.spec.router import Router
 from tests.j1939.support import (

@@ -1,5 +1,5 @@
+from limphome.replay.findings import Change
 from limphome.report.timeline_data import Activations, Excerpt
-from limphome.sim.findings import Change
 
 
 def test_many_activations_are_joined_but_no_failing_time_is_lost():

@@ -1,8 +1,8 @@
 import cantools
 import pytest
 
-from limphome.sim.halves import PlantSide
-from limphome.sim.target import Report
+from limphome.experiment.target import Report
+from limphome.sim.split import PlantSide
 from tests.sim.support import DBC, MESSAGE, MS, RANGE, WATCHDOG, application, fault, reported, rig, seen
 
 EXTERNAL = {"external_watchdog=False": "external_watchdog=True"}

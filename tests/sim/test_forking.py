@@ -3,9 +3,9 @@ from random import Random
 import pytest
 
 from limphome.errors import LimphomeError, SetupError
+from limphome.experiment.target import Forking
 from limphome.sim import Simulation
-from limphome.sim.halves import EcuSide, PlantSide
-from limphome.sim.target import Forking
+from limphome.sim.split import EcuSide, PlantSide
 from tests.sim.support import EXAMPLES, MS, RANGE, fault, rig, write_rig
 
 THROTTLE = Simulation.load(EXAMPLES / "throttle" / "campaign.toml")

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from limphome.errors import InputError
+from limphome.experiment.campaign_file import load_campaign
 from limphome.sim import ModelError, Simulation
-from limphome.sim.campaign_file import load_campaign
 from tests.sim.support import MESSAGE, MS, RANGE, application, fault, reported, rig, seen, write_rig
 
 FAULT = '\n[[fault]]\nname = "f"\nrate = "1 FIT"\n'  # so that the next key stands on line 10

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from limphome.experiment.target import Violation
 from limphome.sim import ModelError, Simulation
-from limphome.sim.target import Violation
 from tests.sim.support import MS, RANGE, fault, rig, seen, write_rig
 
 

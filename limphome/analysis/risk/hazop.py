@@ -102,7 +102,7 @@ def read_flows(path: str | PathLike[str]) -> list[Flow]:
     """
     if Path(path).suffix.lower() != ".toml":
         return [Flow(name, kind) for name, kind in _on_the_bus(load_database(path).messages)]
-    from limphome.sim.campaign_file import load_campaign
+    from limphome.experiment.campaign_file import load_campaign
     from limphome.sim.model import Model
 
     model = Model(load_campaign(path))

@@ -3,8 +3,8 @@
 from limphome.dbc.arxml.document import Document
 from limphome.dbc.arxml.ecu import configured_messages
 from limphome.dbc.arxml.frames import system_messages
-from limphome.dbc.drafts import Remarks
 from limphome.dbc.located import Located
+from limphome.dbc.repair.records import Remarks
 
 
 def read_arxml(text: str, remarks: Remarks) -> list[Located]:

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from limphome.dbc.drafts import Remarks
 from limphome.dbc.located import to_number
+from limphome.dbc.repair.records import Remarks
 from limphome.dbc.xmltree import Element, parse_xml
 from limphome.errors import InputError
 

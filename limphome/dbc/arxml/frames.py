@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from limphome.dbc.arxml.document import Document
 from limphome.dbc.arxml.pdus import Contents, PduReader, Place
-from limphome.dbc.drafts import distinct_names
 from limphome.dbc.located import Located, checked_id, checked_length
 from limphome.dbc.model import Message
+from limphome.dbc.repair.records import distinct_names
 from limphome.dbc.xmltree import Element
 
 _TRIGGERINGS = (

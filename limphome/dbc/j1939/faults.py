@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from limphome.dbc.frames import Frame, pgn, source_address
+from limphome.canlog.frames import Frame, pgn, source_address
 from limphome.dbc.j1939 import dm
 
 # Random traffic must not fill the memory.

@@ -1,6 +1,6 @@
 """Which J1939 messages have no fixed length."""
 
-from limphome.dbc.frames import pgn
+from limphome.canlog.frames import pgn
 from limphome.dbc.j1939.dm import DM1, DM2
 from limphome.dbc.j1939.transport import MAX_MESSAGE_BYTES
 from limphome.dbc.model import Message

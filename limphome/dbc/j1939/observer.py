@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from limphome.dbc.frames import EXTENDED, Frame, source_address
+from limphome.canlog.frames import EXTENDED, Frame, source_address
 from limphome.dbc.j1939 import dm
 from limphome.dbc.j1939.faults import Collector, Report
 from limphome.dbc.j1939.transport import Reassembler

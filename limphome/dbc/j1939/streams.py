@@ -2,7 +2,7 @@
 
 import re
 
-from limphome.dbc.frames import EXTENDED, destination_address, source_address
+from limphome.canlog.frames import EXTENDED, destination_address, source_address
 from limphome.dbc.model import Message
 
 GLOBAL_ADDRESS = 0xFF

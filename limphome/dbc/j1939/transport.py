@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from limphome.dbc.frames import EXTENDED, Frame, pgn, source_address
+from limphome.canlog.frames import EXTENDED, Frame, pgn, source_address
 from limphome.dbc.j1939.streams import DEFAULT_PRIORITY, GLOBAL_ADDRESS, make_id
 
 CONTROL_PGN = 60416  # TP.CM

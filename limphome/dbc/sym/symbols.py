@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from limphome.dbc.drafts import Remarks
 from limphome.dbc.located import checked_length, cycle_us, finite, has_value, msb_start, to_number
 from limphome.dbc.model import Signal
-from limphome.dbc.statements import MAX_LINES
+from limphome.dbc.repair.records import Remarks
+from limphome.dbc.repair.statements import MAX_LINES
 from limphome.errors import InputError
 
 SECTIONS = ("SEND", "RECEIVE", "SENDRECEIVE")

@@ -5,10 +5,10 @@ import time
 from os import PathLike
 from typing import Self
 
+from limphome.experiment.campaign_file import load_campaign
 from limphome.hil.bench.hook import Hook
 from limphome.hil.board import BoardEngine
 from limphome.hil.bus.link import Announce, to_stderr
-from limphome.sim.campaign_file import load_campaign
 from limphome.sim.model import Model
 from limphome.sim.simulation import Simulation
 

@@ -7,6 +7,8 @@ from os import PathLike
 from typing import Self
 
 from limphome.errors import InputError, LimphomeError, SetupError
+from limphome.experiment.campaign_file import load_campaign
+from limphome.experiment.target import Observation, Quantity, Standing
 from limphome.faults.fault import Fault
 from limphome.files.units import format_duration
 from limphome.hil.bench.hook import Hook
@@ -19,9 +21,7 @@ from limphome.hil.bus.link import Announce, Link, to_stderr
 from limphome.hil.diag import uds
 from limphome.hil.diag.tester import NoAnswerError, RefusedError
 from limphome.hil.errors import NotInjectable
-from limphome.sim.campaign_file import load_campaign
 from limphome.sim.model import Model
-from limphome.sim.target import Observation, Quantity, Standing
 
 _SILENT_RESET = bytes([uds.ECU_RESET, 0x81])
 

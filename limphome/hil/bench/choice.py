@@ -10,10 +10,10 @@ from limphome.hil.bus.address import BusAddress
 from limphome.hil.stopping import interruptible
 
 if TYPE_CHECKING:
+    from limphome.experiment.campaign_file import CampaignFile
     from limphome.hil.bench.board import BoardBench
     from limphome.hil.bench.can import CanBench
     from limphome.hil.bus.link import Announce
-    from limphome.sim.campaign_file import CampaignFile
 
 
 @dataclass(frozen=True)

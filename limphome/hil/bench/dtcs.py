@@ -3,6 +3,7 @@
 from collections import deque
 
 from limphome.errors import SetupError
+from limphome.experiment.bench_table import BenchTable
 from limphome.hil.diag import uds
 from limphome.hil.diag.tester import (
     KEEP_ALIVE_S,
@@ -18,7 +19,6 @@ from limphome.hil.diag.tester import (
 )
 from limphome.hil.errors import UnreadRun
 from limphome.monitor import memory
-from limphome.sim.bench_table import BenchTable
 
 # ECUs differ in which of these bits they keep.
 HAS_FAILED = memory.TEST_FAILED | memory.FAILED_THIS_CYCLE | memory.PENDING | memory.CONFIRMED

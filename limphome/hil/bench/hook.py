@@ -3,9 +3,9 @@
 from typing import Any
 
 from limphome.errors import InputError, SetupError
+from limphome.experiment.campaign_file import CampaignFile
 from limphome.faults.fault import Fault
 from limphome.files.code import UserCode
-from limphome.sim.campaign_file import CampaignFile
 
 
 class Hook:

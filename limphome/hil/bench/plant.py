@@ -4,14 +4,14 @@ import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from limphome.experiment.target import NORMAL, Standing, Violation
 from limphome.faults.fault import Fault
 from limphome.hil.bench.wiring import LEVEL, Wiring
 from limphome.hil.bus.codecs import Payload
 from limphome.hil.bus.link import Link
 from limphome.hil.pacing import Pacer
-from limphome.sim.halves import PlantSide
 from limphome.sim.model import Model
-from limphome.sim.target import NORMAL, Standing, Violation
+from limphome.sim.split import PlantSide
 
 _STEPS_PER_PERIOD = 4
 _LONGEST_STEP_US = 5_000

@@ -4,6 +4,7 @@ import json
 from dataclasses import asdict
 
 from limphome.errors import SetupError
+from limphome.experiment.target import ModelError
 from limphome.faults.fault import Fault
 from limphome.hil.bench import steps
 from limphome.hil.bench.wiring import Wiring
@@ -12,7 +13,6 @@ from limphome.hil.bus.link import Link
 from limphome.hil.diag import uds
 from limphome.hil.diag.tester import NoAnswerError, Tester
 from limphome.hil.errors import LateRun, NotInjectable
-from limphome.sim.target import ModelError
 
 
 class EcuPort:

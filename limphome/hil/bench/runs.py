@@ -4,6 +4,7 @@ import time
 
 from limphome.dbc import format_id
 from limphome.errors import SetupError
+from limphome.experiment.target import Observation, Report
 from limphome.hil.bench.dtcs import HAS_FAILED, DtcPoller
 from limphome.hil.bench.hook import Hook
 from limphome.hil.bench.plant import WiredPlant
@@ -12,7 +13,6 @@ from limphome.hil.bench.wiring import Wiring
 from limphome.hil.errors import LateRun, UnreadRun
 from limphome.hil.pacing import Pacer
 from limphome.sim.model import Model
-from limphome.sim.target import Observation, Report
 from limphome.spec.codes import format_code
 
 _OUTPUTS_DUE_US = 1_000_000

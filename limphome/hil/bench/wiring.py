@@ -71,7 +71,7 @@ class Wiring:
             self.bus_of[outlet.message.frame_id] = outlet.bus
         stated = self._stated() if table.signals or table.level or table.dbc else None
         # A frame that closes a step has a higher id than those of the step, so that it never overtakes them.
-        sensors = {name: stated[name] if stated else self._own(name) for name in model.hookup.sampled}
+        sensors = {name: stated[name] if stated else self._own(name) for name in model.bindings.sampled}
         self.tick_id = self._free_id()
         names = (*model.actuators, LEVEL)
         outputs = {name: stated[name] if stated else self._own(name) for name in names if not stated or name in stated}
@@ -124,7 +124,7 @@ class Wiring:
 
     def _stated(self) -> dict[str, tuple[Message, Signal]]:
         model, source = self._model, self._source
-        table, sensors = model.campaign.table.bench, model.hookup.sampled
+        table, sensors = model.campaign.table.bench, model.bindings.sampled
         if table.dbc is None:
             raise source.error('the key "dbc" is missing, which says where the signals are', "bench")
         database = load_database(model.campaign.beside(table.dbc))

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path, PurePosixPath
 
+from limphome.codegen.bundle import Bundle, read_bundle
+from limphome.codegen.device import install
 from limphome.errors import InputError, SetupError
-from limphome.hil.board.bundle import Bundle, read_bundle
-from limphome.hil.board.device import install
 from limphome.hil.board.flash import Flash
 from limphome.hil.board.repl import BoardError, ConnectionLostError, RawRepl
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import serial
 
+from limphome.codegen.device import wire
 from limphome.errors import SetupError
-from limphome.hil.board.device import wire
 from limphome.hil.com_ports import without_quoted_error
 
 # A UART's input buffer holds 260 bytes on most boards. With so long a body, a line has 255.

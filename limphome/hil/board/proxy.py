@@ -4,10 +4,10 @@ import copy
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
+from limphome.codegen.device import wire
+from limphome.codegen.sources import sources
 from limphome.errors import SetupError
-from limphome.hil.board.device import wire
 from limphome.hil.board.link import Link
-from limphome.hil.board.sources import sources
 from limphome.monitor.memory import FaultMemory
 from limphome.monitor.verdict import NOT_TESTED
 

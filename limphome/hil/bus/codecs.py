@@ -9,7 +9,7 @@ import re
 import struct
 from typing import Protocol
 
-from limphome.dbc.frames import EXTENDED, FD_LENGTHS, MAX_EXTENDED_ID, MAX_STANDARD_ID
+from limphome.canlog.frames import EXTENDED, FD_LENGTHS, MAX_EXTENDED_ID, MAX_STANDARD_ID
 
 Payload = tuple[int, bytes]  # a frame's id, with EXTENDED set for 29 bits, and its data
 

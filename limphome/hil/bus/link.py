@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from limphome.dbc.frames import FD_LENGTHS, Frame
+from limphome.canlog.frames import FD_LENGTHS, Frame
 from limphome.errors import LimphomeError, SetupError
 from limphome.hil.bus.adapters import open_driver
 from limphome.hil.bus.address import BusAddress

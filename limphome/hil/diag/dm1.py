@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 from limphome.dbc.j1939 import dm
 from limphome.dbc.j1939.transport import broadcast_frames
+from limphome.experiment.bench_table import MAX_SPN
 from limphome.hil.bus.codecs import Payload
 from limphome.monitor import verdict
 from limphome.monitor.memory import TEST_FAILED, WARNING, FaultMemory
-from limphome.sim.bench_table import MAX_SPN
 
 FIRST_PROPRIETARY_SPN = 520192
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 
-from limphome.dbc.frames import EXTENDED, Frame, destination_address, pgn, source_address
+from limphome.canlog.frames import EXTENDED, Frame, destination_address, pgn, source_address
 from limphome.dbc.j1939 import dm
 from limphome.dbc.j1939.observer import Observer
 from limphome.dbc.j1939.streams import GLOBAL_ADDRESS, NULL_ADDRESS, make_id

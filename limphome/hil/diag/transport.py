@@ -5,7 +5,7 @@ from collections import deque
 
 import isotp
 
-from limphome.dbc.frames import EXTENDED, MAX_EXTENDED_ID, MAX_STANDARD_ID, format_id
+from limphome.canlog.frames import EXTENDED, MAX_EXTENDED_ID, MAX_STANDARD_ID, format_id
 from limphome.hil.bus.codecs import Payload
 
 REQUEST_ID = 0x7E0

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pydantic import TypeAdapter
 
 from limphome.errors import InputError
+from limphome.experiment.target import ModelError
 from limphome.faults.fault import Fault
 from limphome.faults.kinds import KINDS
 from limphome.hil.bench import steps
@@ -13,9 +14,8 @@ from limphome.hil.bench.wiring import LEVEL, Wiring
 from limphome.hil.bus.codecs import Payload
 from limphome.hil.diag import uds
 from limphome.monitor.memory import FaultMemory
-from limphome.sim.halves import EcuSide
 from limphome.sim.model import Model
-from limphome.sim.target import ModelError
+from limphome.sim.split import EcuSide
 
 _SAMPLES_LAST_US = 500_000
 _MAX_TEXT = 1000

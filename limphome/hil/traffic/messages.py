@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Callable, Collection
 from typing import Any
 
+from limphome.canlog.frames import destination_address
 from limphome.dbc import EXTENDED, Message, source_address
-from limphome.dbc.frames import destination_address
 from limphome.dbc.j1939.streams import GLOBAL_ADDRESS, stream_name
 from limphome.errors import unknown
 from limphome.hil.diag.transport import parse_id

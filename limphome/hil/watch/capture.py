@@ -6,7 +6,7 @@ from collections import deque
 from datetime import datetime
 from pathlib import Path
 
-from limphome.dbc.frames import EXTENDED, MAX_EXTENDED_ID, Frame
+from limphome.canlog.frames import EXTENDED, MAX_EXTENDED_ID, Frame
 from limphome.errors import InputError
 from limphome.files.output import write_file
 from limphome.hil.bus.stamps import now_us

@@ -18,7 +18,7 @@ from limphome.dbc import Frame
 from limphome.hil.bus.link import Batch
 from limphome.hil.bus.stamps import LATENCY_US
 from limphome.monitor.engine import Engine
-from limphome.sim.replay import Replay
+from limphome.replay.player import Replay
 
 _PROMPT_US = 10_000  # a read within this time of the last is covered by LATENCY_US
 _MAY_OVERFLOW_US = 30_000

@@ -15,8 +15,8 @@ from limphome.hil.bus.stamps import now_us
 from limphome.hil.diag.saved import MemoryFile
 from limphome.hil.watch.capture import MAX_FILES, Capture
 from limphome.hil.watch.intake import Intake
-from limphome.sim.findings import Change, Findings
-from limphome.sim.replay import Replay
+from limphome.replay.findings import Change, Findings
+from limphome.replay.player import Replay
 from limphome.spec import Plan
 
 _POLL_S = 0.005

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
-from limphome.dbc.frames import FD_LENGTHS
+from limphome.canlog.frames import FD_LENGTHS
 from limphome.dbc.j1939.lengths import varies_in_length
 from limphome.dbc.j1939.transport import MAX_MESSAGE_BYTES
 from limphome.files.tomlfile import key_error

@@ -7,9 +7,9 @@ import subprocess
 import pytest
 import tomlkit
 
+from limphome.codegen.bundle import read_bundle
 from limphome.errors import InputError
 from limphome.hil.board import BoardEngine, write_bundle
-from limphome.hil.board.bundle import read_bundle
 from limphome.spec import load_plan
 from tests.hil.board.support import unix_board
 from tests.hil.board.traffic import EVERY_KIND

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from limphome.codegen.bundle import read_bundle
+from limphome.codegen.device import wire
 from limphome.errors import SetupError
 from limphome.hil.board import BoardEngine, write_bundle
-from limphome.hil.board.bundle import read_bundle
-from limphome.hil.board.device import wire
 from limphome.hil.board.link import Link
 from limphome.spec import load_plan
 from tests.hil.board.conftest import SMALL

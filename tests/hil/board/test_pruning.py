@@ -1,4 +1,4 @@
-from limphome.hil.board.pruning import prune
+from limphome.codegen.pruning import prune
 
 LIBRARY = """\
 TYPE_CHECKING = False

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from limphome.hil.board.device import wire
-from limphome.hil.board.device.server import Server
+from limphome.codegen.device import wire
+from limphome.codegen.device.server import Server
 
 scalars = st.none() | st.integers(-(2**70), 2**70) | st.floats(allow_nan=False) | st.binary(max_size=200)
 values = scalars | st.lists(scalars | st.lists(scalars, max_size=20), max_size=20)

@@ -1,0 +1,1 @@
+"""CAN frames, and recordings of them as they come."""

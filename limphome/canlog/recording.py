@@ -1,0 +1,175 @@
+"""Recordings of CAN traffic, in any format, as a stream of data frames whose time never steps back."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from os import PathLike
+from pathlib import Path
+
+from limphome.canlog.channels import named
+from limphome.canlog.cleanup import without_cut_frame
+from limphome.canlog.clocks import MAX_JITTER_US
+from limphome.canlog.formats import asc, candump, trc
+from limphome.canlog.formats.cells import US_PER_UNIT
+from limphome.canlog.frames import Frame
+from limphome.canlog.order import in_order
+from limphome.canlog.tally import Batch, LineParser, Tally
+from limphome.canlog.times import seconds
+from limphome.errors import InputError
+from limphome.files.lines import Stream, open_stream, text_blocks
+
+_LINES_SEARCHED = 1000
+# A log that is mostly unreadable is refused once that goes for more lines than this.
+_FEW_LINES = 100
+_BINARY = re.compile(rb"(?P<blf>LOGG.\x00)|(?P<mf4>MDF {5}|UnFinMF )|SQLite format 3\x00", re.DOTALL)
+_FORMATS = "candump, ASC, BLF, TRC, MF4, or a table whose header names the time, the id and the data"
+
+
+class Recording:
+    """A log file. Iterating it streams its data frames as (time_us, channel, frame_id, data).
+
+    The format is told from the content. `time_unit` ("s", "ms", "us" or "ns") is that of a table's times.
+    `channels` are the caller's names for the buses: where it says "can0", a log may number that bus instead.
+    The counts, `warnings` and `guesses` are those of the latest pass, and are complete once it has ended.
+    """
+
+    def __init__(
+        self, path: str | PathLike[str], time_unit: str | None = None, channels: Iterable[str | None] = ()
+    ) -> None:
+        if time_unit is not None and time_unit not in US_PER_UNIT:
+            raise InputError(f'"{time_unit}" is no time unit; use one of {", ".join(US_PER_UNIT)}')
+        self.path = Path(path)
+        self._time_unit = time_unit
+        self._channels = {channel for channel in channels if channel}
+        self._tally = Tally()
+
+    def __iter__(self) -> Iterator[Frame]:
+        self._tally = Tally()
+        return itertools.chain.from_iterable(in_order(self._read(self._tally), self.path, self._tally))
+
+    @property
+    def skipped(self) -> int:
+        """The number of lines that were not understood."""
+        return self._tally.skipped
+
+    @property
+    def skipped_lines(self) -> list[tuple[int, str]]:
+        """The number and the cause of the first ten."""
+        return self._tally.skipped_lines
+
+    @property
+    def error_frames(self) -> int:
+        return self._tally.error_frames
+
+    @property
+    def remote_frames(self) -> int:
+        return self._tally.remote_frames
+
+    @property
+    def start_us(self) -> int | None:
+        """When the log begins, which error frames can put before its first data frame. Known once that is read."""
+        return self._tally.start_us
+
+    @property
+    def end_us(self) -> int | None:
+        """When it ends, which any line with a time can put after its last data frame."""
+        return self._tally.end_us
+
+    @property
+    def backward_steps(self) -> int:
+        """How many frames had their time changed, because it stepped back."""
+        return self._tally.held_frames + self._tally.shifts
+
+    @property
+    def warnings(self) -> list[str]:
+        """All that the user should know of the file, the skipped lines among it."""
+        warnings = [f"{f'line {line}: ' * bool(line)}skipped, because {cause}" for line, cause in self.skipped_lines]
+        counted = (
+            (self.skipped - len(self.skipped_lines), "further lines skipped: {}"),
+            (self.error_frames, "error frames, which no monitor sees: {}"),
+            (self.remote_frames, "remote frames, which no monitor sees: {}"),
+            (self._tally.held_frames * (self._tally.longest_hold_us <= MAX_JITTER_US), self._held_text),
+        )
+        warnings += [text.format(f"{count:,}") for count, text in counted if count]
+        return warnings + self.guesses + self._tally.doubts
+
+    @property
+    def guesses(self) -> list[str]:
+        """The warnings of a time or a channel that was guessed or altered, which could hide or invent a fault."""
+        held = [self._held_text.format(f"{self._tally.held_frames:,}")] * (self._tally.longest_hold_us > MAX_JITTER_US)
+        return held + self._tally.guesses
+
+    @property
+    def stray_ids(self) -> set[int]:
+        """The ids of frames whose channel is junk, and which therefore may not have reached their monitors."""
+        return self._tally.stray_ids
+
+    @property
+    def _held_text(self) -> str:
+        by = seconds(self._tally.longest_hold_us)
+        return f"frames out of order by up to {by}, which take the time of the one before them: {{}}"
+
+    def _read_again(self) -> Iterator[Batch]:
+        """A pipe can be read only once, and gives nothing here."""
+        if self.path.is_file():
+            with open_stream(self.path) as stream:
+                yield from self._batches(stream, Tally())
+
+    def _read(self, tally: Tally) -> Iterator[Batch]:
+        frames = 0
+        with open_stream(self.path) as stream:
+            batches = without_cut_frame(self._batches(stream, tally), stream, tally)
+            for batch in named(batches, self._channels, self._read_again, self.path, tally):
+                frames += len(batch.times_us)
+                yield batch
+        understood = frames + tally.error_frames + tally.remote_frames
+        if tally.skipped > (max(understood, _FEW_LINES) if understood else 0):
+            line, cause = tally.skipped_lines[0]
+            what = (
+                f"{tally.skipped:,} of its {tally.skipped + understood:,} lines cannot"
+                if understood
+                else "no frame can"
+            )
+            raise InputError(f"{what} be read; {cause}", self.path, f"line {line}" if line else None)
+
+    def _batches(self, stream: Stream, tally: Tally) -> Iterable[Batch]:
+        if signature := _BINARY.match(stream.head):
+            from limphome.canlog.formats import binary, mf4
+
+            read = {"blf": binary.read_blf, "mf4": mf4.read}.get(signature.lastgroup or "", binary.read_sqlite)
+            return read(stream, tally)
+        if stream.head.startswith(b"PK\x03\x04"):
+            raise InputError("is a zip archive or a workbook; unpack it, or save the sheet as CSV", self.path)
+        blocks = text_blocks(stream)
+        first = next(blocks, (1, ""))
+        lines = first[1].split("\n")[:-1]
+        for index, line in enumerate(map(str.strip, lines[:_LINES_SEARCHED])):
+            if candump.recognises(line):
+                if candump.has_delta_times(lines[index:]):
+                    tally.doubts.append("its times are delta times (candump -td), and are added up")
+                    return _by_line(candump.DeltaParser(), itertools.chain([first], blocks), tally)
+                return candump.read(itertools.chain([first], blocks), tally)
+            for module in (asc, trc):
+                if module.recognises(line):
+                    return _by_line(module.Parser(tally), itertools.chain([first], blocks), tally)
+
+        from limphome.canlog.formats import table
+
+        if parser := table.find(lines, self.path, self._time_unit, tally):
+            rows = (parser.header_line + 1, "\n".join(lines[parser.header_line :]))
+            return _by_line(parser, itertools.chain([rows], blocks), tally)
+        raise _no_recording(lines, self.path)
+
+
+def _by_line(parse: LineParser, blocks: Iterable[tuple[int, str]], tally: Tally) -> Iterator[Batch]:
+    return (tally.read_lines(parse, text.split("\n"), number) for number, text in blocks)
+
+
+def _no_recording(lines: list[str], path: Path) -> InputError:
+    for number, line in enumerate(lines, 1):
+        if re.match(r"\s*+\S++\s++\w++\s++(?:\[\d\d?\]|\{\w\})", line):
+            return InputError("is candump's output without times; record it with candump -L", path, f"line {number}")
+        if line.strip():
+            start = f'starts with "{line.strip()[:60]}"' if line[:60].expandtabs().isprintable() else "is binary"
+            return InputError(f"is no recording: it {start}, and is none of {_FORMATS}", path, f"line {number}")
+    return InputError("is empty", path)

@@ -1,0 +1,1 @@
+"""A plan as code for a device: a MicroPython bundle."""

@@ -1,0 +1,1 @@
+"""What campaigns and their targets share: the target protocol, observations and the campaign file."""

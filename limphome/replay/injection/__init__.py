@@ -1,0 +1,1 @@
+"""Faults injected into a recording, which makes it a campaign's target."""

@@ -1,0 +1,147 @@
+"""What a campaign assumes of a recording, which has no plant: when a fault is dangerous, and which faults there are."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from limphome.errors import InputError, unknown
+from limphome.experiment.tables import Scenario
+from limphome.faults.distribution import Distribution
+from limphome.faults.modes import FailureMode
+from limphome.faults.signals import Scale
+from limphome.files.units import format_duration
+from limphome.replay.injection.traffic import Traffic, Value
+
+SCENARIO = "recording"
+WRONG_VALUE, STALE_VALUE = GOALS = ("no wrong value is used", "no stale value is used")
+RATE_FIT = 10.0  # of each signal and each message, shared evenly by its modes
+WINDOW_FACTOR = 5
+MOST_STATE_BITS = 4
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A value may be off by `share` of its span, or by its entry in `tolerances`, for `tolerated_us`."""
+
+    share: float = 0.1
+    tolerated_us: int = 1_000_000
+    tolerances: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def window_us(self) -> int:
+        """How long a run goes on after its onset."""
+        return WINDOW_FACTOR * self.tolerated_us
+
+    def tolerance(self, value: Value) -> float:
+        for name, stated in reversed(self.tolerances):
+            if name == value.name:
+                return stated
+        half_step = 0.0 if value.signal.is_float else abs(value.signal.scale) / 2
+        return half_step if _is_state(value) else max(self.share * _span(value), half_step)
+
+
+def _is_state(value: Value) -> bool:
+    """A flag, a gear or a mode, of which any other value is wrong."""
+    signal = value.signal
+    return signal.length <= MOST_STATE_BITS or (len(signal.choices) > 2 and not signal.unit)
+
+
+def _span(value: Value) -> float:
+    """What the signal covers in the recording or, if it never moves, in the database."""
+    stated = (value.signal.maximum or 0) - (value.signal.minimum or 0)
+    return value.high - value.low or (stated if stated > 0 else _reach(value))
+
+
+def _reach(value: Value) -> float:
+    """How far off the signal can be."""
+    if value.signal.is_float:
+        return min(2 * max(abs(value.low), abs(value.high), 1.0), 1e38)
+    scale = Scale.of(value.signal)
+    return scale.high - scale.low
+
+
+def whole_recording(traffic: Traffic, limits: Limits) -> Scenario:
+    latest_us = traffic.duration_us - limits.window_us
+    if latest_us <= 0:
+        raise InputError(
+            f"lasts {traffic.duration_us / 1e6:.3g} s, but a run takes {format_duration(limits.window_us)}; "
+            "give a longer recording, or a shorter --tolerated-time",
+            traffic.path,
+        )
+    onset = Distribution("uniform", (0, latest_us / 1e6), is_time=True)
+    table = {
+        "name": SCENARIO,
+        "description": traffic.path.name,
+        "duration": f"{traffic.duration_us} us",
+        "onset": onset,
+    }
+    return Scenario.model_validate(table)
+
+
+def default_modes(traffic: Traffic, limits: Limits) -> tuple[FailureMode, ...]:
+    """Faults on every message and every signal of the recording, be it monitored or not."""
+    for name, _ in limits.tolerances:
+        if name not in traffic.values:
+            raise InputError(f"--tolerance: {unknown('signal in the recording', name, traffic.values)}")
+    tolerated_s = limits.tolerated_us / 1e6
+    modes: list[FailureMode] = []
+    for stream in traffic.streams.values():
+        if len(stream.frames) < 2:
+            continue
+        delay = {"size": Distribution("log", (tolerated_s / 2, 3 * tolerated_s), is_time=True)}
+        kinds: dict[str, dict[str, Any]] = {"loss": {}, "repetition": {}, "delay": delay}
+        if stream.values:
+            kinds["corruption"] = {"size": {"choice": [1, 2, 4, 8]}}
+        modes += _modes(stream.name, kinds)
+        for value in stream.values:
+            modes += _modes(value.name, _signal_kinds(value, limits))
+    if not modes:
+        raise InputError("has no message that comes more than once", traffic.path)
+    return tuple(modes)
+
+
+def _signal_kinds(value: Value, limits: Limits) -> dict[str, dict[str, Any]]:
+    if _is_state(value):
+        return {"stuck": {}, "bit_flip": {}}
+    reach = _reach(value)
+    least = min(max(limits.tolerance(value), reach * 1e-9), reach) / 2
+    window_s = limits.window_us / 1e6
+    kinds: dict[str, dict[str, Any]] = {
+        "stuck": {},
+        "offset": {"size": {"log": [least, reach]}, "either_sign": True},
+        "gain": {"size": [0.0, 2.0]},
+        "drift": {"size": {"log": [least / window_s, reach / window_s]}, "either_sign": True},
+    }
+    return kinds if value.signal.is_float else {**kinds, "short_to_ground": {}, "short_to_supply": {}}
+
+
+def _modes(target: str, kinds: dict[str, dict[str, Any]]) -> Iterator[FailureMode]:
+    for kind, keys in kinds.items():
+        words = {"short_to_ground": "at its lowest", "short_to_supply": "at its highest"}.get(
+            kind, kind.replace("_", " ")
+        )
+        checked = FailureMode.model_validate({"name": kind, "kind": kind, "target": kind, "rate": "1 FIT", **keys})
+        # A database's names may be longer than those of a campaign file.
+        named = {"name": f"{target} {words}", "part": target, "target": target, "rate_fit": RATE_FIT / len(kinds)}
+        yield checked.model_copy(update=named)
+
+
+def assumptions(traffic: Traffic, limits: Limits) -> list[str]:
+    unknown_ids = sum(stream.layout is None for stream in traffic.streams.values())
+    stated = "".join(f" For {name} it is {tolerance:g}." for name, tolerance in limits.tolerances)
+    return [
+        "Danger: a recording has no plant. A fault is dangerous when a receiver would use a value that is off by more "
+        f"than the tolerance, or stale, for longer than {format_duration(limits.tolerated_us)} (--tolerated-time).",
+        f"Tolerance: {limits.share * 100:g} % of what a signal spans in the recording, or of its range if it never "
+        f"moves (--tolerance). Of a flag or a state, any other value is wrong.{stated}",
+        "Stale: the sender has newer data than the receiver uses, as when frames are lost, late, repeated or rejected.",
+        "Reaction: the receiver uses no frame that a monitor rejects. From the first DTC that the fault causes, it is "
+        "taken to be in a safe state at once and for good, whatever reaction the monitor file gives.",
+        f"Rates: {RATE_FIT:g} FIT for each signal and each message, shared evenly by its modes. They only weigh the "
+        "modes, so the figures in FIT rank the blind spots and predict nothing.",
+        "Fault list: every message and every signal in the recording counts, monitored or not, and all count alike. "
+        f"Counters and checksums are no values. Ids that the database lacks ({unknown_ids}) can only go stale.",
+        f"Faults: each is permanent, and is watched for {format_duration(limits.window_us)}. One that is harmless so "
+        "far then meets the whole recording. A fault on a signal is the sender's, so its frames have the right "
+        "checksum and counter. The rest of the traffic does not respond.",
+    ]

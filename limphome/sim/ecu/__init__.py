@@ -1,0 +1,1 @@
+"""The nodes of a simulation, and among them the ECU, which runs the monitors."""

@@ -1,0 +1,195 @@
+"""The ECU at work: a controller around the monitor engine, with reactions on or off."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from limphome.canlog.frames import Frame
+from limphome.experiment.target import NORMAL, Report
+from limphome.faults.processor import NodeEffect
+from limphome.monitor.ticks import TICK_MASK
+from limphome.monitor.verdict import PASSED
+from limphome.monitor.wiring import UNSETTLED
+from limphome.sim.ecu.bindings import Bindings
+from limphome.sim.ecu.node import Controller, Site
+from limphome.sim.parts import Ecu
+
+
+class EcuController(Controller):
+    """In each period it first samples and checks, and then its tasks run.
+
+    With reactions off the engine only reports, and the application gets what it would get without any monitor. With
+    them on, the first time that it gets something else is noted.
+    """
+
+    def __init__(self, ecu: Ecu, site: Site, rank: int, bindings: Bindings, engine: Any) -> None:
+        self._bindings = bindings
+        super().__init__(ecu, site, rank)
+        self.engine = engine
+        self.reports: dict[str, Report] = {}
+        self.trips: dict[str, Report] = {}
+        self._sampled = [self.probes[name] for name in bindings.sampled]
+        self._samples: list[float | None] = [None] * len(self._sampled)
+        self._raws: list[float | None] = [None] * len(bindings.inputs)
+        self._checkpoints = bindings.checkpoints
+        self._idle_watch_rank = rank + 1 if ecu.external_watchdog else None
+        self._stepped_us = -ecu.period_us
+        self._cut_level = 0
+        self._cut: set[str] = set()
+        engine.listener = self._note
+        self._clock.after(0, rank, self._cycle, rank)
+
+    @property
+    def level(self) -> str:
+        if not self._reactions.on or not (level := self.engine.level):
+            return NORMAL
+        self._reactions.part(self._scheduler.now_us)
+        return str(self._bindings.levels[level])
+
+    @property
+    def level_in_force(self) -> str:
+        """For an observer, whose look is no reaction."""
+        return str(self._bindings.levels[self.engine.level]) if self._reactions.on else NORMAL
+
+    @property
+    def switched_off(self) -> frozenset[str]:
+        return frozenset(self._cut)
+
+    @property
+    def latched(self) -> bool:
+        return any(each.reaction.latch and 0 < each.reaction.level == self.engine.level for each in self._reacting())
+
+    @property
+    def healing(self) -> bool:
+        return any(each.settled is UNSETTLED and not each.reaction.latch for each in self._reacting())
+
+    def _reacting(self) -> list[Any]:
+        # A board does not show its monitors.
+        monitors = getattr(self.engine, "monitors", ()) if self._reactions.on else ()
+        return [each for each in monitors if each.reaction is not None and each.reaction.active]
+
+    def drop_engine(self) -> None:
+        self._reactions.on = self._reactions.own = False
+        self.engine = None
+        self._checkpoints = {}
+
+    def read(self, name: str, otherwise: str | None = None) -> float | None:
+        reading = self._bindings.readings.get(name)
+        if reading is None:
+            if otherwise is not None:
+                return self.read(otherwise)
+            raise self._unreadable(name, self._bindings.readings)
+        signal, scale, offset, input_, sample, received, steps = reading
+        if input_ is not None:
+            plain = self._raws[input_]
+        else:
+            plain = self._decoded(received) if sample is None else self._samples[sample]
+        if signal is None:
+            return plain
+        for step in steps:
+            plain = step(plain)
+        raw = plain
+        if self._reactions.on:
+            raw = self.engine.read(signal)
+            if raw != plain:
+                self._reactions.part(self._scheduler.now_us)
+        return None if raw is None else raw * scale + offset
+
+    def allowed(self, function: str) -> bool:
+        index = self._bindings.functions.get(function)
+        if index is None or not self._reactions.on or self.engine.allowed(index):
+            return True
+        self._reactions.part(self._scheduler.now_us)
+        return False
+
+    def checkpoint(self, name: str, value: int = 0) -> None:
+        if name in self._checkpoints:
+            self.engine.checkpoint(self._checkpoints[name], self._tick(), value)
+
+    def question(self, watchdog: str) -> int:
+        signal = self._bindings.questions.get(watchdog)
+        return 0 if signal is None or self.engine is None else int(self.engine.read(signal) or 0)
+
+    def _heard(self) -> Iterable[tuple[str, int]]:
+        return [*self._inlets, *self._bindings.routes]
+
+    def _take(self, frame: Frame) -> None:
+        super()._take(frame)
+        if self.engine is not None and (message := self._bindings.routes.get(frame[1:3])) is not None:
+            self.engine.receive(message, frame[3], self._tick())
+
+    def _drive(self, actuator: str, value: float) -> None:
+        if actuator not in self._cut:
+            self._site.wiring.drive(actuator, value, self._scheduler.now_us)
+
+    def _tick(self) -> int:
+        now_us = self._scheduler.now_us if self._bindings.external_watchdog else self._clock.now_us
+        return now_us // self._bindings.tick_us & TICK_MASK
+
+    def _note(self, event: int, reason: int, tick: int, snapshot: object) -> None:
+        if reason != PASSED:
+            monitor, code = self._bindings.events[event]
+            self.reports.setdefault(monitor, Report(monitor, code, self._scheduler.now_us))
+
+    def _cycle(self, rank: int) -> None:
+        self._clock.after(self._bindings.period_us, rank, self._cycle, rank)
+        if self._halts:
+            return
+        self._sample()
+        if (engine := self.engine) is not None:
+            self._stepped_us = self._scheduler.now_us
+            engine.step(self._tick(), self._raws)
+            for name, signal in self._bindings.trips.items():
+                if name not in self.trips and engine.read(signal):
+                    self.trips[name] = Report(name, "", self._scheduler.now_us)
+            if self._reactions.on and engine.level != self._cut_level:
+                self._switch_off(engine.level)
+
+    def _switch(self, effect: NodeEffect, change: int) -> None:
+        super()._switch(effect, change)
+        rank, self._idle_watch_rank = self._idle_watch_rank, None
+        if rank is not None:
+            now_us = self._scheduler.now_us
+            self._scheduler.at(now_us + -now_us % self._bindings.period_us, rank, self._watch, (rank,))
+
+    def _watch(self, rank: int) -> None:
+        """The external watchdog, in true time. It has nothing to add until the ECU first falters."""
+        now_us, engine = self._scheduler.now_us, self.engine
+        self._scheduler.at(now_us + self._bindings.period_us, rank, self._watch, (rank,))
+        if engine is not None and now_us - self._stepped_us >= self._bindings.period_us:
+            engine.advance(self._tick())
+            if self._reactions.on and engine.level != self._cut_level:
+                self._switch_off(engine.level)
+
+    def _sample(self) -> None:
+        if self.memory_effects:
+            self._disturb_memory()
+        samples = self._samples = self._site.wiring.sample(self._sampled, self._scheduler.now_us)
+        raws = self._raws = []
+        for name, sample, scale, offset, is_float in self._bindings.inputs:
+            value = getattr(self.application, name) if sample is None else samples[sample]
+            if value is not None:
+                # PlannedSignal.to_raw, written out: its call costs a tenth of a run.
+                value = (value - offset) / scale
+                value = math.nan if value - value else value if is_float else round(value)
+            raws.append(value)
+
+    def _switch_off(self, level: int) -> None:
+        """The path past the application, by which the monitors take the power from actuators and give it back."""
+        self._cut_level, now_us = level, self._scheduler.now_us
+        for name, off_level in self._bindings.off_levels.items():
+            rest = self._actuators[name].rest
+            if level >= off_level and name not in self._cut:
+                self._cut.add(name)
+                self._reactions.part(now_us)
+                self._site.wiring.drive(name, rest, now_us)
+            elif level < off_level and name in self._cut:
+                self._cut.remove(name)
+                self._site.wiring.drive(name, self.commands.get(name, rest), now_us)
+
+    def _boot(self) -> None:
+        super()._boot()
+        self._samples = [None] * len(self._samples)
+        self._raws = [None] * len(self._raws)
+        if self.engine is not None:
+            self.engine.start_cycle()

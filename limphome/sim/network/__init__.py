@@ -1,0 +1,1 @@
+"""The CAN buses of a simulation, and the senders on them."""

@@ -1,0 +1,1 @@
+"""The plant of a simulation, with its sensors, actuators and safety goals."""

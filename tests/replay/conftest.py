@@ -1,0 +1,1 @@
+from tests.spec.conftest import plan_of  # noqa: F401
