@@ -26,7 +26,7 @@ from limphome.dbc import Recording
 from limphome.hil.bus.address import BusAddress
 from limphome.hil.bus.codecs import SlcanCodec
 from limphome.hil.traffic.messages import Messages
-from limphome.hil.traffic.rest import RestOfBus, survey
+from limphome.hil.traffic.rest import Restbus, survey
 from limphome.hil.watch.session import Watch
 from limphome.spec import load_plan
 
@@ -73,7 +73,7 @@ main()
 def traffic(monitors: Path, count: int) -> list[bytes]:
     recording, codec = Recording(RECORDING / "drive.log"), SlcanCodec()
     channel, ids = survey(recording, "can0")
-    frames = RestOfBus(recording, Messages(load_plan(monitors), channel), ids, ()).frames(once=False)
+    frames = Restbus(recording, Messages(load_plan(monitors), channel), ids, ()).frames(once=False)
     return [codec.encode(frame_id, data, False) for _, frame_id, data in islice(frames, count)]
 
 

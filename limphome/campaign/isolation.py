@@ -88,7 +88,7 @@ class IsolatedRun:
             self._process.start()
         theirs.close()
         self._seen = Observation(0)
-        self.parted_us: int | None = None
+        self.diverged_us: int | None = None
         weakref.finalize(self, _end, self._process, os.getpid())
 
     def start(self, scenario: str, seed: int, reactions: bool = True) -> None:
@@ -137,7 +137,7 @@ class IsolatedRun:
     def _call(self, method: str, *arguments: object) -> Any:
         try:
             self._connection.send((method, arguments))
-            answer, self._seen, self.parted_us, read = self._connection.recv()
+            answer, self._seen, self.diverged_us, read = self._connection.recv()
         except (EOFError, OSError) as error:
             self._process.join()
             raise ModelError(f"the model's process ended with status {self._process.exitcode}") from error
@@ -170,7 +170,7 @@ def _serve(connection: Connection, make: Callable[[], Any], newly_read: Callable
             answer = error
         if method != "start" or answer is None:
             seen = run.observe()
-        connection.send((answer, seen, run.parted_us, newly_read()))
+        connection.send((answer, seen, run.diverged_us, newly_read()))
 
 
 def _leave_with_parent() -> None:

@@ -227,14 +227,14 @@ class _Procedure:
         self, experiment: Experiment, goals: Sequence[GoalInfo], followed: Collection[str], protected: Watched | None
     ) -> Watched:
         if protected and not self._locked:
-            parted_us, violated_us = protected.parted_us, protected.violated_us
-            if parted_us is None or all(violated_us.get(goal.name, parted_us) < parted_us for goal in goals):
+            diverged_us, violated_us = protected.diverged_us, protected.violated_us
+            if diverged_us is None or all(violated_us.get(goal.name, diverged_us) < diverged_us for goal in goals):
                 return protected if self._runs.takes_shortcuts else self._confirmed(experiment, protected)
         return self._watch(experiment, goals, followed, reactions=False)
 
     def _confirmed(self, experiment: Experiment, protected: Watched) -> Watched:
         """No reaction made a difference, so the run without them must be the same. Without shortcuts, it is made."""
-        until_us = protected.until_us if protected.parted_us is None else protected.parted_us
+        until_us = protected.until_us if protected.diverged_us is None else protected.diverged_us
         same = replace(experiment, end_us=until_us)
         seen = Watch(self._runs, self._rules, same, self._rules.goals, reactions=False).watch()
         violated_us = {goal: time_us for goal, time_us in seen.violated_us.items() if time_us < until_us}

@@ -148,7 +148,7 @@ class CopiedRuns(Runs):
         golden = self._golden_at(setting, onset_us, True)
         if reactions:
             return golden.fork()
-        if golden.parted_us is None:
+        if golden.diverged_us is None:
             return golden.fork_without_reactions()
         # Reactions make a difference even without a fault, as a voter's median does.
         return self._golden_at(setting, onset_us, False).fork()
@@ -164,7 +164,7 @@ class CopiedRuns(Runs):
         run = self.start(setting, reactions=reactions)
         assert isinstance(run, Forking)
         # Without its monitors, a run is twice as fast.
-        return run if reactions or run.parted_us is not None else run.fork_without_reactions()
+        return run if reactions or run.diverged_us is not None else run.fork_without_reactions()
 
 
 def inject(experiment: Experiment, run: Target) -> Target:

@@ -15,7 +15,7 @@ from limphome.campaign.system import GoalInfo, ModeInfo, PairInfo, ScenarioInfo,
 from limphome.experiment.campaign_file import CampaignFile, load_campaign
 from limphome.experiment.target import Target, Trace
 from limphome.faults.modes import FailureMode
-from limphome.replay.injection.assumptions import Limits
+from limphome.replay.injection.assumptions import DangerLimits
 
 if TYPE_CHECKING:
     from limphome.sim.model import Model
@@ -115,7 +115,7 @@ class RecordingSource:
 
     path: Path
     recording: Path
-    limits: Limits
+    limits: DangerLimits
     without: tuple[str, ...] = ()
     time_unit: str | None = None
 
@@ -126,11 +126,11 @@ class RecordingSource:
         from limphome.dbc import Recording
         from limphome.replay.injection.assumptions import GOALS, assumptions, default_modes, whole_recording
         from limphome.replay.injection.target import RecordingTarget
-        from limphome.replay.injection.traffic import Traffic
+        from limphome.replay.injection.traffic import RecordedTraffic
         from limphome.spec import load_plan
 
         plan = load_plan(self.path, without=set(self.without))
-        traffic = Traffic(plan, Recording(self.recording, self.time_unit, (bus.channel for bus in plan.buses)))
+        traffic = RecordedTraffic(plan, Recording(self.recording, self.time_unit, (bus.channel for bus in plan.buses)))
         scenario, modes = whole_recording(traffic, self.limits), default_modes(traffic, self.limits)
         space = FaultSpace((scenario,), modes, window_us=self.limits.window_us, has_noise=False)
         left_out = [f"These monitors were left out: {', '.join(self.without)}."] if self.without else []
@@ -143,7 +143,7 @@ class RecordingSource:
             [*left_out, *assumptions(traffic, self.limits)],
         )
         settings = {
-            "the tolerances": _hash_of([repr(self.limits), self.time_unit]),
+            "the tolerances": _hash_of([self.limits.stored_text, self.time_unit]),
             "the choice of monitors": _hash_of(sorted(self.without)),
         }
         return Subject(

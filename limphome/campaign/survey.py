@@ -80,8 +80,8 @@ def survey(runs: Runs, tracing: Runs, rules: Rules, setting: Setting) -> Survey:
             "otherwise fix the model, the scenario or the goal"
         )
     fingerprint = _fingerprint(protected)
-    parted = not isinstance(protected, Forking) or protected.parted_us is not None
-    repeatable = all(fingerprint == _fingerprint(run) for run in ([twin] if parted else [twin, unprotected]))
+    diverged = not isinstance(protected, Forking) or protected.diverged_us is not None
+    repeatable = all(fingerprint == _fingerprint(run) for run in ([twin] if diverged else [twin, unprotected]))
     baseline = replace(_baseline(rules, setting, protected.observe(), fingerprint), repeatable=repeatable)
     facts = rules.scenarios[setting.scenario]
     if rules.plant is None:

@@ -33,7 +33,7 @@ class Watched:
     undecided: dict[str, str] = field(default_factory=dict)  # by goal, why
     safe_us: dict[str, int] = field(default_factory=dict)  # when the fault brought each goal's safe state
     locked: set[str] = field(default_factory=set)  # the goals whose safe states hold whatever scenario comes
-    parted_us: int | None = None
+    diverged_us: int | None = None
     lasting_faults: tuple[Fault, ...] = ()
     leftovers: Mapping[str, Variable] = field(default_factory=dict)  # variables that ended otherwise than with no fault
     level: str = NORMAL
@@ -73,7 +73,7 @@ class Watch:
         found.until_us, found.violated_us = self._seen.time_us, self._violated_us()
         for goal in found.violated_us:
             found.undecided.pop(goal, None)
-        found.parted_us = self._run.parted_us if isinstance(self._run, Forking) else 0
+        found.diverged_us = self._run.diverged_us if isinstance(self._run, Forking) else 0
         if self._reactions:
             found.detections, found.level = self._detections(), self._seen.level
             found.lasting_faults = self._run.lasting_faults() if isinstance(self._run, Carrying) else ()

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from limphome.canlog.frames import format_id
-from limphome.canlog.tally import Batch, Tally
+from limphome.canlog.tally import FrameBatch, Tally
 from limphome.errors import InputError
 
 _MAX_CHANNELS = 1000
@@ -19,17 +19,19 @@ _NUMBERED = re.compile(r"(can)?(0|[1-9][0-9]?)")
 _LIKE_A_BUS = re.compile(r"(?:[a-z]*can)?[0-9]{1,3}")
 _ADVICE = 'name each bus by its number in the log, as in channel = "1"'
 
+_ReadAgain = Callable[[], Iterable[FrameBatch]]
+
 
 def named(
-    batches: Iterable[Batch], wanted: set[str], read_again: Callable[[], Iterable[Batch]], path: Path, tally: Tally
-) -> Iterator[Batch]:
+    batches: Iterable[FrameBatch], wanted: set[str], read_again: _ReadAgain, path: Path, tally: Tally
+) -> Iterator[FrameBatch]:
     """The batches, with the caller's names for their channels."""
     return _noting_strays(_renamed(batches, wanted, read_again, path, tally), wanted, tally)
 
 
 def _renamed(
-    batches: Iterable[Batch], wanted: set[str], read_again: Callable[[], Iterable[Batch]], path: Path, tally: Tally
-) -> Iterator[tuple[Batch, set[str]]]:
+    batches: Iterable[FrameBatch], wanted: set[str], read_again: _ReadAgain, path: Path, tally: Tally
+) -> Iterator[tuple[FrameBatch, set[str]]]:
     """Give the bus that one tool calls "can0", and another by its number, whichever of these names is wanted."""
     matches = [match for name in wanted if (match := _NUMBERED.fullmatch(name))]
     names = {f"can{match[0]}": match[0] for match in matches if not match[1] and f"can{match[0]}" not in wanted}
@@ -56,12 +58,10 @@ def _renamed(
         if {written, name} <= seen:
             raise InputError(f'has the channels "{written}" and "{name}", which are taken as one; rename one', path)
         if written in seen:
-            tally.doubts.append(f'its channel "{written}" is taken as "{name}"')
+            tally.warnings.append(f'its channel "{written}" is taken as "{name}"')
 
 
-def _first_number(
-    present: set[str], numbers: set[int], read_again: Callable[[], Iterable[Batch]], path: Path, tally: Tally
-) -> int:
+def _first_number(present: set[str], numbers: set[int], read_again: _ReadAgain, path: Path, tally: Tally) -> int:
     """The log's number for can0. `numbers` are those of the buses wanted: 1 for can1."""
     if tally.first_channel is not None:
         # Some tools count from 0 in formats that count from 1.
@@ -83,7 +83,9 @@ def _first_number(
     return first
 
 
-def _noting_strays(batches: Iterable[tuple[Batch, set[str]]], wanted: set[str], tally: Tally) -> Iterator[Batch]:
+def _noting_strays(
+    batches: Iterable[tuple[FrameBatch, set[str]]], wanted: set[str], tally: Tally
+) -> Iterator[FrameBatch]:
     """Report a channel that has only a few frames, with ids of another channel. Its name is likely to be damaged."""
     buses, bus_ids, frames = set(wanted), set[int](), 0
     counts: Counter[str] = Counter()

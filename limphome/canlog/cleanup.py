@@ -4,16 +4,16 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 from limphome.canlog.frames import format_id
-from limphome.canlog.tally import Batch, Tally
+from limphome.canlog.tally import FrameBatch, Tally
 from limphome.files.lines import Stream
 
 _BATCHES_REMEMBERED = 10
 _LEAST_EARLIER_FRAMES = 3
 
 
-def without_cut_frame(batches: Iterable[Batch], stream: Stream, tally: Tally) -> Iterator[Batch]:
+def without_cut_frame(batches: Iterable[FrameBatch], stream: Stream, tally: Tally) -> Iterator[FrameBatch]:
     """Skip a last line without a line end whose frame is shorter than its forerunners. It would be a length error."""
-    earlier: deque[Batch] = deque(maxlen=_BATCHES_REMEMBERED)
+    earlier: deque[FrameBatch] = deque(maxlen=_BATCHES_REMEMBERED)
     for batch in batches:
         if stream.ends_in_mid_line and len(batch.times_us) == 1:
             last = (batch.channels[0], batch.frame_ids[0])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from limphome.canlog.formats.cells import MAX_TIME_US
 from limphome.canlog.lookahead import Lookahead
-from limphome.canlog.tally import Batch, Tally
+from limphome.canlog.tally import FrameBatch, Tally
 from limphome.canlog.times import seconds
 from limphome.errors import InputError
 
@@ -63,7 +63,7 @@ class Clocks:
         self._wraps_are_sure = True
         self._max_behind_us = MAX_REORDERING_US
 
-    def take_as_written(self, batch: Batch) -> bool:
+    def take_as_written(self, batch: FrameBatch) -> bool:
         """The quick way, for a batch that is in order and holds nothing new. False if it is not such a batch."""
         times_us = batch.times_us
         if self._shifted or times_us[0] < self._latest_us or times_us != sorted(times_us):
@@ -81,7 +81,7 @@ class Clocks:
         self._latest_us = self._previous_us = times_us[-1]
         return True
 
-    def corrected(self, batch: Batch) -> list[int]:
+    def corrected(self, batch: FrameBatch) -> list[int]:
         clocks, times_us = self._clocks, list[int]()
         latest_us, max_behind_us = self._latest_us, self._max_behind_us
         for written_us, channel in zip(batch.times_us, batch.channels, strict=True):
@@ -108,7 +108,7 @@ class Clocks:
         if self._wraps:
             wrapped = f"times that the clock wraps, at {seconds(self._period_us)}: {self._wraps:,}"
             if self._wraps_are_sure:
-                tally.doubts.append(wrapped)
+                tally.warnings.append(wrapped)
             else:
                 tally.guesses.append(f"{wrapped}. They are undone, but a silence of a whole period cannot be seen")
         if self._restarts:
@@ -198,7 +198,7 @@ class Clocks:
                 f"{'ahead' if offset_us > 0 else 'behind'}. Its times are shifted to fit the order of the lines"
             )
 
-    def _odd_time(self, clock: _Clock, written_us: int, batch: Batch, index: int) -> int:
+    def _odd_time(self, clock: _Clock, written_us: int, batch: FrameBatch, index: int) -> int:
         """The time of a frame that steps back, jumps ahead, or is far behind another channel."""
         time_us = written_us + clock.shift_us
         if 0 < clock.last_us - time_us <= MAX_JITTER_US:

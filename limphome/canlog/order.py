@@ -11,7 +11,7 @@ from typing import Any
 from limphome.canlog.clocks import MAX_REORDERING_US, NEVER_US, Clocks
 from limphome.canlog.frames import Frame, format_id
 from limphome.canlog.lookahead import Lookahead
-from limphome.canlog.tally import Batch, Tally
+from limphome.canlog.tally import FrameBatch, Tally
 from limphome.canlog.times import RUNS_BACKWARDS, require_clock, seconds
 from limphome.errors import InputError
 
@@ -24,7 +24,7 @@ _STANDSTILL_FRAMES = 20
 _FEW_FRAMES = 100
 
 
-def in_order(batches: Iterable[Batch], path: Path, tally: Tally) -> Iterator[Iterator[Frame]]:
+def in_order(batches: Iterable[FrameBatch], path: Path, tally: Tally) -> Iterator[Iterator[Frame]]:
     ahead = Lookahead(batches)
     clocks, window, frames = Clocks(ahead, path, tally), _Window(path, tally), 0
     shift_us = 0
@@ -68,12 +68,12 @@ class _Window:
     def last_us(self) -> int:
         return self._times_us[-1]
 
-    def append(self, batch: Batch) -> None:
+    def append(self, batch: FrameBatch) -> None:
         start = len(self._times_us)
         self._extend(batch)
         self._look_for_standstill(start)
 
-    def merge(self, batch: Batch) -> None:
+    def merge(self, batch: FrameBatch) -> None:
         earliest_us = min(batch.times_us)
         if earliest_us < self._taken_us:
             channel = batch.channels[batch.times_us.index(earliest_us)]
@@ -102,7 +102,7 @@ class _Window:
             self._taken_us = times_us[-1]
         return zip(times_us, channels, frame_ids, payloads, strict=True)
 
-    def _extend(self, batch: Batch) -> None:
+    def _extend(self, batch: FrameBatch) -> None:
         for column, more in zip(self._columns, batch, strict=True):
             column.extend(more)
 

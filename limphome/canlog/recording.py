@@ -13,7 +13,7 @@ from limphome.canlog.formats import asc, candump, trc
 from limphome.canlog.formats.cells import US_PER_UNIT
 from limphome.canlog.frames import Frame
 from limphome.canlog.order import in_order
-from limphome.canlog.tally import Batch, LineParser, Tally
+from limphome.canlog.tally import FrameBatch, LineParser, Tally
 from limphome.canlog.times import seconds
 from limphome.errors import InputError
 from limphome.files.lines import Stream, open_stream, text_blocks
@@ -91,7 +91,7 @@ class Recording:
             (self._tally.held_frames * (self._tally.longest_hold_us <= MAX_JITTER_US), self._held_text),
         )
         warnings += [text.format(f"{count:,}") for count, text in counted if count]
-        return warnings + self.guesses + self._tally.doubts
+        return warnings + self.guesses + self._tally.warnings
 
     @property
     def guesses(self) -> list[str]:
@@ -109,13 +109,13 @@ class Recording:
         by = seconds(self._tally.longest_hold_us)
         return f"frames out of order by up to {by}, which take the time of the one before them: {{}}"
 
-    def _read_again(self) -> Iterator[Batch]:
+    def _read_again(self) -> Iterator[FrameBatch]:
         """A pipe can be read only once, and gives nothing here."""
         if self.path.is_file():
             with open_stream(self.path) as stream:
                 yield from self._batches(stream, Tally())
 
-    def _read(self, tally: Tally) -> Iterator[Batch]:
+    def _read(self, tally: Tally) -> Iterator[FrameBatch]:
         frames = 0
         with open_stream(self.path) as stream:
             batches = without_cut_frame(self._batches(stream, tally), stream, tally)
@@ -132,7 +132,7 @@ class Recording:
             )
             raise InputError(f"{what} be read; {cause}", self.path, f"line {line}" if line else None)
 
-    def _batches(self, stream: Stream, tally: Tally) -> Iterable[Batch]:
+    def _batches(self, stream: Stream, tally: Tally) -> Iterable[FrameBatch]:
         if signature := _BINARY.match(stream.head):
             from limphome.canlog.formats import binary, mf4
 
@@ -146,7 +146,7 @@ class Recording:
         for index, line in enumerate(map(str.strip, lines[:_LINES_SEARCHED])):
             if candump.recognises(line):
                 if candump.has_delta_times(lines[index:]):
-                    tally.doubts.append("its times are delta times (candump -td), and are added up")
+                    tally.warnings.append("its times are delta times (candump -td), and are added up")
                     return _by_line(candump.DeltaParser(), itertools.chain([first], blocks), tally)
                 return candump.read(itertools.chain([first], blocks), tally)
             for module in (asc, trc):
@@ -161,7 +161,7 @@ class Recording:
         raise _no_recording(lines, self.path)
 
 
-def _by_line(parse: LineParser, blocks: Iterable[tuple[int, str]], tally: Tally) -> Iterator[Batch]:
+def _by_line(parse: LineParser, blocks: Iterable[tuple[int, str]], tally: Tally) -> Iterator[FrameBatch]:
     return (tally.read_lines(parse, text.split("\n"), number) for number, text in blocks)
 
 

@@ -30,7 +30,7 @@ class Odd:
 LineParser = Callable[[str], Frame | Odd | None]
 
 
-class Batch(NamedTuple):
+class FrameBatch(NamedTuple):
     """Frames by column, so that the work on them can be left to loops in C."""
 
     times_us: list[int]
@@ -39,7 +39,7 @@ class Batch(NamedTuple):
     payloads: Sequence[bytes]
 
     @classmethod
-    def of(cls, frames: Sequence[Frame]) -> "Batch":
+    def of(cls, frames: Sequence[Frame]) -> "FrameBatch":
         times_us, channels, frame_ids, payloads = zip(*frames, strict=True) if frames else ((), (), (), ())
         return cls(list(times_us), channels, frame_ids, payloads)
 
@@ -52,7 +52,7 @@ class Tally:
         # Frames that took the time of an earlier one, and places from which on a clock is shifted.
         self.held_frames = self.longest_hold_us = self.shifts = 0
         self.skipped_lines: list[tuple[int, str]] = []
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         self.guesses: list[str] = []
         self.stray_ids: set[int] = set()  # of frames whose channel is junk
         self.channels = 0  # how many have been read so far
@@ -79,7 +79,7 @@ class Tally:
             shown = line if len(line) <= 80 else f"{line[:77]}..."
             self.skipped_lines.append((number, f"{cause[:200]}: {shown}" if line else cause))
 
-    def read_lines(self, parse: LineParser, lines: Iterable[str], first_number: int) -> Batch:
+    def read_lines(self, parse: LineParser, lines: Iterable[str], first_number: int) -> FrameBatch:
         frames = []
         for number, written in enumerate(lines, first_number):
             # A byte-order mark stands inside a file that was joined from several.
@@ -96,4 +96,4 @@ class Tally:
                 self.margins.note_frames()
             elif read:
                 self.count(read)
-        return Batch.of(frames)
+        return FrameBatch.of(frames)

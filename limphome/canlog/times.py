@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from limphome.canlog.tally import Batch, Tally
+from limphome.canlog.tally import FrameBatch, Tally
 from limphome.errors import InputError
 
 RUNS_BACKWARDS = "runs backwards in time; sort it with the earliest frame first"
@@ -22,7 +22,7 @@ def seconds(time_us: float) -> str:
     return f"{time_us / 1e6:,.6f}".rstrip("0").rstrip(".") + " s"
 
 
-class _Steps:
+class _TimeSteps:
     """How time moves on one channel: from line to line, and from each frame to the next with its id (a repeat)."""
 
     def __init__(self, channel: str, frames: list[tuple[int, int]]) -> None:
@@ -48,7 +48,7 @@ class _Steps:
         return self.same + self.back >= self.repeats / 3 and gets_nowhere
 
 
-def are_deltas(head: Batch) -> bool:
+def are_deltas(head: FrameBatch) -> bool:
     """Whether the times can only be those from line to line: no channel has a clock, and they do not mostly rise."""
     steps_us = _differences(head.times_us[1:])
     rises, falls = sum(step_us > 0 for step_us in steps_us), sum(step_us < 0 for step_us in steps_us)
@@ -56,7 +56,7 @@ def are_deltas(head: Batch) -> bool:
     return bool(channels) and any(head.times_us) and rises <= 4 * falls and all(each.is_no_clock for each in channels)
 
 
-def require_clock(head: Batch, path: Path, tally: Tally) -> None:
+def require_clock(head: FrameBatch, path: Path, tally: Tally) -> None:
     if tally.summed_times:
         growth_us = _differences(_differences(head.times_us))
         if sum(each > 0 for each in growth_us) >= max(_LEAST_RISES, 10 * sum(each < 0 for each in growth_us)):
@@ -67,7 +67,7 @@ def require_clock(head: Batch, path: Path, tally: Tally) -> None:
             raise InputError(cause, path)
 
 
-def _problem(steps: _Steps, tally: Tally) -> str | None:
+def _problem(steps: _TimeSteps, tally: Tally) -> str | None:
     times = f'the times on channel "{steps.channel}"'
     if steps.back >= 0.9 * steps.repeats:
         return RUNS_BACKWARDS
@@ -95,12 +95,12 @@ def _problem(steps: _Steps, tally: Tally) -> str | None:
     return None
 
 
-def _busy_channels(head: Batch) -> list[_Steps]:
+def _busy_channels(head: FrameBatch) -> list[_TimeSteps]:
     """Those with enough frames to judge by."""
     frames = defaultdict(list)
     for time_us, channel, frame_id in zip(*head[:3], strict=True):
         frames[channel].append((time_us, frame_id))
-    busy = (_Steps(channel, each) for channel, each in frames.items() if len(each) >= len(head.times_us) / 10)
+    busy = (_TimeSteps(channel, each) for channel, each in frames.items() if len(each) >= len(head.times_us) / 10)
     return [steps for steps in busy if steps.repeats >= _LEAST_REPEATS]
 
 

@@ -18,7 +18,7 @@ from limphome.errors import InputError
 if TYPE_CHECKING:
     from limphome.campaign.sources import Source
     from limphome.experiment.campaign_file import CampaignFile
-    from limphome.replay.injection.assumptions import Limits
+    from limphome.replay.injection.assumptions import DangerLimits
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -126,11 +126,11 @@ class Choice:
         words = [str(word) for option in given if option[1] is not None for word in option]
         return command_line("limphome", "sim", str(self.path), *words)
 
-    def _limits(self) -> "Limits":
+    def _limits(self) -> "DangerLimits":
         from limphome.files.units import parse_duration_us, parse_share
-        from limphome.replay.injection.assumptions import Limits
+        from limphome.replay.injection.assumptions import DangerLimits
 
-        share, tolerated_us, stated = Limits.share, Limits.tolerated_us, []
+        share, tolerated_us, stated = DangerLimits.share, DangerLimits.tolerated_us, []
         for written in self.tolerances:
             name, equals, text = written.rpartition("=")
             try:
@@ -150,7 +150,7 @@ class Choice:
                 raise InputError(f"--tolerated-time: {error}") from error
             if tolerated_us <= 0:
                 raise InputError("--tolerated-time must be longer than 0")
-        return Limits(share, tolerated_us, tuple(stated))
+        return DangerLimits(share, tolerated_us, tuple(stated))
 
 
 def command_line(*words: str) -> str:

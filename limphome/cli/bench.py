@@ -153,16 +153,16 @@ def rest(
     from limphome.hil.bus.link import Link
     from limphome.hil.pacing import Pacer
     from limphome.hil.traffic.messages import Messages
-    from limphome.hil.traffic.rest import RestOfBus, survey
+    from limphome.hil.traffic.rest import Restbus, survey
 
     address = bus_address(interface, channel, bitrate, bus_options)
     recording = Recording(log, time_unit)
     recorded, ids = survey(recording, recorded)
     warn_of(recording)
     messages = Messages(_plan(dbc, monitors, (recording, recorded)), recorded)
-    sender, injector = RestOfBus(recording, messages, ids, without), _injector(messages, faults, seed)
-    if sender.unmended and not once:
-        note(f"With unknown checksums, these go out as recorded, and jump at each repeat: {', '.join(sender.unmended)}")
+    sender, injector = Restbus(recording, messages, ids, without), _injector(messages, faults, seed)
+    if sender.verbatim and not once:
+        note(f"With unknown checksums, these go out as recorded, and jump at each repeat: {', '.join(sender.verbatim)}")
     with Link(address, f"{len(sender.ids)} ids of {log.name}, with {len(faults) or 'no'} faults", note) as link:
         pacer = Pacer()
         with _running(duration) as (goes_on, failures):

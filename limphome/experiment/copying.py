@@ -19,10 +19,10 @@ class Shared:
 def copy(original: _T, shared_types: tuple[type, ...] = ()) -> _T:
     """Raises whatever pickle does for an object that cannot be copied, such as a generator or an open file."""
     file = io.BytesIO()
-    writer = _Writer(file, (Shared, type, ModuleType, *shared_types))
+    writer = _Pickler(file, (Shared, type, ModuleType, *shared_types))
     writer.dump(original)
     file.seek(0)
-    duplicate: _T = _Reader(file, writer.shared).load()
+    duplicate: _T = _Unpickler(file, writer.shared).load()
     return duplicate
 
 
@@ -42,7 +42,7 @@ def _is_plain(cls: type) -> bool:
     )
 
 
-class _Writer(pickle.Pickler):
+class _Pickler(pickle.Pickler):
     def __init__(self, file: io.BytesIO, shared_types: tuple[type, ...]) -> None:
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
         self.shared: list[object] = []
@@ -91,7 +91,7 @@ def _held_by(item: FunctionType | type) -> Iterator[object]:
             yield member
 
 
-class _Reader(pickle.Unpickler):
+class _Unpickler(pickle.Unpickler):
     def __init__(self, file: io.BytesIO, shared: list[object]) -> None:
         super().__init__(file)
         self._shared = shared

@@ -21,7 +21,7 @@ NEVER_US = 1 << 62
 
 
 @dataclass(frozen=True)
-class Profile:
+class InputProfile:
     """A value over time: straight lines between the points, and level before the first and after the last."""
 
     times_us: tuple[int, ...]
@@ -43,7 +43,7 @@ class Profile:
         return self.values[max(bisect_right(self.times_us, now_us) - 1, 0)]
 
 
-def _profile(written: Any) -> Profile:
+def _profile(written: Any) -> InputProfile:
     points = written if isinstance(written, dict) else {"0 s": written}
     if not points or not all(isinstance(value, int | float) and abs(value) < 1e300 for value in points.values()):
         raise ValueError('should be a number, or numbers by time like { "0 s" = 0, "2 s" = 40 }')
@@ -51,12 +51,12 @@ def _profile(written: Any) -> Profile:
     if len(by_time) < len(points):
         raise ValueError("gives the same time twice")
     times_us = tuple(sorted(by_time))
-    return Profile(times_us, tuple(by_time[time_us] for time_us in times_us))
+    return InputProfile(times_us, tuple(by_time[time_us] for time_us in times_us))
 
 
 _LEVEL = {"type": ["number", "boolean"]}
-_Profile = Annotated[
-    Profile,
+_Input = Annotated[
+    InputProfile,
     PlainValidator(_profile),
     WithJsonSchema({"anyOf": [_LEVEL, {"type": "object", "additionalProperties": _LEVEL}]}),
 ]
@@ -75,7 +75,7 @@ class Scenario(Table):
     initial: dict[str, StrictBool | StrictFloat] = Field(
         default_factory=dict, description="Attributes of the plant at 0"
     )
-    inputs: dict[str, _Profile] = Field(default_factory=dict, description="Attributes of the plant, over time")
+    inputs: dict[str, _Input] = Field(default_factory=dict, description="Attributes of the plant, over time")
 
     @model_validator(mode="after")
     def _onset_is_inside(self) -> Self:

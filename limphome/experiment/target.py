@@ -156,11 +156,11 @@ class Forking(Target, Protocol):
         """False if this run's model cannot be copied after all, like an FMU that cannot save its state."""
 
     @property
-    def parted_us(self) -> int | None:
+    def diverged_us(self) -> int | None:
         """When a reaction first made a difference. While None, this run is also the run with reactions off."""
 
     def fork(self) -> Self:
         """An independent copy of this run."""
 
     def fork_without_reactions(self) -> Self:
-        """A copy that goes on with reactions off, and need not report. Only a run that has not parted has one."""
+        """A copy that goes on with reactions off, and need not report. Only a run that has not diverged has one."""

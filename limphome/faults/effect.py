@@ -40,7 +40,7 @@ class Effect:
         self.fault = fault
         self.size = fault.size or 0.0
         self.options = {name: value for name, value in {**self.defaults, **fault.options}.items() if value is not None}
-        self._spell: int | None = None
+        self._activation: int | None = None
         self._random: Random | None = None
 
     @classmethod
@@ -74,7 +74,7 @@ class Effect:
 
     @property
     def _has_frozen(self) -> bool:
-        return self.fault.size is None and self.fault.duration_us is None and self._spell is not None
+        return self.fault.size is None and self.fault.duration_us is None and self._activation is not None
 
     @property
     def last_change_us(self) -> int:
@@ -108,13 +108,13 @@ class Effect:
             self._random = Random(self.fault.seed)
         return self._random
 
-    def spell(self, now_us: int) -> tuple[int, bool] | None:
-        """How long the present spell has lasted and whether this is its first look; None while the fault is absent."""
+    def activation(self, now_us: int) -> tuple[int, bool] | None:
+        """The age of the present activation, and whether this is its first look; None while the fault is absent."""
         fault = self.fault
         number = fault.burst(now_us)
         if number is None:
             return None
-        first, self._spell = number != self._spell, number
+        first, self._activation = number != self._activation, number
         return now_us - fault.onset_us + fault.age_us - number * (fault.period_us or 0), first
 
 

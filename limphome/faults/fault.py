@@ -47,7 +47,7 @@ class Fault:
         return "transient" if self.period_us is None else "intermittent"
 
     def burst(self, now_us: int) -> int | None:
-        """The number of the spell of activity that holds this time, from 0, or None while the fault is absent."""
+        """The number of the activation that holds this time, from 0, or None while the fault is absent."""
         elapsed_us = now_us - self.onset_us
         if elapsed_us < 0:
             return None
@@ -59,15 +59,15 @@ class Fault:
         return number if into_us < self.duration_us else None
 
     def next_start_us(self, now_us: int) -> int | None:
-        """When the next spell starts, at or after this time; None if there is no more."""
+        """When the next activation starts, at or after this time; None if there is no more."""
         if now_us <= self.onset_us:
             return self.onset_us
         if self.period_us is None:
             return None
         return now_us + (self.onset_us - now_us) % self.period_us
 
-    def spell_end_us(self, now_us: int) -> int | None:
-        """When the spell that holds this time ends; None if it never does."""
+    def activation_end_us(self, now_us: int) -> int | None:
+        """When the activation that holds this time ends; None if it never does."""
         if self.duration_us is None:
             return None
         return self.onset_us + (self.burst(now_us) or 0) * (self.period_us or 0) + self.duration_us

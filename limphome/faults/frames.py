@@ -33,7 +33,7 @@ class FrameEffect(Effect):
 
     def __init__(self, fault: Fault, subject: Message | None = None) -> None:
         super().__init__(fault)
-        self.first_data = b""  # the payload with which the present spell began
+        self.first_data = b""  # the payload with which the present activation began
 
     def distort(self, frame: Frame) -> Sequence[Frame]:
         """What arrives in place of a frame, which is (time_us, channel, frame_id, data). None may be earlier."""
@@ -41,10 +41,10 @@ class FrameEffect(Effect):
 
     def apply(self, frame: Frame) -> Sequence[Frame]:
         """Give every frame of the target to this, in the order of time."""
-        spell = self.spell(frame[0])
-        if spell is None:
+        activation = self.activation(frame[0])
+        if activation is None:
             return (frame,)
-        if spell[1]:
+        if activation[1]:
             self.first_data = frame[3]
         return self.distort(frame)
 
@@ -96,7 +96,7 @@ class Repetition(FrameEffect):
         return ((*frame[:3], self.first_data),)
 
 
-class Delay(FrameEffect):
+class FrameDelay(FrameEffect):
     freezes = False
     size_means = "how late each frame is"
     size_is_time = True
@@ -134,7 +134,7 @@ class Masquerade(FrameEffect):
         return ((frame[0], frame[1], _frame_id(self.options["id"]), frame[3]),)
 
 
-class WrongOrder(FrameEffect):
+class SwappedFrames(FrameEffect):
     """Every other frame is held back until the next one has arrived."""
 
     freezes = False
@@ -147,7 +147,7 @@ class WrongOrder(FrameEffect):
         held, self._held = self._held, None
         if held is not None:
             return frame, (frame[0], *held[1:])
-        if self.spell(frame[0]) is None:
+        if self.activation(frame[0]) is None:
             return (frame,)
         self._held = frame
         return ()

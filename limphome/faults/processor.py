@@ -28,7 +28,7 @@ class TaskEffect(Effect):
 
 class TaskHang(TaskEffect):
     def stall_us(self, now_us: int) -> int | None:
-        end_us = self.fault.spell_end_us(now_us)
+        end_us = self.fault.activation_end_us(now_us)
         return None if end_us is None else end_us - now_us
 
 
@@ -42,7 +42,7 @@ class Overrun(TaskEffect):
         return round(self.size * 1e6)
 
 
-class WrongOrder(TaskEffect):
+class SwappedSteps(TaskEffect):
     """Two neighbouring steps change places. The fault's seed picks them."""
 
     freezes = False
@@ -73,7 +73,7 @@ class NodeOff(NodeEffect):
 
 
 class Reset(NodeEffect):
-    """At the start of each spell the outputs go to rest, and after `size` the application starts afresh."""
+    """At the start of each activation the outputs go to rest, and after `size` the application starts afresh."""
 
     size_means = "how long the node takes to start again"
     size_is_time = True
@@ -100,7 +100,7 @@ class MemoryEffect(Effect):
 
 
 class Upset(MemoryEffect):
-    """One bit flips once in each spell, and stays so until the variable is written.
+    """One bit flips once in each activation, and stays so until the variable is written.
 
     A float is held in 32 bits or, with the option `resolution`, as a whole number of such steps.
     """
@@ -120,7 +120,7 @@ class Upset(MemoryEffect):
         return True
 
     def apply(self, now_us: int, value: float) -> float:
-        # Not `spell`: an upset stays in memory even if its spell was over before anything ran.
+        # Not `activation`: an upset stays in memory even if its activation was over before anything ran.
         if self._next_us is None or now_us < self._next_us:
             return value
         self._next_us = self.fault.next_start_us(now_us + 1)
@@ -147,9 +147,9 @@ class StuckCell(MemoryEffect):
         return self._held if self._has_frozen else None
 
     def apply(self, now_us: int, value: float) -> float:
-        spell = self.spell(now_us)
-        if spell is None:
+        activation = self.activation(now_us)
+        if activation is None:
             return value
-        if spell[1]:
+        if activation[1]:
             self._held = value if self.fault.size is None else type(value)(self.size)
         return self._held

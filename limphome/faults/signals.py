@@ -66,21 +66,21 @@ class SignalEffect(Effect):
     def __init__(self, fault: Fault, subject: Scale | None = None) -> None:
         super().__init__(fault)
         self.scale = subject or Scale()
-        self.first_value = 0.0  # the true value at which the present spell began
+        self.first_value = 0.0  # the true value at which the present activation began
         self.error = 0.0  # what the fault last did to the value
 
     def distort(self, value: float, elapsed_s: float) -> float:
-        """The faulty value, `elapsed_s` into a spell. The caller holds it to the scale."""
+        """The faulty value, `elapsed_s` into an activation. The caller holds it to the scale."""
         raise NotImplementedError
 
     def apply(self, now_us: int, value: float) -> float:
         """Give every sample to this, in the order of time."""
-        spell = self.spell(now_us)
-        if spell is None:
+        activation = self.activation(now_us)
+        if activation is None:
             return value
-        if spell[1]:
+        if activation[1]:
             self.first_value = value
-        faulty = self.distort(value, spell[0] / 1e6)
+        faulty = self.distort(value, activation[0] / 1e6)
         if self.is_custom:
             self.error = min(max(faulty, self.scale.low), self.scale.high) - value
         return faulty
@@ -127,7 +127,7 @@ class ShortToSupply(_Wiring):
         return scale.high
 
 
-class Stuck(SignalEffect):
+class StuckValue(SignalEffect):
     size_means = "the value at which it sticks"
     size_is_optional = True
 
@@ -182,7 +182,7 @@ class Noise(SignalEffect):
 
 
 class Spike(SignalEffect):
-    """Hits the first sample of each spell, and each later one with the chance `share`."""
+    """Hits the first sample of each activation, and each later one with the chance `share`."""
 
     size_means = "the height of a spike"
     defaults: ClassVar = {"share": 0.0}
@@ -198,8 +198,12 @@ class Spike(SignalEffect):
         return 0 < self.options["share"] < 1
 
     def apply(self, now_us: int, value: float) -> float:
-        spell = self.spell(now_us)
-        return value + self.size if spell and (spell[1] or self.random.random() < self.options["share"]) else value
+        activation = self.activation(now_us)
+        return (
+            value + self.size
+            if activation and (activation[1] or self.random.random() < self.options["share"])
+            else value
+        )
 
 
 class Oscillation(SignalEffect):
@@ -243,7 +247,7 @@ class BitFlip(SignalEffect):
         return self.scale.flip(value, self.bit)
 
 
-class Delay(SignalEffect):
+class SignalDelay(SignalEffect):
     """The value freezes for `size`, and from then on follows that much later."""
 
     size_means = "how late the value is"
@@ -256,11 +260,11 @@ class Delay(SignalEffect):
         self._history: deque[tuple[int, float]] = deque()
 
     def apply(self, now_us: int, value: float) -> float:
-        spell = self.spell(now_us)
-        if spell is None:
+        activation = self.activation(now_us)
+        if activation is None:
             return value
         history = self._history
-        if spell[1]:
+        if activation[1]:
             history.clear()
         history.append((now_us, value))
         while len(history) > 1 and history[1][0] <= now_us - self._delay_us:

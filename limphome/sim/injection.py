@@ -12,7 +12,7 @@ from limphome.faults.kinds import Kinds
 from limphome.faults.signals import Scale
 from limphome.sim.ecu.node import Controller
 from limphome.sim.layout import Layout
-from limphome.sim.network.bus import Wire
+from limphome.sim.network.bus import SimulatedBus
 from limphome.sim.parts import System, public_names
 from limphome.sim.plant.fmu import Fmu
 from limphome.sim.plant.world import World
@@ -103,7 +103,9 @@ def arm_inside(controller: Controller, spot: Spot, effect: Any, layout: Layout) 
         controller.senders[outlet.message.name].effects.append((signal, effect))
 
 
-def arm_outside(world: World, wires: Mapping[str, Wire], spot: Spot, cls: Any, fault: Fault, layout: Layout) -> Effect:
+def arm_outside(
+    world: World, buses: Mapping[str, SimulatedBus], spot: Spot, cls: Any, fault: Fault, layout: Layout
+) -> Effect:
     """Each receiver gets an effect of its own. They share the seed, and so the one that is returned stands for all."""
     effect = cls(fault, spot.subject)
     if spot.part == "actuator":
@@ -111,14 +113,14 @@ def arm_outside(world: World, wires: Mapping[str, Wire], spot: Spot, cls: Any, f
     elif spot.part == "plant":
         world.disturb_plant(spot.name, effect)
     elif issubclass(cls, Babble):
-        wires[spot.name].babbles.append(effect)
+        buses[spot.name].babbles.append(effect)
     for node in () if issubclass(cls, Babble) else fault.receivers or spot.seen_by:
         effect = cls(fault, spot.subject)
         if spot.part == "sensor":
             world.probe(spot.name, node).disturb(effect)
         elif spot.part == "bus":
-            wires[spot.name].disturb(node, None, effect)
+            buses[spot.name].disturb(node, None, effect)
         else:
-            wires[layout.bus_of[spot.name]].disturb(node, spot.subject.frame_id, effect)
+            buses[layout.bus_of[spot.name]].disturb(node, spot.subject.frame_id, effect)
     assert isinstance(effect, Effect)
     return effect

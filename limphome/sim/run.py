@@ -55,7 +55,7 @@ class Run:
                     arm_inside(self.controllers[spot.node], spot, effect, self.model.layout)
                 else:
                     assert self.world
-                    effect = arm_outside(self.world, self.site.wires, spot, cls, fault, self.model.layout)
+                    effect = arm_outside(self.world, self.site.buses, spot, cls, fault, self.model.layout)
                 self.effects.append((target, effect))
 
     def advance(self, until_us: int) -> None:

@@ -10,7 +10,7 @@ from limphome.dbc.model import Message, Signal
 from limphome.errors import LimphomeError, SetupError
 from limphome.experiment.campaign_file import load_campaign
 from limphome.experiment.copying import copy
-from limphome.experiment.tables import Profile
+from limphome.experiment.tables import InputProfile
 from limphome.experiment.target import ModelError, Observation, Quantity, Standing, Trace, Variable
 from limphome.faults.effect import lasting_faults
 from limphome.faults.fault import Fault
@@ -22,7 +22,7 @@ from limphome.sim.plant.world import World
 from limphome.sim.run import Run
 from limphome.sim.trace import Recorder
 
-_CONSTANT_TYPES = (Message, Signal, Profile)
+_CONSTANT_TYPES = (Message, Signal, InputProfile)
 
 
 class _Whole(Run):
@@ -67,7 +67,7 @@ class Simulation:
         run = _Whole(model, model.world(system, scenario, seed), reactions)
         if self._functions is not None:
             run.site.reactions.on = True
-            run.site.reactions.part(0)
+            run.site.reactions.diverge(0)
         for node in system.nodes[:-1]:
             run.add_node(node)
         run.ecu = run.add_ecu(system.ecu, (self._make_engine or model.plan.engine)())
@@ -168,8 +168,8 @@ class Simulation:
         return self._run.ecu.engine
 
     @property
-    def parted_us(self) -> int | None:
-        return None if self._started is None else self._started.site.reactions.parted_us
+    def diverged_us(self) -> int | None:
+        return None if self._started is None else self._started.site.reactions.diverged_us
 
     @property
     def can_fork(self) -> bool:
@@ -182,7 +182,7 @@ class Simulation:
 
     def fork_without_reactions(self) -> Self:
         run = self._run
-        if self.parted_us is not None:
+        if self.diverged_us is not None:
             raise LimphomeError("a reaction has already changed this run")
         # The engine is most of what there is to copy.
         engine, run.ecu.engine = run.ecu.engine, None

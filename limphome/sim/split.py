@@ -34,7 +34,7 @@ class PlantSide:
         self._run = Run(model, self._world)
         for node in system.nodes[:-1]:
             self._run.add_node(node)
-        self._mailbox = Mailbox(system.ecu.name, self._run.site.wires)
+        self._mailbox = Mailbox(system.ecu.name, self._run.site.buses)
         self._probes = [self._world.probe(name, system.ecu.name) for name in model.bindings.sampled]
 
     @property
@@ -79,8 +79,8 @@ class PlantSide:
     def receive(self, frame: Frame) -> None:
         """The ECU sends this frame now."""
         _, channel, frame_id, data = frame
-        if wire := self._run.site.wires.get(channel):
-            wire.transmit(self._mailbox.name, frame_id, data, frame_time_us(wire.bus, frame_id, len(data)))
+        if bus := self._run.site.buses.get(channel):
+            bus.transmit(self._mailbox.name, frame_id, data, frame_time_us(bus.part, frame_id, len(data)))
 
     def take_frames(self) -> list[Frame]:
         """The frames that have reached the ECU since the last call."""
@@ -113,7 +113,7 @@ class EcuSide:
             engine.start_cycle()
         self.engine = model.plan.engine() if engine is None else engine
         self._ecu = self._run.add_ecu(model.build().ecu, self.engine)
-        self._mailbox = Mailbox("", self._run.site.wires)
+        self._mailbox = Mailbox("", self._run.site.buses)
 
     @property
     def commands(self) -> dict[str, float]:

@@ -61,8 +61,8 @@ def test_an_unsound_mode_is_refused(keys, words):
         mode(**keys)
 
 
-def test_spells_of_an_intermittent_fault():
+def test_activations_of_an_intermittent_fault():
     fault = Fault("loss", "M", onset_us=10, duration_us=2, period_us=5)
     assert [fault.burst(time_us) for time_us in range(9, 18)] == [None, 0, 0, None, None, None, 1, 1, None]
     assert [fault.next_start_us(time_us) for time_us in (0, 10, 11, 15, 16)] == [10, 10, 15, 15, 20]
-    assert fault.spell_end_us(16) == 17
+    assert fault.activation_end_us(16) == 17

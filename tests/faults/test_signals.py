@@ -63,7 +63,7 @@ def test_a_transient_fault_ends():
         ("delay", 1, [2, 2, 4, 5, 5, 7]),
     ],
 )
-def test_each_spell_of_an_intermittent_fault_begins_afresh(kind, size, expected):
+def test_each_activation_of_an_intermittent_fault_begins_afresh(kind, size, expected):
     assert ramp(kind, seconds=8, size=size, duration_us=2_000_000, period_us=3_000_000)[2:] == expected
 
 

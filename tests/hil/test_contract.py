@@ -10,9 +10,9 @@ from limphome.experiment.target import NORMAL, Observation, Target
 from limphome.faults import Fault
 from limphome.hil import BoardBench, CanBench
 from limphome.hil.board import write_bundle
-from limphome.replay.injection.assumptions import SCENARIO, Limits
+from limphome.replay.injection.assumptions import SCENARIO, DangerLimits
 from limphome.replay.injection.target import RecordingTarget
-from limphome.replay.injection.traffic import Traffic
+from limphome.replay.injection.traffic import RecordedTraffic
 from limphome.sim import Simulation
 from limphome.spec import load_plan
 from tests.hil.support import Process, Wire, needs_pty, quiet
@@ -31,7 +31,7 @@ def simulation(campaign):
 def recording(campaign):
     plan = load_plan(campaign.with_name("bus.toml"))
     log = write_log(campaign.with_name("drive.log"), flow_frames(plan, 200))
-    yield RecordingTarget(Traffic(plan, Recording(log)), Limits(tolerated_us=500_000)), SCENARIO
+    yield RecordingTarget(RecordedTraffic(plan, Recording(log)), DangerLimits(tolerated_us=500_000)), SCENARIO
 
 
 @contextmanager

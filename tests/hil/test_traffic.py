@@ -13,7 +13,7 @@ from limphome.hil.faults import parse_fault
 from limphome.hil.pacing import Pacer
 from limphome.hil.traffic.injector import Injector
 from limphome.hil.traffic.messages import Messages
-from limphome.hil.traffic.rest import RestOfBus, survey
+from limphome.hil.traffic.rest import Restbus, survey
 from limphome.replay.player import Replay
 from limphome.spec import load_plan
 from tests.hil.support import PATIENCE_S, Process, Wire, needs_pty, virtual_address, wait_until
@@ -68,12 +68,12 @@ def test_a_recording_goes_round_with_its_counter_and_checksum_right(plan, tmp_pa
     recorded = flow_frames(plan, 47)[10:]
     recording = Recording(write_log(tmp_path / "drive.log", recorded))
     channel, ids = survey(recording, None)
-    sent = list(islice(RestOfBus(recording, Messages(plan, channel), ids, ()).frames(once=False), 400))
+    sent = list(islice(Restbus(recording, Messages(plan, channel), ids, ()).frames(once=False), 400))
     assert [frame[1:] for frame in sent[: len(recorded)]] == recorded
     assert [time_us for time_us, _, _ in sent] == list(range(0, 400 * 20_000, 20_000))
     assert findings(plan, sent).dtcs == ()
-    unmended = [(step * 20_000, *frame) for step, frame in enumerate(recorded * 2)]
-    assert [dtc.reason for dtc in findings(plan, unmended).dtcs] == ["counter"]
+    as_recorded = [(step * 20_000, *frame) for step, frame in enumerate(recorded * 2)]
+    assert [dtc.reason for dtc in findings(plan, as_recorded).dtcs] == ["counter"]
 
 
 def test_with_only_a_dbc_toyotas_checksums_and_counters_stay_right(shared_data, tmp_path, limphome):

@@ -9,7 +9,7 @@ from limphome.faults.kinds import Kinds
 from limphome.hil.faults import parse_fault
 from limphome.hil.traffic.injector import Injector
 from limphome.hil.traffic.messages import Messages
-from limphome.hil.traffic.rest import RestOfBus, survey
+from limphome.hil.traffic.rest import Restbus, survey
 from limphome.spec import load_plan
 from tests.dbc.test_networks import CAR_KCD
 from tests.j1939.support import (
@@ -54,7 +54,7 @@ def arrivals(frames):
 
 def rest(plan, folder, frames, *without):
     recording = Recording(write_log(folder / "drive.log", frames))
-    return RestOfBus(recording, Messages(plan, "can0"), survey(recording, None)[1], without).frames(once=True)
+    return Restbus(recording, Messages(plan, "can0"), survey(recording, None)[1], without).frames(once=True)
 
 
 @pytest.mark.parametrize(

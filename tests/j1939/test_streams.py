@@ -6,9 +6,9 @@ from limphome.dbc import Recording
 from limphome.dbc.j1939.streams import stream_name
 from limphome.errors import InputError
 from limphome.faults import Fault
-from limphome.replay.injection.assumptions import Limits
+from limphome.replay.injection.assumptions import DangerLimits
 from limphome.replay.injection.target import RecordingTarget
-from limphome.replay.injection.traffic import Traffic
+from limphome.replay.injection.traffic import RecordedTraffic
 from limphome.replay.player import Replay
 from limphome.spec import load_plan
 from limphome.spec.router import Router
@@ -117,7 +117,7 @@ def traffic(tmp_path_factory):
     for second in range(10):
         frames += timed(transfer(configuration(1000 + second), pgn=CONFIGURATION), second)
     frames += timed(transfer(configuration(1000), 0x03, 0x00, CONFIGURATION)[:1], 9.9)
-    return Traffic(plan, Recording(write_log(folder / "drive.log", frames)))
+    return RecordedTraffic(plan, Recording(write_log(folder / "drive.log", frames)))
 
 
 def test_a_campaign_has_one_target_for_each_stream_and_none_for_packets_unless_they_are_monitored(traffic):
@@ -137,7 +137,7 @@ def test_a_campaign_has_one_target_for_each_stream_and_none_for_packets_unless_t
     ],
 )
 def test_a_campaigns_fault_strikes_its_stream_alone(traffic, kind, target, size, monitors):
-    run = RecordingTarget(traffic, Limits())
+    run = RecordingTarget(traffic, DangerLimits())
     run.inject(Fault(kind, (target,), onset_us=2_000_000, size=size))
     run.advance(9_000_000)
     assert [report.monitor for report in run.observe().reports] == monitors

@@ -10,7 +10,7 @@ from limphome.errors import InputError
 from limphome.faults import Fault
 from limphome.monitor.e2e import Profile5
 from limphome.replay.injection import traffic as recording_traffic
-from limphome.replay.injection.assumptions import STALE_VALUE, WRONG_VALUE, Limits
+from limphome.replay.injection.assumptions import STALE_VALUE, WRONG_VALUE, DangerLimits
 from tests.campaign.support import runner_here
 from tests.hil.subaru import write_monitors
 
@@ -37,7 +37,7 @@ monitor = [
 ]
 """
 ONSET_US = 1_010_000  # the next frame of each message comes 10 ms later
-LIMITS = Limits(tolerated_us=500_000)
+LIMITS = DangerLimits(tolerated_us=500_000)
 
 
 def opened(folder, more="", limits=LIMITS):
@@ -123,11 +123,11 @@ def test_a_false_alarm_protects_nothing(tmp_path):
 
 
 def test_a_signals_own_tolerance(tmp_path):
-    strict = opened(tmp_path, limits=Limits(tolerated_us=500_000, tolerances=(("WHEELS.LEFT", 1),)))
+    strict = opened(tmp_path, limits=DangerLimits(tolerated_us=500_000, tolerances=(("WHEELS.LEFT", 1),)))
     assert run(strict, Fault("offset", "WHEELS.LEFT", ONSET_US, 2)).outcome is Outcome.MISSED
 
 
-def test_shortcuts_change_no_result(subject):
+def test_snapshots_and_early_termination_change_no_result(subject):
     experiments = random.Random(1).sample(list(Draw(subject.space, 100, 1).experiments()), 80)
     runner = runner_here(subject)
     quick = [runner.run(each) for each in experiments]
@@ -139,7 +139,7 @@ def test_what_is_refused(subject, tmp_path, monkeypatch):
     with pytest.raises(InputError, match='the nearest is "FUEL"'):
         subject.new_target((), False).inject(Fault("loss", "FUL"))
     with pytest.raises(InputError, match="a run takes 10 s"):
-        opened(tmp_path, limits=Limits(tolerated_us=2_000_000))
+        opened(tmp_path, limits=DangerLimits(tolerated_us=2_000_000))
     monkeypatch.setattr(recording_traffic, "MAX_FRAMES", 1000)
     with pytest.raises(InputError, match="more than the 1,000 frames"):
         opened(tmp_path)

@@ -5,7 +5,7 @@ from limphome.faults import Fault
 from limphome.faults.frames import Babble
 from limphome.sim import Bus
 from limphome.sim.ecu.node import Mailbox
-from limphome.sim.network.bus import Wire, frame_time_us
+from limphome.sim.network.bus import SimulatedBus, frame_time_us
 from limphome.sim.scheduler import NODES, Scheduler
 
 
@@ -25,11 +25,11 @@ def test_the_data_of_can_fd_goes_at_the_faster_rate():
 def deliveries(requests, babble=None):
     """Each request is a time, an id and a byte. Every frame takes 100 us."""
     scheduler = Scheduler()
-    wire = Wire(Bus("x", bitrate=1_000_000), scheduler)
-    mailbox = Mailbox("receiver", {"can": wire})
-    wire.babbles += [Babble(babble)] if babble else []
+    bus = SimulatedBus(Bus("x", bitrate=1_000_000), scheduler)
+    mailbox = Mailbox("receiver", {"can": bus})
+    bus.babbles += [Babble(babble)] if babble else []
     for time_us, frame_id, byte in requests:
-        scheduler.at(time_us, NODES, wire.transmit, ("sender", frame_id, bytes([byte]), 100))
+        scheduler.at(time_us, NODES, bus.transmit, ("sender", frame_id, bytes([byte]), 100))
     scheduler.run(10_000)
     return [(time_us, frame_id, data[0]) for time_us, _, frame_id, data in mailbox.take()]
 

@@ -18,9 +18,9 @@ def starts(simulation, step="first"):
 
 def test_with_reactions_on_the_application_and_the_actuator_follow_the_monitors(tmp_path):
     simulation = rig(tmp_path, fault("short_to_supply", "a", for_ms=50), monitors=RANGE, until_ms=100)
-    assert simulation.parted_us is None
+    assert simulation.diverged_us is None
     assert seen(simulation, 100).items() >= {"a": None, "level": "switch_off", "may": False}.items()
-    assert (simulation.plant.out, simulation.parted_us) == (-1, 100 * MS)
+    assert (simulation.plant.out, simulation.diverged_us) == (-1, 100 * MS)
     assert seen(simulation, 150).items() >= {"a": 5, "level": "normal", "may": True}.items()
     assert simulation.plant.out == 2
     assert simulation.observe().reports == (Report("a_range", "P0123-00", 100 * MS),)
@@ -110,7 +110,7 @@ def test_a_fault_can_single_out_a_receiver(tmp_path, liar, victim):
     assert seen(simulation, 300, "other")["FAST.TIME"] < 200 < seen(simulation, 300)["FAST.TIME"]
 
 
-def test_a_hung_task_stands_until_its_spell_ends(tmp_path):
+def test_a_hung_task_stands_until_its_activation_ends(tmp_path):
     simulation = rig(tmp_path, fault("hang", "work", at_ms=15, for_ms=50), monitors=WATCHDOG, until_ms=81)
     assert starts(simulation) == [0, 10, 65, 70, 80]
     assert reported(simulation) == {"alive": 40}
@@ -173,7 +173,7 @@ def test_faults_in_memory(tmp_path, broken, runs, gain):
 def test_a_mechanism_of_the_application_counts_as_a_reaction(tmp_path):
     change = {"self.gain)": "ecu.protected(min(self.runs, 3), unprotected=self.runs))"}
     on, off = (rig(tmp_path, reactions=reactions, until_ms=55, change=change) for reactions in (True, False))
-    assert (on.plant.out, on.parted_us, off.plant.out) == (3, 30 * MS, 6)
+    assert (on.plant.out, on.diverged_us, off.plant.out) == (3, 30 * MS, 6)
 
 
 def test_a_task_can_send_a_message_that_has_no_period(tmp_path):

@@ -47,7 +47,7 @@ def test_a_fork_at_the_onset_equals_a_whole_run_to_the_last_bit(trunk, mode):
     assert outcome(on) == outcome(whole_on)
     assert outcome(off)[1] == outcome(whole_off)[1]
     assert off.observe().violations == whole_off.observe().violations
-    if on.parted_us is None:
+    if on.diverged_us is None:
         assert vars(on.plant) == vars(off.plant)
 
 
@@ -68,7 +68,7 @@ def test_a_simulation_is_a_forking_target_even_before_it_starts():
         simulation.observe()
 
 
-def test_a_run_that_has_parted_has_no_copy_without_reactions(tmp_path):
+def test_a_run_that_has_diverged_has_no_copy_without_reactions(tmp_path):
     with pytest.raises(LimphomeError, match="already changed"):
         rig(tmp_path, fault("short_to_supply", "a"), monitors=RANGE, until_ms=200).fork_without_reactions()
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from limphome.canlog.formats import cells
 from limphome.canlog.frames import Frame
-from limphome.canlog.tally import Batch, Kind, Odd, Tally
+from limphome.canlog.tally import FrameBatch, Kind, Odd, Tally
 from limphome.errors import InputError, LimphomeError
 from limphome.files.lines import Stream, refuse_expansion
 from limphome.files.text import MIB, unreadable
@@ -41,7 +41,7 @@ _STAMP = struct.Struct("<L4xQ")
 _TENS_OF_US = 1
 
 
-def read_blf(stream: Stream, tally: Tally) -> Iterator[Batch]:
+def read_blf(stream: Stream, tally: Tally) -> Iterator[FrameBatch]:
     """python-can trusts the sizes in a file, and ends in silence at a cut. So it gets whole, checked objects only."""
     import can
 
@@ -57,7 +57,7 @@ def read_blf(stream: Stream, tally: Tally) -> Iterator[Batch]:
             yield _batch(can.BLFReader(io.BytesIO(header + container + objects)), _message_frame, tally)
 
 
-def read_sqlite(stream: Stream, tally: Tally) -> Iterator[Batch]:
+def read_sqlite(stream: Stream, tally: Tally) -> Iterator[FrameBatch]:
     import sqlite3
 
     tally.first_channel = 0
@@ -99,7 +99,7 @@ def on_disk(stream: Stream) -> Iterator[Path]:
         yield copy
 
 
-def _batch(records: Iterable[Any], frame_of: Callable[[Any], Frame | Odd], tally: Tally) -> Batch:
+def _batch(records: Iterable[Any], frame_of: Callable[[Any], Frame | Odd], tally: Tally) -> FrameBatch:
     frames = []
     for record in records:
         try:
@@ -112,7 +112,7 @@ def _batch(records: Iterable[Any], frame_of: Callable[[Any], Frame | Odd], tally
             tally.margins.note_frames()
         else:
             tally.count(read)
-    return Batch.of(frames)
+    return FrameBatch.of(frames)
 
 
 def _message_frame(message: "can.Message") -> Frame | Odd:

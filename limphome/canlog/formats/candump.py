@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from limphome.canlog.formats import cells
 from limphome.canlog.frames import Frame
-from limphome.canlog.tally import Batch, Kind, Odd, Tally
+from limphome.canlog.tally import FrameBatch, Kind, Odd, Tally
 from limphome.canlog.times import are_deltas
 
 _MAX_IDS_REMEMBERED = 50_000
@@ -58,7 +58,7 @@ class DeltaParser:
         return (self._time_us, *read[1:]) if isinstance(read, tuple) else read and Odd(read.kind, self._time_us)
 
 
-def read(blocks: Iterable[tuple[int, str]], tally: Tally) -> Iterator[Batch]:
+def read(blocks: Iterable[tuple[int, str]], tally: Tally) -> Iterator[FrameBatch]:
     frame_ids = _FrameIds()
     for number, text in blocks:
         position = 0
@@ -117,7 +117,7 @@ class _FrameIds(dict[str, int]):
         return self[digits]
 
 
-def _cut_up(plain: str, frame_ids: _FrameIds) -> Batch:
+def _cut_up(plain: str, frame_ids: _FrameIds) -> FrameBatch:
     if "##" in plain:
         plain = re.sub("##.", "#", plain)
     for direction in "RT":
@@ -125,7 +125,7 @@ def _cut_up(plain: str, frame_ids: _FrameIds) -> Batch:
             plain = plain.replace(f" {direction}\n", "\n")
     # With six decimals and no point, a time is in microseconds.
     parts = plain.translate(_TO_CELLS).split(" ")
-    return Batch(
+    return FrameBatch(
         list(map(int, parts[0:-1:4])),
         parts[1::4],
         list(map(frame_ids.__getitem__, parts[2::4])),

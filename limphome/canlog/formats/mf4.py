@@ -18,7 +18,7 @@ from typing import Any
 from limphome.canlog.formats import cells
 from limphome.canlog.formats.binary import BATCH_FRAMES, TX_REQUEST, on_disk, worded
 from limphome.canlog.frames import FD_LENGTHS, MAX_EXTENDED_ID, Frame
-from limphome.canlog.tally import Batch, Tally
+from limphome.canlog.tally import FrameBatch, Tally
 from limphome.errors import InputError, import_extra
 from limphome.files.lines import Stream
 
@@ -28,7 +28,7 @@ _BUS_EVENT = 2
 _PYTHON_CAN_FIELDS = ["BusChannel", "ID", "IDE", "DLC", "DataLength", "DataBytes", "Dir", "EDL", "BRS", "ESI"]
 
 
-def read(stream: Stream, tally: Tally) -> Iterator[Batch]:
+def read(stream: Stream, tally: Tally) -> Iterator[FrameBatch]:
     asammdf = import_extra("asammdf", "mf4", f"{stream.path}: reading an MF4 file")
     with on_disk(stream) as path, worded("MF4", stream.path), closing(_open(asammdf, path)) as file:
         kinds = [_kind(group) for group in file.groups]
@@ -42,7 +42,7 @@ def read(stream: Stream, tally: Tally) -> Iterator[Batch]:
             if records and kind in (_ERROR, _REMOTE):
                 ends_us += [_time_us(file, index, record) for record in (0, records - 1)]
         tally.margins.note_other(min(filter(None, ends_us), default=None), is_traffic=True)
-        groups = [_Group(file, index, stream.path) for index, kind in enumerate(kinds) if kind == _DATA]
+        groups = [_FrameGroup(file, index, stream.path) for index, kind in enumerate(kinds) if kind == _DATA]
         # The standard counts buses from 1. python-can writes whatever number the adapter or another log gave it.
         by_python_can = kinds == [_DATA, _ERROR, _REMOTE] and list(groups[0].fields) == _PYTHON_CAN_FIELDS
         tally.first_channel = None if by_python_can else 1
@@ -51,7 +51,7 @@ def read(stream: Stream, tally: Tally) -> Iterator[Batch]:
             tally.guesses.append(f"{len(unnamed)} groups of frames do not name their bus, and are taken as one bus")
         frames = heapq.merge(*(group.frames(tally) for group in groups), key=itemgetter(0))
         while batch := list(itertools.islice(frames, BATCH_FRAMES)):
-            yield Batch.of(batch)
+            yield FrameBatch.of(batch)
         tally.margins.note_frames()
         tally.margins.note_other(max(filter(None, ends_us), default=None), is_traffic=True)
 
@@ -84,7 +84,7 @@ def _kind(group: Any) -> str | None:
     return next((kind for kind in (_DATA, _ERROR, _REMOTE) if kind in names and logged), None)
 
 
-class _Group:
+class _FrameGroup:
     """A channel group of data frames. `bus` is the number in its name, as in "CAN2", if it has one."""
 
     def __init__(self, file: Any, index: int, path: Path) -> None:

@@ -163,7 +163,7 @@ class Parser:
         ids = [row[self._index["id"]] for row in rows]
         if self._id_base == 16 and not self._hex_stated and ids and all(re.fullmatch(r"[1-9]\d*", x) for x in ids):
             advice = 'if they are not, write "(dec)" after their header'
-            self._tally.doubts.append(f"the ids are read as hexadecimal; {advice}")
+            self._tally.warnings.append(f"the ids are read as hexadecimal; {advice}")
         if self._tally.summed_times and _start_afresh_for_each_id(
             ids, [row[self._index["time stamp"]] for row in rows]
         ):

@@ -1,1 +1,1 @@
-"""Traffic without a model: the rest of a bus from a recording, and a gateway. Both can inject faults."""
+"""Traffic without a model: restbus simulation from a recording, and a gateway. Both can inject faults."""

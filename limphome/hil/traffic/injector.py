@@ -9,7 +9,7 @@ from limphome.dbc import Frame, Message, Signal, format_id
 from limphome.dbc.j1939.transport import Carried, is_packet
 from limphome.errors import InputError
 from limphome.faults.fault import Fault
-from limphome.faults.frames import Delay, Loss
+from limphome.faults.frames import FrameDelay, Loss
 from limphome.faults.kinds import Kinds
 from limphome.faults.signals import Scale
 from limphome.hil.bus.codecs import FrameFormat, Payload
@@ -107,7 +107,7 @@ class Injector:
             for strike, effect in route.effects:
                 if strike.selects(frame[2]) or strike.fault.burst(frame[0]) is None:
                     continue
-                if not isinstance(effect, Loss | Delay):
+                if not isinstance(effect, Loss | FrameDelay):
                     problem = f"{format_id(message_id)} comes in several packets, and so takes only loss and delay"
                     raise InputError(f"{strike.fault}: {problem}")
                 strike.frames += 1

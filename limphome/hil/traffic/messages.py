@@ -80,7 +80,7 @@ class Messages:
         return [] if index == NOT_MONITORED else self._plan.messages[index].protectors()
 
     def sealers(self, frame_id: int) -> list[Callable[[bytearray], None]]:
-        """What mends the checksum of a changed frame, and leaves its counter."""
+        """What fixes the checksum of a changed frame, and leaves its counter."""
         protectors = [each for each in self.protectors(frame_id) if not isinstance(each, Counter)]
         return [getattr(each, "reseal", each.protect) for each in protectors]
 

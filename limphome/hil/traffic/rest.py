@@ -1,4 +1,4 @@
-"""The rest of the bus: a recording, sent round and round with right counters and checksums."""
+"""Restbus simulation: a recording, sent round and round with right counters and checksums."""
 
 import itertools
 from collections import defaultdict
@@ -41,7 +41,7 @@ def survey(recording: Recording, channel: str | None) -> tuple[str, set[int]]:
     return chosen, {frame_id for name, frame_id in seen if name == chosen}
 
 
-class RestOfBus:
+class Restbus:
     """`without` names what the device under test sends itself: messages, ids, or a node of the database."""
 
     def __init__(self, recording: Recording, messages: Messages, ids: set[int], without: Sequence[str]) -> None:
@@ -53,7 +53,7 @@ class RestOfBus:
             self.ids -= self._named(name, ids)
         if without and all(map(is_transport, self.ids)):
             raise InputError("--without leaves no frame to send", recording.path)
-        self.unmended = sorted(format_id(each) for each in self.ids if messages.has_unknown_checksum(each))
+        self.verbatim = sorted(format_id(each) for each in self.ids if messages.has_unknown_checksum(each))
 
     def frames(self, *, once: bool) -> Iterator[tuple[int, int, bytes]]:
         """Times, from 0, with ids and data."""

@@ -10,7 +10,7 @@ from limphome.faults.distribution import Distribution
 from limphome.faults.modes import FailureMode
 from limphome.faults.signals import Scale
 from limphome.files.units import format_duration
-from limphome.replay.injection.traffic import Traffic, Value
+from limphome.replay.injection.traffic import RecordedTraffic, Value
 
 SCENARIO = "recording"
 WRONG_VALUE, STALE_VALUE = GOALS = ("no wrong value is used", "no stale value is used")
@@ -20,7 +20,7 @@ MOST_STATE_BITS = 4
 
 
 @dataclass(frozen=True)
-class Limits:
+class DangerLimits:
     """A value may be off by `share` of its span, or by its entry in `tolerances`, for `tolerated_us`."""
 
     share: float = 0.1
@@ -31,6 +31,11 @@ class Limits:
     def window_us(self) -> int:
         """How long a run goes on after its onset."""
         return WINDOW_FACTOR * self.tolerated_us
+
+    @property
+    def stored_text(self) -> str:
+        """Stored results hold a hash of this, so its wording must not change."""
+        return f"Limits(share={self.share!r}, tolerated_us={self.tolerated_us!r}, tolerances={self.tolerances!r})"
 
     def tolerance(self, value: Value) -> float:
         for name, stated in reversed(self.tolerances):
@@ -60,7 +65,7 @@ def _reach(value: Value) -> float:
     return scale.high - scale.low
 
 
-def whole_recording(traffic: Traffic, limits: Limits) -> Scenario:
+def whole_recording(traffic: RecordedTraffic, limits: DangerLimits) -> Scenario:
     latest_us = traffic.duration_us - limits.window_us
     if latest_us <= 0:
         raise InputError(
@@ -78,7 +83,7 @@ def whole_recording(traffic: Traffic, limits: Limits) -> Scenario:
     return Scenario.model_validate(table)
 
 
-def default_modes(traffic: Traffic, limits: Limits) -> tuple[FailureMode, ...]:
+def default_modes(traffic: RecordedTraffic, limits: DangerLimits) -> tuple[FailureMode, ...]:
     """Faults on every message and every signal of the recording, be it monitored or not."""
     for name, _ in limits.tolerances:
         if name not in traffic.values:
@@ -100,7 +105,7 @@ def default_modes(traffic: Traffic, limits: Limits) -> tuple[FailureMode, ...]:
     return tuple(modes)
 
 
-def _signal_kinds(value: Value, limits: Limits) -> dict[str, dict[str, Any]]:
+def _signal_kinds(value: Value, limits: DangerLimits) -> dict[str, dict[str, Any]]:
     if _is_state(value):
         return {"stuck": {}, "bit_flip": {}}
     reach = _reach(value)
@@ -126,7 +131,7 @@ def _modes(target: str, kinds: dict[str, dict[str, Any]]) -> Iterator[FailureMod
         yield checked.model_copy(update=named)
 
 
-def assumptions(traffic: Traffic, limits: Limits) -> list[str]:
+def assumptions(traffic: RecordedTraffic, limits: DangerLimits) -> list[str]:
     unknown_ids = sum(stream.layout is None for stream in traffic.streams.values())
     stated = "".join(f" For {name} it is {tolerance:g}." for name, tolerance in limits.tolerances)
     return [

@@ -12,16 +12,16 @@ from limphome.experiment.tables import NEVER_US
 from limphome.faults.frames import FrameEffect, Repetition
 from limphome.faults.signals import SignalEffect
 from limphome.monitor.counter import Counter
-from limphome.replay.injection.assumptions import STALE_VALUE, WRONG_VALUE, Limits
-from limphome.replay.injection.traffic import Stream, Value
+from limphome.replay.injection.assumptions import STALE_VALUE, WRONG_VALUE, DangerLimits
+from limphome.replay.injection.traffic import FrameStream, Value
 
 frame_time_us = itemgetter(0)
 
 
-class Link:
+class Reception:
     """A stream from `from_us` on. `sent` has the true values, and `used` those on which the receiver acts."""
 
-    def __init__(self, stream: Stream, from_us: int, limits: Limits, protectors: Sequence[Any]) -> None:
+    def __init__(self, stream: FrameStream, from_us: int, limits: DangerLimits, protectors: Sequence[Any]) -> None:
         self.stream = stream
         self.index = bisect_left(stream.frames, from_us, key=frame_time_us)
         self.signal_effects: list[tuple[Value, SignalEffect]] = []
@@ -50,8 +50,8 @@ class Link:
         frames: Sequence[Frame] = (self._with_signal_faults(frame),)
         repeated = False
         for effect in self.frame_effects:
-            if isinstance(effect, Repetition) and (spell := effect.fault.burst(frame[0])) is not None:
-                repeated = spell == effect.fault.burst(self._made_us)
+            if isinstance(effect, Repetition) and (activation := effect.fault.burst(frame[0])) is not None:
+                repeated = activation == effect.fault.burst(self._made_us)
             frames = [each for sent in frames for each in effect.apply(sent)]
         if not repeated:
             self._made_us = frame[0]

@@ -17,9 +17,9 @@ from limphome.faults.kinds import Kinds
 from limphome.faults.signals import Scale, SignalEffect
 from limphome.monitor.verdict import PASSED
 from limphome.replay.findings import Change
-from limphome.replay.injection.assumptions import SCENARIO, Limits
-from limphome.replay.injection.receiver import Link, frame_time_us
-from limphome.replay.injection.traffic import Stream, Traffic, Value
+from limphome.replay.injection.assumptions import SCENARIO, DangerLimits
+from limphome.replay.injection.receiver import Reception, frame_time_us
+from limphome.replay.injection.traffic import FrameStream, RecordedTraffic, Value
 from limphome.replay.player import Replay
 from limphome.spec import Plan
 from limphome.spec.router import NOT_MONITORED
@@ -32,7 +32,7 @@ class RecordingTarget:
 
     can_fork = True
 
-    def __init__(self, traffic: Traffic, limits: Limits, *, record: bool = False) -> None:
+    def __init__(self, traffic: RecordedTraffic, limits: DangerLimits, *, record: bool = False) -> None:
         self._traffic = traffic
         self._limits = limits
         self._record = record
@@ -41,13 +41,13 @@ class RecordingTarget:
     def start(self, scenario: str, seed: int, reactions: bool = True) -> None:
         if scenario != SCENARIO:
             raise InputError(unknown("scenario", scenario, [SCENARIO]))
-        self.parted_us: int | None = None
+        self.diverged_us: int | None = None
         self._reactions = reactions
         self._now_us = 0
         self._fed = 0  # how many of the monitored frames have gone by
-        self._links: dict[Stream, Link] = {}
+        self._receptions: dict[FrameStream, Reception] = {}
         self._effects: list[tuple[str, Effect]] = []
-        self._under_way: list[tuple[int, int, Frame, Link, int]] = []
+        self._under_way: list[tuple[int, int, Frame, Reception, int]] = []
         self._sent = 0
         self._reports: dict[str, Report] = {}
         self._violations: dict[str, Violation] = {}
@@ -68,7 +68,7 @@ class RecordingTarget:
                     cls = kinds.find(fault.kind, "signal")
                     assert issubclass(cls, SignalEffect)
                     cls.check(fault, scale := Scale.of(value.signal))
-                    self._link(value.stream, fault).signal_effects.append((value, on_value := cls(fault, scale)))
+                    self._reception(value.stream, fault).signal_effects.append((value, on_value := cls(fault, scale)))
                     self._effects.append((name, on_value))
                 elif stream:
                     cls = kinds.find(fault.kind, "frame")
@@ -76,7 +76,7 @@ class RecordingTarget:
                     cls.check(fault, stream.layout)
                     if fault.kind == "masquerade":
                         raise FaultError("kind", "a recording takes no masquerade")
-                    self._link(stream, fault).frame_effects.append(on_frames := cls(fault, stream.layout))
+                    self._reception(stream, fault).frame_effects.append(on_frames := cls(fault, stream.layout))
                     self._effects.append((name, on_frames))
                 else:
                     raise InputError(unknown("target", name, [*traffic.streams, *traffic.values]), traffic.path)
@@ -88,27 +88,27 @@ class RecordingTarget:
             return
         # Past its end a recording is not silent, but unknown.
         end_us = min(until_us, self._traffic.duration_us)
-        while self._links:
-            link = min(self._links.values(), key=_turn)
-            send_us, place = link.next_frame
+        while self._receptions:
+            reception = min(self._receptions.values(), key=_turn)
+            send_us, place = reception.next_frame
             arrive_us = self._under_way[0][0] if self._under_way else NEVER_US
             if min(send_us, arrive_us) >= end_us:
                 break
             if send_us <= arrive_us:
                 self._reach(send_us, place)
-                self._send(link, send_us)
+                self._send(reception, send_us)
             else:
                 self._reach(arrive_us, self._place(arrive_us + 1))
-                _, _, frame, link, made_us = heapq.heappop(self._under_way)
-                self._deliver(link, frame, made_us)
-                self._compare(link, arrive_us)
+                _, _, frame, reception, made_us = heapq.heappop(self._under_way)
+                self._deliver(reception, frame, made_us)
+                self._compare(reception, arrive_us)
         self._reach(end_us - 1, self._place(end_us))
         self._now_us = until_us
 
     def observe(self) -> Observation:
         reports = tuple(sorted(self._reports.values(), key=lambda report: report.time_us))
         level = self._traffic.plan.levels[self._engine.level] if self._reactions else NORMAL
-        begun_us = [since_us for link in self._links.values() for _, since_us in link.hazards()]
+        begun_us = [since_us for reception in self._receptions.values() for _, since_us in reception.hazards()]
         latest_us = max((since_us for since_us in begun_us if since_us < self._now_us < self._safe_us), default=None)
         decided_us = None if latest_us is None else latest_us + self._limits.tolerated_us + 2
         return Observation(self._now_us, reports, tuple(self._violations.values()), level, decided_us)
@@ -117,10 +117,10 @@ class RecordingTarget:
         return lasting_faults(self._effects)
 
     def fork(self) -> Self:
-        return copy(self, (Plan, Limits))
+        return copy(self, (Plan, DangerLimits))
 
     def fork_without_reactions(self) -> Self:
-        if self.parted_us is not None:
+        if self.diverged_us is not None:
             raise LimphomeError("a reaction has already changed this run")
         twin = self.fork()
         twin._reactions, twin._replay = False, None
@@ -131,7 +131,7 @@ class RecordingTarget:
         times_us = [sample[0] for sample in self._samples]
         series: dict[str, list[float]] = {}
         panels: dict[str, tuple[str, ...]] = {}
-        for value in (value for stream in self._links for value in stream.values):
+        for value in (value for stream in self._receptions for value in stream.values):
             sent = [sample[1].get(value, math.nan) for sample in self._samples]
             used = [sample[2].get(value, math.nan) for sample in self._samples]
             if sent != used:
@@ -141,10 +141,10 @@ class RecordingTarget:
         hazards: dict[str, list[tuple[int, int]]] = {}
         for (_, _, _, at_risk), until_us in zip(self._samples, [*times_us[1:], self._now_us], strict=False):
             for goal, since_us in at_risk.items():
-                spells = hazards.setdefault(goal, [])
-                if spells and spells[-1][1] >= since_us:
-                    since_us = spells.pop()[0]
-                spells.append((since_us, max(min(until_us, self._safe_us), since_us)))
+                spans = hazards.setdefault(goal, [])
+                if spans and spans[-1][1] >= since_us:
+                    since_us = spans.pop()[0]
+                spans.append((since_us, max(min(until_us, self._safe_us), since_us)))
         if not panels and self._samples:
             series["time for which the hazard has lasted"] = [
                 (time_us - min(at_risk.values(), default=time_us)) / 1e6 for time_us, _, _, at_risk in self._samples
@@ -153,17 +153,17 @@ class RecordingTarget:
         levels = [(self._safe_us, _SAFE_STATE)] if self._safe_us < NEVER_US else []
         return Trace(times_us, series, panels, hazards, levels)
 
-    def _link(self, stream: Stream, fault: Fault) -> Link:
-        link = self._links.get(stream)
-        if link is None:
+    def _reception(self, stream: FrameStream, fault: Fault) -> Reception:
+        reception = self._receptions.get(stream)
+        if reception is None:
             monitored = stream.message != NOT_MONITORED
             protectors = self._traffic.plan.messages[stream.message].protectors() if monitored else []
             # A plot shows a little of the time before the fault.
             from_us = max(fault.onset_us - self._record * self._limits.tolerated_us, self._now_us)
-            link = self._links[stream] = Link(stream, from_us, self._limits, protectors)
+            reception = self._receptions[stream] = Reception(stream, from_us, self._limits, protectors)
         else:
-            link.index = min(link.index, bisect_left(stream.frames, fault.onset_us, key=frame_time_us))
-        return link
+            reception.index = min(reception.index, bisect_left(stream.frames, fault.onset_us, key=frame_time_us))
+        return reception
 
     def _place(self, time_us: int) -> int:
         return bisect_left(self._traffic.monitored, time_us, self._fed, key=frame_time_us)
@@ -176,47 +176,47 @@ class RecordingTarget:
             self._replay.advance(time_us)
         self._fed = max(self._fed, place)
         tolerated_us = self._limits.tolerated_us
-        for link in self._links.values():
-            for goal, since_us in sorted(link.hazards(), key=lambda hazard: hazard[1]):
+        for reception in self._receptions.values():
+            for goal, since_us in sorted(reception.hazards(), key=lambda hazard: hazard[1]):
                 if since_us + tolerated_us < min(time_us, self._safe_us):
                     self._violations.setdefault(goal, Violation(goal, since_us + tolerated_us + 1))
 
-    def _send(self, link: Link, now_us: int) -> None:
-        self._fed += link.stream.message != NOT_MONITORED
-        frames, made_us = link.send()
+    def _send(self, reception: Reception, now_us: int) -> None:
+        self._fed += reception.stream.message != NOT_MONITORED
+        frames, made_us = reception.send()
         for frame in frames:
             if frame[0] == now_us:
-                self._deliver(link, frame, made_us)
+                self._deliver(reception, frame, made_us)
             else:
                 self._sent += 1
-                heapq.heappush(self._under_way, (frame[0], self._sent, frame, link, made_us))
-        self._compare(link, now_us)
+                heapq.heappush(self._under_way, (frame[0], self._sent, frame, reception, made_us))
+        self._compare(reception, now_us)
 
-    def _deliver(self, link: Link, frame: Frame, made_us: int) -> None:
-        if self._replay and link.stream.message != NOT_MONITORED:
-            verdict = self._engine.receive(link.stream.message, frame[3], self._traffic.plan.tick(frame[0]))
+    def _deliver(self, reception: Reception, frame: Frame, made_us: int) -> None:
+        if self._replay and reception.stream.message != NOT_MONITORED:
+            verdict = self._engine.receive(reception.stream.message, frame[3], self._traffic.plan.tick(frame[0]))
             if verdict != PASSED and self._reactions:
-                self._part(frame[0])
+                self._diverge(frame[0])
                 return
-        link.use(frame[3], made_us)
+        reception.use(frame[3], made_us)
 
-    def _compare(self, link: Link, now_us: int) -> None:
-        link.compare(now_us)
+    def _compare(self, reception: Reception, now_us: int) -> None:
+        reception.compare(now_us)
         if self._record:
-            self._samples.append((now_us, dict(link.sent), dict(link.used), dict(link.hazards())))
+            self._samples.append((now_us, dict(reception.sent), dict(reception.used), dict(reception.hazards())))
 
     def _hear(self, change: Change) -> None:
         event = self._traffic.plan.events[change.event]
         if change.failed and event.monitor not in self._reports:
             self._reports[event.monitor] = Report(event.monitor, event.code, change.time_us)
-            if self._reactions and self._links and event.monitor not in self._traffic.false_alarms:
+            if self._reactions and self._receptions and event.monitor not in self._traffic.false_alarms:
                 self._safe_us = min(self._safe_us, change.time_us)
-                self._part(change.time_us)
+                self._diverge(change.time_us)
 
-    def _part(self, time_us: int) -> None:
-        self.parted_us = time_us if self.parted_us is None else min(self.parted_us, time_us)
+    def _diverge(self, time_us: int) -> None:
+        self.diverged_us = time_us if self.diverged_us is None else min(self.diverged_us, time_us)
 
 
-def _turn(link: Link) -> tuple[int, int, bool]:
+def _turn(reception: Reception) -> tuple[int, int, bool]:
     # A frame that is not monitored has the place of the next one that is, and so goes before it.
-    return *link.next_frame, link.stream.message != NOT_MONITORED
+    return *reception.next_frame, reception.stream.message != NOT_MONITORED

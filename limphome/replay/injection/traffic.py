@@ -26,7 +26,7 @@ _COUNTER_NAME = re.compile(r"counter|alive|rolling|(^|_)(cnt|ctr|bz)($|_)", re.I
 
 
 @dataclass(eq=False)
-class Stream(Shared):
+class FrameStream(Shared):
     """The frames of one id on one channel, or of one J1939 stream, whose multi-packet messages count as one frame each.
 
     `message` is its index in the plan, if it is monitored.
@@ -47,7 +47,7 @@ class Value(Shared):
     """A signal of a stream, with the least and the greatest value that the recording holds."""
 
     name: str
-    stream: Stream
+    stream: FrameStream
     signal: Signal
     low: float
     high: float
@@ -60,7 +60,7 @@ class _NoReassembly(Observer):
         return ()
 
 
-class Traffic(Shared):
+class RecordedTraffic(Shared):
     """Times count from the first frame."""
 
     def __init__(self, plan: Plan, recording: Recording) -> None:
@@ -95,10 +95,10 @@ class Traffic(Shared):
         replay.advance(self.duration_us - 1)
         return frozenset(dtc.monitor for dtc in replay.findings().dtcs)
 
-    def _read(self, recording: Recording, router: Router, observer: Observer) -> dict[tuple[str, int], Stream]:
+    def _read(self, recording: Recording, router: Router, observer: Observer) -> dict[tuple[str, int], FrameStream]:
         """By channel and first id."""
-        found: dict[tuple[str, int], Stream] = {}
-        by_id: dict[tuple[str, int], Stream] = {}
+        found: dict[tuple[str, int], FrameStream] = {}
+        by_id: dict[tuple[str, int], FrameStream] = {}
         first_ids: dict[tuple[str, object], int] = {}
         origin_us = time_us = 0
         for count, (time_us, channel, frame_id, data) in enumerate(observer.tap(recording)):
@@ -114,7 +114,7 @@ class Traffic(Shared):
                 layout = self._layout(channel, frame_id, message)
                 name = stream_name(layout, frame_id) if layout and layout.j1939 else frame_id
                 first_id = first_ids.setdefault((channel, name), frame_id)
-                stream = by_id[channel, frame_id] = found.setdefault((channel, first_id), Stream(layout, message))
+                stream = by_id[channel, frame_id] = found.setdefault((channel, first_id), FrameStream(layout, message))
             stream.frames.append(frame := (time_us - origin_us, channel, frame_id, data))
             stream.places.append(len(self.monitored))
             if stream.message != NOT_MONITORED:
@@ -139,7 +139,7 @@ class Traffic(Shared):
         databases = (bus.database for bus in self.plan.buses if bus.database and bus.channel in (None, channel))
         return next((layout for database in databases if (layout := database.find(frame_id))), None)
 
-    def _values(self, stream: Stream) -> list[Value]:
+    def _values(self, stream: FrameStream) -> list[Value]:
         if stream.layout is None:
             return []
         payloads = {frame[3] for frame in stream.frames}
@@ -158,7 +158,7 @@ class Traffic(Shared):
                 values.append(Value(f"{stream.name}.{signal.name}", stream, signal, min(seen), max(seen)))
         return values
 
-    def _protection_mask(self, stream: Stream) -> int:
+    def _protection_mask(self, stream: FrameStream) -> int:
         """The bits that the monitor file's checksum, counter and E2E header take: those that a sender writes."""
         if stream.message == NOT_MONITORED:
             return 0
@@ -170,7 +170,7 @@ class Traffic(Shared):
         return mask
 
 
-def _name(streams: dict[tuple[str, int], Stream]) -> None:
+def _name(streams: dict[tuple[str, int], FrameStream]) -> None:
     """By the database or else by the id, with as much more as it takes to tell them apart."""
     for (_, frame_id), stream in streams.items():
         stream.name = stream.layout.name if stream.layout else format_id(frame_id)

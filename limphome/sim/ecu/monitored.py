@@ -43,7 +43,7 @@ class EcuController(Controller):
     def level(self) -> str:
         if not self._reactions.on or not (level := self.engine.level):
             return NORMAL
-        self._reactions.part(self._scheduler.now_us)
+        self._reactions.diverge(self._scheduler.now_us)
         return str(self._bindings.levels[level])
 
     @property
@@ -92,14 +92,14 @@ class EcuController(Controller):
         if self._reactions.on:
             raw = self.engine.read(signal)
             if raw != plain:
-                self._reactions.part(self._scheduler.now_us)
+                self._reactions.diverge(self._scheduler.now_us)
         return None if raw is None else raw * scale + offset
 
     def allowed(self, function: str) -> bool:
         index = self._bindings.functions.get(function)
         if index is None or not self._reactions.on or self.engine.allowed(index):
             return True
-        self._reactions.part(self._scheduler.now_us)
+        self._reactions.diverge(self._scheduler.now_us)
         return False
 
     def checkpoint(self, name: str, value: int = 0) -> None:
@@ -181,7 +181,7 @@ class EcuController(Controller):
             rest = self._actuators[name].rest
             if level >= off_level and name not in self._cut:
                 self._cut.add(name)
-                self._reactions.part(now_us)
+                self._reactions.diverge(now_us)
                 self._site.wiring.drive(name, rest, now_us)
             elif level < off_level and name in self._cut:
                 self._cut.remove(name)

@@ -10,7 +10,7 @@ from limphome.experiment.target import NORMAL, ModelError
 from limphome.faults.processor import MemoryEffect, NodeEffect, NodeHang, NodeOff, Reset, SlowClock, TaskEffect
 from limphome.sim.ecu.clock import Clock
 from limphome.sim.layout import Layout
-from limphome.sim.network.bus import Wire
+from limphome.sim.network.bus import SimulatedBus
 from limphome.sim.network.sender import Sender
 from limphome.sim.parts import Node, Task
 from limphome.sim.scheduler import FAULTS, Scheduler
@@ -46,11 +46,11 @@ class Reactions:
 
     def __init__(self, on: bool) -> None:
         self.on = self.own = on
-        self.parted_us: int | None = None
+        self.diverged_us: int | None = None
 
-    def part(self, now_us: int) -> None:
-        if self.parted_us is None:
-            self.parted_us = now_us
+    def diverge(self, now_us: int) -> None:
+        if self.diverged_us is None:
+            self.diverged_us = now_us
 
 
 class Site:
@@ -61,7 +61,7 @@ class Site:
         self.wiring = wiring
         self.scheduler = Scheduler()
         self.reactions = Reactions(reactions)
-        self.wires = {name: Wire(bus, self.scheduler) for name, bus in model.layout.buses.items()}
+        self.buses = {name: SimulatedBus(bus, self.scheduler) for name, bus in model.layout.buses.items()}
 
 
 class Job:
@@ -108,8 +108,8 @@ class Controller:
             if sender.outlet.period_us:
                 send_rank = self.next_rank - len(node.sends) + index
                 self._clock.after(sender.outlet.offset_us, send_rank, self._send_cyclic, sender, send_rank)
-        for bus, wire in site.wires.items():
-            wire.attach(self, frozenset(frame_id for channel, frame_id in self._heard() if channel == bus))
+        for name, bus in site.buses.items():
+            bus.attach(self, frozenset(frame_id for channel, frame_id in self._heard() if channel == name))
 
     @property
     def time_s(self) -> float:
@@ -158,7 +158,7 @@ class Controller:
         if not self._reactions.own:
             return unprotected
         if value != unprotected:
-            self._reactions.part(self._scheduler.now_us)
+            self._reactions.diverge(self._scheduler.now_us)
         return value
 
     def receive(self, frame: Frame) -> None:
@@ -200,7 +200,7 @@ class Controller:
         if job.effects:
             now_us, stalls = self._scheduler.now_us, []
             for effect in job.effects:
-                if effect.spell(now_us):
+                if effect.activation(now_us):
                     steps = effect.order(steps)
                     stalls.append(effect.stall_us(now_us))
             total_us = sum(stall_us or 0 for stall_us in stalls)
@@ -247,12 +247,12 @@ class Controller:
             values += [getattr(self.application, name) for _, name in outlet.computed]
         data, variants = sender.encode(values, now_us)
         if not self._silences:
-            wire = self._site.wires[outlet.bus]
-            wire.transmit(self.name, outlet.message.frame_id, data, outlet.wire_time_us, variants)
+            bus = self._site.buses[outlet.bus]
+            bus.transmit(self.name, outlet.message.frame_id, data, outlet.wire_time_us, variants)
 
     def _begin(self, effect: NodeEffect) -> None:
         fault, now_us = effect.fault, self._scheduler.now_us
-        end_us = now_us + round(effect.size * 1e6) if isinstance(effect, Reset) else fault.spell_end_us(now_us)
+        end_us = now_us + round(effect.size * 1e6) if isinstance(effect, Reset) else fault.activation_end_us(now_us)
         if end_us is not None:
             self._scheduler.at(end_us, FAULTS, self._switch, (effect, -1))
         if (next_us := fault.next_start_us(now_us + 1)) is not None:
@@ -260,7 +260,7 @@ class Controller:
         self._switch(effect, 1)
 
     def _switch(self, effect: NodeEffect, change: int) -> None:
-        """A spell begins (+1) or ends (-1)."""
+        """An activation begins (+1) or ends (-1)."""
         if isinstance(effect, NodeOff):
             self._silences += change
         elif isinstance(effect, NodeHang | Reset):
@@ -288,11 +288,11 @@ class Controller:
 class Mailbox:
     """Stands on the buses for whoever is outside the simulation, and keeps the frames that reach them."""
 
-    def __init__(self, name: str, wires: Mapping[str, Wire]) -> None:
+    def __init__(self, name: str, buses: Mapping[str, SimulatedBus]) -> None:
         self.name = name
         self.frames: list[Frame] = []
-        for wire in wires.values():
-            wire.attach(self, None)
+        for bus in buses.values():
+            bus.attach(self, None)
 
     def receive(self, frame: Frame) -> None:
         self.frames.append(frame)

@@ -22,7 +22,7 @@ def frame_time_us(bus: Bus, frame_id: int, length: int, fd: bool = False) -> int
     return math.ceil((32 + longer_id_bits) * 1e6 / bus.bitrate + fast_bits * 1e6 / bus.data_bitrate)
 
 
-class Receiver(Protocol):
+class FrameReceiver(Protocol):
     name: str
 
     def receive(self, frame: Frame) -> None: ...
@@ -33,21 +33,21 @@ class _Tap:
 
     __slots__ = ("effects", "ids", "receiver")
 
-    def __init__(self, receiver: Receiver, ids: frozenset[int] | None) -> None:
+    def __init__(self, receiver: FrameReceiver, ids: frozenset[int] | None) -> None:
         self.receiver = receiver
         self.ids = ids
         self.effects: list[tuple[int | None, FrameEffect]] = []
 
 
-# rank, id, data, time on the wire, sender, other data for some receivers
+# rank, id, data, time on the bus, sender, other data for some receivers
 _Request = tuple[int, int, bytes, int, str, Mapping[str, bytes] | None]
 
 
-class Wire:
+class SimulatedBus:
     """Each id has one mailbox: a frame that still waits is replaced by the next."""
 
     def __init__(self, bus: Bus, scheduler: Scheduler) -> None:
-        self.bus = bus
+        self.part = bus
         self.babbles: list[Babble] = []
         self._taps: dict[str, _Tap] = {}
         self._scheduler = scheduler
@@ -55,7 +55,7 @@ class Wire:
         self._busy = False
         self._retry_us: int | None = None
 
-    def attach(self, receiver: Receiver, ids: frozenset[int] | None) -> None:
+    def attach(self, receiver: FrameReceiver, ids: frozenset[int] | None) -> None:
         """The receiver gets the frames with these ids, or all of them, but never its own."""
         self._taps[receiver.name] = _Tap(receiver, ids)
 
@@ -83,9 +83,9 @@ class Wire:
             if babble.fault.burst(now_us) is None:
                 continue
             if babble.rank <= request[0]:
-                self._wait_for(babble.fault.spell_end_us(now_us))
+                self._wait_for(babble.fault.activation_end_us(now_us))
                 return
-            start_us = now_us + frame_time_us(self.bus, babble.frame_id, _CLASSIC_BYTES)
+            start_us = now_us + frame_time_us(self.part, babble.frame_id, _CLASSIC_BYTES)
         del self._waiting[request[1]]
         self._scheduler.at(start_us + request[3], DELIVERY, self._finish, (request,))
 
@@ -104,7 +104,7 @@ class Wire:
         now_us = self._scheduler.now_us
         for name, tap in self._taps.items():
             if name != sender and (tap.effects or tap.ids is None or frame_id in tap.ids):
-                frame = (now_us, self.bus.name, frame_id, variants.get(name, data) if variants else data)
+                frame = (now_us, self.part.name, frame_id, variants.get(name, data) if variants else data)
                 if tap.effects:
                     self._disturb(tap, frame)
                 else:

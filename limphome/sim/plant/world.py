@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from math import floor
 from typing import Any
 
-from limphome.experiment.tables import NEVER_US, Profile, Scenario
+from limphome.experiment.tables import NEVER_US, InputProfile, Scenario
 from limphome.experiment.target import ModelError, Quantity, Violation, state_quantity
 from limphome.faults.signals import SignalEffect
 from limphome.sim.parts import Actuator, Sensor, System, getter
@@ -95,7 +95,7 @@ class World:
     def delay_inputs(self, delay_us: int) -> None:
         """Move the scenario's inputs in time. Before their first points they keep their first values."""
         self._inputs = [
-            (name, Profile(tuple(time_us + delay_us for time_us in profile.times_us), profile.values), kind)
+            (name, InputProfile(tuple(time_us + delay_us for time_us in profile.times_us), profile.values), kind)
             for name, profile, kind in self._inputs
         ]
         self._inputs_due_us = self._chores_due_us = 0
