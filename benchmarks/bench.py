@@ -59,7 +59,7 @@ def story(result: Result) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=30, help="the sample; top-ups add as many again")
+    parser.add_argument("--runs", type=int, default=30, help="the sample; supplementary runs add as many again")
     parser.add_argument("--example", default="throttle")
     parser.add_argument("--bench", choices=BENCHES, action="append", help="by default, all")
     parser.add_argument("--speed", type=float, default=1.0, help="of the paced bench")

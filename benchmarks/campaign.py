@@ -68,7 +68,7 @@ def main() -> None:
     if options.large:
         experiments, total_s, peak_mb = whole_command(options.large)
         scaled_s = total_s * 20_000 / experiments
-        print(f"--runs {options.large}: {experiments} experiments with the top-ups, in {total_s:.0f} s")
+        print(f"--runs {options.large}: {experiments} experiments with the supplementary runs, in {total_s:.0f} s")
         print(f"20,000 experiments at that pace: {scaled_s:.0f} s; the target of 600 s is {verdict(scaled_s < 600)}")
         print(f"memory: {peak_mb:.0f} MB; the target of 1000 MB is {verdict(peak_mb < 1000)}")
 

@@ -27,7 +27,7 @@ from limphome.hil.bus.address import BusAddress
 from limphome.hil.bus.codecs import SlcanCodec
 from limphome.hil.traffic.messages import Messages
 from limphome.hil.traffic.rest import Restbus, survey
-from limphome.hil.watch.session import Watch
+from limphome.hil.watch.session import BusWatch
 from limphome.spec import load_plan
 
 RECORDING = Path(__file__).resolve().parents[2] / "shared" / "data" / "recordings" / "toyota_rav4"
@@ -51,7 +51,7 @@ TIMED_WATCH = """
 import atexit, sys, time
 import serial
 from limphome.cli import main
-from limphome.hil.watch.session import Watch
+from limphome.hil.watch.session import BusWatch
 
 spent = {}
 def timed(owner, name):
@@ -64,7 +64,7 @@ def timed(owner, name):
             spent[name] = spent.get(name, 0) + time.thread_time() - began
     setattr(owner, name, wrapper)
 timed(serial.Serial, "read")
-timed(Watch, "poll")
+timed(BusWatch, "poll")
 atexit.register(lambda: print("CPU", spent["poll"], spent["read"], file=sys.stderr))
 main()
 """
@@ -174,7 +174,10 @@ def amid_error_frames(seconds: float) -> None:
         plan = load_plan(monitors)
     changes = []
     buses = {"can0": BusAddress("virtual", "errors")}
-    with Watch(plan, buses, wait_us=5_000_000, on_change=changes.append) as watch, can.Bus("errors", "virtual") as log:
+    with (
+        BusWatch(plan, buses, wait_us=5_000_000, on_change=changes.append) as watch,
+        can.Bus("errors", "virtual") as log,
+    ):
         (sender := threading.Thread(target=send_amid_errors, args=("errors", seconds))).start()
         while sender.is_alive() and watch.poll():
             pass

@@ -33,7 +33,7 @@ def assess(file: Path, measurement: Measurement, results: Path, **options: Any) 
 
 
 def why_unreliable(measurement: Measurement, results: Path, also_in: Path) -> list[str]:
-    """The campaign's own doubts, and what has made it stale. Its inputs may have moved to the folder `also_in`."""
+    """Why the result is unreliable or stale. Its inputs may have moved to the folder `also_in`."""
     return list(dict.fromkeys([*measurement.doubts, *staleness(measurement, results, also_in=also_in)]))
 
 

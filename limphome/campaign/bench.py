@@ -31,7 +31,7 @@ class Bench(WithPlant, Protocol):
     def assumptions(self) -> Sequence[str]: ...
 
 
-def fault_free_on(bench: Bench, modelled: Baseline, rules: Rules) -> Baseline:
+def golden_run_on(bench: Bench, modelled: Baseline, rules: Rules) -> Baseline:
     def run() -> Observation:
         bench.start(modelled.scenario, modelled.noise_seed)
         bench.advance(modelled.duration_us)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from limphome.campaign.bounds import lower_bound
 from limphome.campaign.coverage import Coverage
 from limphome.campaign.outcomes import Outcome, Result
-from limphome.campaign.system import ModeInfo, PairInfo, System
+from limphome.campaign.system import ModeInfo, PairInfo, SystemInfo
 
 _CAUGHT = (Outcome.DETECTED, Outcome.SAFE_DETECTED)
 
@@ -64,7 +64,9 @@ class MonitorShare:
     alone_modes: tuple[str, ...]
 
 
-def monitor_shares(system: System, by_mode: Mapping[str, Sequence[Result]], dangerous_fit: float) -> list[MonitorShare]:
+def monitor_shares(
+    system: SystemInfo, by_mode: Mapping[str, Sequence[Result]], dangerous_fit: float
+) -> list[MonitorShare]:
     caught: Counter[str] = Counter()
     alone: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for mode in system.modes:

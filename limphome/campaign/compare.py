@@ -18,7 +18,7 @@ _NARROW_MARGIN, _LEAST_MARGIN_LOSS = 0.25, 0.1
 _ROUNDING = 1e-9
 
 
-class Change(StrEnum):
+class ChangeKind(StrEnum):
     OPENED = "new blind spot"
     WORSE = "worse"
     CLOSED = "blind spot closed"
@@ -32,7 +32,7 @@ class Change(StrEnum):
 @dataclass(frozen=True)
 class ModeChange:
     name: str
-    change: Change
+    change: ChangeKind
     before: Coverage | None
     after: Coverage | None
 
@@ -65,7 +65,7 @@ class Comparison:
         for name in {**self.before.modes, **self.after.modes}:
             if change := self._change(name):
                 changes.append(ModeChange(name, change, self.before.modes.get(name), self.after.modes.get(name)))
-        return sorted(changes, key=lambda mode: (list(Change).index(mode.change), -abs(mode.residual_change_fit)))
+        return sorted(changes, key=lambda mode: (list(ChangeKind).index(mode.change), -abs(mode.residual_change_fit)))
 
     @property
     def warnings(self) -> list[str]:
@@ -98,10 +98,10 @@ class Comparison:
 
     def _higher_rates(self) -> Iterator[str]:
         before, after = self.before.overall, self.after.overall
-        opened = [each for each in self.modes if each.change in (Change.OPENED, Change.ADDED)]
+        opened = [each for each in self.modes if each.change in (ChangeKind.OPENED, ChangeKind.ADDED)]
         if names := [each.name for each in opened if each.residual_change_fit > 0]:
             yield f"New blind spots: {', '.join(names)}."
-        if names := [each.name for each in self.modes if each.change is Change.WORSE]:
+        if names := [each.name for each in self.modes if each.change is ChangeKind.WORSE]:
             yield f"These modes are missed more often: {', '.join(names)}."
         # What the new rates alone would add, at the shares that were seen, is no matter of chance.
         by_rates_fit = sum(
@@ -119,7 +119,7 @@ class Comparison:
         pairs = [pair.name for pair in self.after.pairs if pair.name in {each.name for each in self.before.pairs}]
         # A looser limit lets more of the harmless sizes pass, and that is no loss.
         latent = [name for name in modes if not any(result.reports for result in self.after.by_mode[name])]
-        told = {each.name for each in self.modes if each.change in (Change.OPENED, Change.WORSE)}
+        told = {each.name for each in self.modes if each.change in (ChangeKind.OPENED, ChangeKind.WORSE)}
         for what, names, is_bad in (
             ("violate a goal more often", [*modes, *pairs], lambda result: result.outcome.violates),
             ("are now never reported, and so lie latent", latent, lambda result: not result.reports),
@@ -159,18 +159,18 @@ class Comparison:
                 shares = f"from {before * 100:.0f} % to {each.share * 100:.0f} %"
                 yield f'The margin of {each.mode} to the FTTI of "{each.goal.name}" has fallen {shares}.'
 
-    def _change(self, name: str) -> Change | None:
+    def _change(self, name: str) -> ChangeKind | None:
         before, after = self.before.modes.get(name), self.after.modes.get(name)
         if before is None or after is None:
-            return Change.REMOVED if after is None else Change.ADDED
+            return ChangeKind.REMOVED if after is None else ChangeKind.ADDED
         rise = after.residual_share - before.residual_share
         if rise == 0:
-            return Change.RATE if before.rate_fit != after.rate_fit else None
+            return ChangeKind.RATE if before.rate_fit != after.rate_fit else None
         if not self._beyond_chance(name, rise, lambda result: result.outcome.residual):
-            return Change.CHANCE
+            return ChangeKind.CHANCE
         if rise > 0:
-            return Change.WORSE if before.residual_share else Change.OPENED
-        return Change.BETTER if after.residual_share else Change.CLOSED
+            return ChangeKind.WORSE if before.residual_share else ChangeKind.OPENED
+        return ChangeKind.BETTER if after.residual_share else ChangeKind.CLOSED
 
     def _beyond_chance(self, name: str, rise: float, counts: Callable[[Result], bool]) -> bool:
         """Whether the share of such runs has moved in the direction of `rise`.

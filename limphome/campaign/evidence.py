@@ -5,16 +5,16 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from limphome.campaign.inputs import changed, hash_file, name_files, relative
-from limphome.campaign.measurement import OLDER_METHOD, Measurement, Origin
+from limphome.campaign.measurement import OLDER_METHOD, Measurement, Provenance
 from limphome.campaign.sources import ModelSource, Source, model_settings
 from limphome.errors import InputError
 from limphome.experiment.campaign_file import load_campaign
 
 
-def origin_of(source: Source, files: Iterable[Path], results_folder: Path) -> Origin:
+def origin_of(source: Source, files: Iterable[Path], results_folder: Path) -> Provenance:
     path = source.path.resolve()
     named = {name: relative(file, path.parent) for name, file in name_files(files, path.parent).items()}
-    return Origin(relative(path, results_folder.resolve()), isinstance(source, ModelSource), source.without, named)
+    return Provenance(relative(path, results_folder.resolve()), isinstance(source, ModelSource), source.without, named)
 
 
 def staleness(measurement: Measurement, results_path: Path, also_in: Path | None = None) -> list[str]:

@@ -25,12 +25,12 @@ class Group(StrEnum):
     """Why an experiment is run. Only the sample gives the overall figure."""
 
     SAMPLE = "sample"
-    TOP_UP = "top-up"
+    SUPPLEMENTARY = "top-up"
     PAIR = "pair"
 
 
 @dataclass(frozen=True, slots=True, order=True)
-class Setting:
+class RunSetting:
     """A scenario with one noise seed. Without noise, all of its experiments share one golden run."""
 
     scenario: str
@@ -48,7 +48,7 @@ class Experiment:
     id: int
     group: Group
     mode: str
-    setting: Setting
+    setting: RunSetting
     faults: tuple[Fault, ...]
     end_us: int
     has_noise: bool = False
@@ -80,7 +80,7 @@ class FaultSpace:
     window_us: int | None = None
     has_noise: bool = True
     step_us: int = 1
-    most_top_ups: int | None = None
+    most_supplementary: int | None = None
 
     @property
     def rows(self) -> dict[str, FailureMode | Pair]:
@@ -88,24 +88,24 @@ class FaultSpace:
         modes = sorted(self.modes, key=lambda mode: -mode.rate_fit)
         return {**{mode.name: mode for mode in modes}, **{pair.name: pair for pair in self.pairs}}
 
-    def end_us(self, setting: Setting, onset_us: int) -> int:
+    def end_us(self, setting: RunSetting, onset_us: int) -> int:
         return min(onset_us + (self.window_us or setting.duration_us), setting.duration_us)
 
 
 @dataclass(frozen=True)
 class Draw:
-    """The experiments that one seed gives: `runs` in proportion to the failure rates, and at most as many top-ups."""
+    """One seed's experiments: `runs` in proportion to the failure rates, and at most as many supplementary runs."""
 
     space: FaultSpace
     runs: int
     seed: int
 
     @cached_property
-    def settings(self) -> dict[str, Setting]:
+    def settings(self) -> dict[str, RunSetting]:
         """Each scenario's first golden run."""
         return {scenario.name: self._golden(scenario, 0) for scenario in self.space.scenarios}
 
-    def further_golden_runs(self) -> Iterator[Setting]:
+    def further_golden_runs(self) -> Iterator[RunSetting]:
         """In proportion to the scenarios' weights, so that their false alarms give a rate."""
         scenarios, steps = self.space.scenarios, 0
         weights = list(accumulate(each.weight for each in scenarios))
@@ -128,14 +128,14 @@ class Draw:
         rows = list(self.space.rows.values())
         wanted = min(max(self.runs // (2 * len(modes)), FEWEST_PER_MODE), MOST_PER_MODE)
         fewest = sorted((drawn[row.name], index) for index, row in enumerate(rows))
-        most = self.runs if self.space.most_top_ups is None else min(self.space.most_top_ups, self.runs)
+        most = self.runs if self.space.most_supplementary is None else min(self.space.most_supplementary, self.runs)
         for number in range(self.runs, self.runs + most):
             count, index = fewest[0]
             if count >= wanted:
                 return
             heapq.heapreplace(fewest, (count + 1, index))
             row = rows[index]
-            yield self.experiment(number, Group.PAIR if isinstance(row, Pair) else Group.TOP_UP, row, count)
+            yield self.experiment(number, Group.PAIR if isinstance(row, Pair) else Group.SUPPLEMENTARY, row, count)
 
     def experiment(self, number: int, group: Group, row: FailureMode | Pair, nth: int) -> Experiment:
         """A mode's nth experiment. It does not depend on the other modes, so two campaigns compare like with like."""
@@ -154,8 +154,10 @@ class Draw:
         end_us = self.space.end_us(setting, onset_us)
         return Experiment(number, group, row.name, setting, faults, end_us, self.space.has_noise)
 
-    def _golden(self, scenario: Scenario, number: int) -> Setting:
-        return Setting(scenario.name, self._rng("noise", scenario.name, number).getrandbits(31), scenario.duration_us)
+    def _golden(self, scenario: Scenario, number: int) -> RunSetting:
+        return RunSetting(
+            scenario.name, self._rng("noise", scenario.name, number).getrandbits(31), scenario.duration_us
+        )
 
     def _rng(self, *purpose: object) -> Random:
         return Random(repr((self.seed, *purpose)))

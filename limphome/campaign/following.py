@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 from typing import cast
 
-from limphome.campaign.experiments import Experiment, Setting
+from limphome.campaign.experiments import Experiment, RunSetting
 from limphome.campaign.rules import Rules
 from limphome.campaign.runs import Runs, looks_us
 from limphome.campaign.settling import (
@@ -19,7 +19,7 @@ from limphome.campaign.settling import (
     window_end_us,
 )
 from limphome.campaign.system import GoalInfo
-from limphome.campaign.watch import Watch, watched_by
+from limphome.campaign.watch import RunWatch, watched_by
 from limphome.experiment.target import (
     NORMAL,
     Observation,
@@ -37,7 +37,7 @@ _WIDER, _SWING_LENGTHS = 3, 8
 _NAMES_IN_A_CAUSE = 3
 
 
-class PlantWatch(Watch):
+class PlantWatch(RunWatch):
     """Watches a simulation. Only the goals in `followed` keep it going past the end of its scenario."""
 
     _run: Simulated
@@ -280,7 +280,7 @@ class PlantWatch(Watch):
         """An odometer moves for ever, and matters to nothing: neither here nor in any other scenario."""
         runs, experiment = self._runs, self._experiment
         settings = [
-            Setting(name, 0, facts.duration_us + facts.horizon_us) for name, facts in self._rules.scenarios.items()
+            RunSetting(name, 0, facts.duration_us + facts.horizon_us) for name, facts in self._rules.scenarios.items()
         ]
         if any(runs.is_read_in(settings, name, goal.name) for name in names):
             return True

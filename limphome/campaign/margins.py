@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from limphome.campaign.outcomes import GoalResult, Outcome, Result
-from limphome.campaign.system import GoalInfo, System
+from limphome.campaign.system import GoalInfo, SystemInfo
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Margin:
         return {"mode": self.mode, "goal": self.goal.name, "run": self.run, **seconds, "margin": self.share}
 
 
-def margins(system: System, by_mode: Mapping[str, Sequence[Result]]) -> list[Margin]:
+def margins(system: SystemInfo, by_mode: Mapping[str, Sequence[Result]]) -> list[Margin]:
     goals, narrowest = {goal.name: goal for goal in system.goals}, dict[tuple[str, str], Margin]()
     for mode in system.modes:
         for result in by_mode[mode.name]:

@@ -11,7 +11,7 @@ from limphome.campaign.coverage import Coverage
 from limphome.campaign.experiments import Group
 from limphome.campaign.margins import Margin, margins
 from limphome.campaign.outcomes import Baseline, Result
-from limphome.campaign.system import ModeInfo, System
+from limphome.campaign.system import ModeInfo, SystemInfo
 
 _US_PER_HOUR = 3600e6
 OLDER_METHOD = (
@@ -21,7 +21,7 @@ OLDER_METHOD = (
 
 
 @dataclass(frozen=True)
-class Origin:
+class Provenance:
     """Where the inputs lay. `path` is relative to the results, and `files`, by their names as inputs, to its folder.
 
     `read` has the hash of each file that any run has read, by its path. Some are read only under a fault.
@@ -41,14 +41,14 @@ class Measurement:
     `claims` are what its report claimed, each with a rank that is 0 for none.
     """
 
-    system: System
+    system: SystemInfo
     seed: int
     runs: int
     planned: int
     inputs: Mapping[str, str]
     baselines: Sequence[Baseline]
     results: Sequence[Result]
-    origin: Origin | None = None
+    origin: Provenance | None = None
     older_method: bool = False
     claims: Mapping[str, int] = field(default_factory=dict)
 
@@ -76,7 +76,7 @@ class Measurement:
 
     @cached_property
     def modes(self) -> Mapping[str, Coverage]:
-        """From the sample and the top-ups."""
+        """From the sample and the supplementary runs."""
         return {mode.name: Coverage.of(self.by_mode[mode.name], mode.rate_fit) for mode in self.system.modes}
 
     def modes_of_goal(self, goal: str) -> Mapping[str, Coverage]:
@@ -125,7 +125,7 @@ class Measurement:
 
     @cached_property
     def fault_free(self) -> Sequence[Baseline]:
-        """The fault-free runs, with repeats of a deterministic one counted once."""
+        """The golden runs, with repeats of a deterministic one counted once."""
         return list({(run.scenario, run.fingerprint, run.reports): run for run in self.baselines}.values())
 
     @property
@@ -144,23 +144,23 @@ class Measurement:
 
     @property
     def doubts(self) -> list[str]:
-        """Why the figures may be too good. No target is met while there is one."""
-        doubts = []
+        """The reasons why the result is unreliable. No target is met while there is one."""
+        reasons = []
         if self.overall.dc is None:
-            doubts.append("No run was dangerous, so there is no coverage to claim. Check the goals.")
+            reasons.append("No run was dangerous, so there is no coverage to claim. Check the goals.")
         if self.false_alarms:
-            doubts.append(
+            reasons.append(
                 f"These monitors fail with no fault: {', '.join(self.false_alarm_monitors)}. Their reactions may be "
                 "what kept the goals, so the figures may be too good. Fix the false alarms first."
             )
         if unsafe := sorted({run.scenario for run in self.baselines if run.violated_goal}):
-            doubts.append(f"With no fault at all, a goal is violated in: {', '.join(unsafe)}.")
+            reasons.append(f"With no fault at all, a goal is violated in: {', '.join(unsafe)}.")
         if not all(run.repeatable for run in self.baselines):
-            doubts.append(
+            reasons.append(
                 "The model does not repeat itself, so an experiment's two runs may differ by more than their "
                 "reactions. Give it no clock, and no randomness but its sensors' noise and generators of its own."
             )
-        return doubts
+        return reasons
 
     @property
     def fault_free_hours(self) -> float:
@@ -202,7 +202,7 @@ class Measurement:
         return hashed.hexdigest()
 
     def meets(self, coverage_target: float) -> bool:
-        """Only the lower bound of a finished campaign without doubts can meet a target."""
+        """Only the lower bound of a finished and reliable campaign can meet a target."""
         bound = self.overall.dc_lower
         return self.finished and not self.doubts and bound is not None and bound >= coverage_target
 

@@ -72,7 +72,7 @@ class GoalResult(NamedTuple):
     """An experiment's outcome for one goal. Times count from the onset in the scenario that decided it.
 
     `ftti_us` is when the goal was violated with reactions off, and `safe_us` when its safe state was reached with them
-    on. `hazard_us` is how much of the goal's tolerated time the hazard used meanwhile. A fault has `waited` if it was
+    on. `hazard_us` is how much of the goal's `tolerated` time the hazard used meanwhile. A fault has `waited` if it was
     detected only in a scenario that it met later.
     """
 

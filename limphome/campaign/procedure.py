@@ -6,13 +6,13 @@ from dataclasses import replace
 from random import Random
 from typing import cast
 
-from limphome.campaign.experiments import Experiment, Setting
+from limphome.campaign.experiments import Experiment, RunSetting
 from limphome.campaign.following import PlantWatch
 from limphome.campaign.outcomes import Outcome, Result, Visit, judge, unjudged
 from limphome.campaign.rules import Rules
 from limphome.campaign.runs import CopiedRuns, Runs, cause_of
 from limphome.campaign.system import GoalInfo
-from limphome.campaign.watch import Watch, Watched
+from limphome.campaign.watch import RunWatch, Watched
 from limphome.errors import InputError, LimphomeError
 from limphome.experiment.target import NORMAL, Simulated, Target, Variable
 from limphome.faults import Fault
@@ -187,7 +187,7 @@ class _Procedure:
             age = age_us if fault.duration_us is None else 0
             return replace(fault, onset_us=fault.onset_us - experiment.onset_us + onset_us, age_us=age)
 
-        setting = Setting(scenario, experiment.setting.noise_seed, duration_us)
+        setting = RunSetting(scenario, experiment.setting.noise_seed, duration_us)
         faults = tuple(map(moved, self._home.lasting_faults))
         return replace(experiment, setting=setting, faults=faults, end_us=duration_us, is_carried=True)
 
@@ -229,14 +229,14 @@ class _Procedure:
         if protected and not self._locked:
             diverged_us, violated_us = protected.diverged_us, protected.violated_us
             if diverged_us is None or all(violated_us.get(goal.name, diverged_us) < diverged_us for goal in goals):
-                return protected if self._runs.takes_shortcuts else self._confirmed(experiment, protected)
+                return protected if self._runs.uses_snapshots else self._confirmed(experiment, protected)
         return self._watch(experiment, goals, followed, reactions=False)
 
     def _confirmed(self, experiment: Experiment, protected: Watched) -> Watched:
-        """No reaction made a difference, so the run without them must be the same. Without shortcuts, it is made."""
+        """No reaction made a difference, so the run without them must be the same. With --plain, it is made."""
         until_us = protected.until_us if protected.diverged_us is None else protected.diverged_us
         same = replace(experiment, end_us=until_us)
-        seen = Watch(self._runs, self._rules, same, self._rules.goals, reactions=False).watch()
+        seen = RunWatch(self._runs, self._rules, same, self._rules.goals, reactions=False).watch()
         violated_us = {goal: time_us for goal, time_us in seen.violated_us.items() if time_us < until_us}
         return replace(protected, violated_us=violated_us)
 
@@ -244,7 +244,7 @@ class _Procedure:
         self, experiment: Experiment, goals: Sequence[GoalInfo], followed: Collection[str], *, reactions: bool
     ) -> Watched:
         if self._rules.plant is None:
-            return Watch(self._runs, self._rules, experiment, goals, reactions=reactions).watch()
+            return RunWatch(self._runs, self._rules, experiment, goals, reactions=reactions).watch()
         return PlantWatch(self._runs, self._rules, experiment, goals, reactions=reactions, followed=followed).watch()
 
     @staticmethod

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import cast
 
-from limphome.campaign.experiments import Experiment, Setting
+from limphome.campaign.experiments import Experiment, RunSetting
 from limphome.campaign.settling import Look, projected
 from limphome.errors import LimphomeError
 from limphome.experiment.target import Forking, ModelError, Quantity, Simulated, Target
@@ -30,7 +30,7 @@ class Runs:
     A run is not advanced by less than the model's `step_us`, but to its end.
     """
 
-    takes_shortcuts = False
+    uses_snapshots = False
 
     def __init__(
         self, new_target: Callable[[], Target], progress: Callable[[], None] = lambda: None, step_us: int = 1
@@ -40,7 +40,7 @@ class Runs:
         self.progress = progress
         self._is_read: dict[tuple[str, str], bool] = {}
 
-    def start(self, setting: Setting, *, reactions: bool = True) -> Target:
+    def start(self, setting: RunSetting, *, reactions: bool = True) -> Target:
         run = self._new_target()
         run.start(setting.scenario, setting.noise_seed, reactions)
         return run
@@ -94,7 +94,7 @@ class Runs:
                 lost |= {violation.goal for violation in run.observe().violations}
         return lost, fixed
 
-    def is_read_in(self, settings: Iterable[Setting], name: str, goal: str) -> bool:
+    def is_read_in(self, settings: Iterable[RunSetting], name: str, goal: str) -> bool:
         """Whether any of these golden runs, which are always the same, depends on this number of the state."""
         if (name, goal) not in self._is_read:
             self._is_read[name, goal] = any(
@@ -112,13 +112,13 @@ class Runs:
 class CopiedRuns(Runs):
     """Copies of a golden run, where the target can be copied. Quickest in the order of the onsets."""
 
-    takes_shortcuts = True
+    uses_snapshots = True
 
     def __init__(
         self, new_target: Callable[[], Target], progress: Callable[[], None] = lambda: None, step_us: int = 1
     ) -> None:
         super().__init__(new_target, progress, step_us)
-        self._golden: dict[bool, tuple[Setting, Forking]] = {}  # by whether reactions are on
+        self._golden: dict[bool, tuple[RunSetting, Forking]] = {}  # by whether reactions are on
         self._can_fork: bool | None = None
 
     def forget(self) -> None:
@@ -153,14 +153,14 @@ class CopiedRuns(Runs):
         # Reactions make a difference even without a fault, as a voter's median does.
         return self._golden_at(setting, onset_us, False).fork()
 
-    def _golden_at(self, setting: Setting, time_us: int, reactions: bool) -> Forking:
+    def _golden_at(self, setting: RunSetting, time_us: int, reactions: bool) -> Forking:
         kept = self._golden.get(reactions)
         if kept is None or kept[0] != setting or kept[1].observe().time_us > time_us:
             kept = self._golden[reactions] = setting, self._fresh(setting, reactions)
         self.advance(kept[1], time_us)
         return kept[1]
 
-    def _fresh(self, setting: Setting, reactions: bool) -> Forking:
+    def _fresh(self, setting: RunSetting, reactions: bool) -> Forking:
         run = self.start(setting, reactions=reactions)
         assert isinstance(run, Forking)
         # Without its monitors, a run is twice as fast.

@@ -20,16 +20,16 @@ from limphome.campaign.pool import LocalPool, Pool, usable_cores
 from limphome.campaign.process import DEFAULT_TIMEOUT_S
 from limphome.campaign.rules import Rules
 from limphome.campaign.sources import ModelSource, Source
-from limphome.campaign.survey import Survey, with_surveys
+from limphome.campaign.survey import ScenarioSurvey, with_surveys
 from limphome.campaign.worker import (
     Answer,
     FilesRead,
     FindDemands,
     GoldenJob,
     Job,
+    MakeSurvey,
     Modelled,
     RunExperiment,
-    SurveyScenario,
     TraceExperiment,
     Traces,
     hashed_files,
@@ -93,7 +93,7 @@ class Session:
     def first_draw(self) -> Draw:
         """Before any run has shown whether the model has hidden state, which may be noise."""
         space = self.opened.space
-        # As many runs as modes leave enough top-ups for every mode to have a run.
+        # With as many runs as modes, the supplementary runs are enough to give each mode one.
         return Draw(space, self._runs or max(RECORDING_RUNS, len(space.modes)), self._seed)
 
     @cached_property
@@ -112,9 +112,9 @@ class Session:
         )
 
     @cached_property
-    def surveys(self) -> Sequence[Survey]:
+    def surveys(self) -> Sequence[ScenarioSurvey]:
         settings = self.first_draw.settings
-        found = self._ask([SurveyScenario(setting, self._first_rules) for setting in settings.values()], Survey)
+        found = self._ask([MakeSurvey(setting, self._first_rules) for setting in settings.values()], ScenarioSurvey)
         order = {name: place for place, name in enumerate(settings)}
         return sorted(found, key=lambda each: order[each.baseline.scenario])
 
@@ -242,9 +242,9 @@ class Session:
     def _baselines(self, bench: "Bench | None") -> list[Baseline]:
         baselines = [each.baseline for each in self.surveys]
         if bench:
-            from limphome.campaign.bench import fault_free_on
+            from limphome.campaign.bench import golden_run_on
 
-            return [fault_free_on(bench, baseline, self.rules) for baseline in baselines]
+            return [golden_run_on(bench, baseline, self.rules) for baseline in baselines]
         jobs = [GoldenJob(setting, self.rules) for setting in self.first_draw.further_golden_runs()]
         further = self._ask(jobs, Baseline, len(jobs) // _BATCHES_PER_WORKER + 1)
         return baselines + sorted(further, key=lambda run: (run.scenario, run.noise_seed))

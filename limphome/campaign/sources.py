@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Protocol, Self
 
 from limphome.campaign.experiments import FaultSpace
 from limphome.campaign.rules import PlantFacts, Rules, ScenarioFacts
-from limphome.campaign.system import GoalInfo, ModeInfo, PairInfo, ScenarioInfo, System
+from limphome.campaign.system import GoalInfo, ModeInfo, PairInfo, ScenarioInfo, SystemInfo
 from limphome.experiment.campaign_file import CampaignFile, load_campaign
 from limphome.experiment.target import Target, Trace
 from limphome.faults.modes import FailureMode
@@ -39,7 +39,7 @@ class Subject:
     With `finds_functions`, the safety functions are among that.
     """
 
-    system: System
+    system: SystemInfo
     space: FaultSpace
     settings: Mapping[str, str]
     files: Collection[Path]
@@ -200,9 +200,9 @@ def _describe(
     goals: Iterable[GoalInfo],
     monitors: Iterable[str],
     assumptions: Iterable[str],
-) -> System:
+) -> SystemInfo:
     weight = sum(scenario.weight for scenario in space.scenarios)
-    return System(
+    return SystemInfo(
         name,
         tuple(_mode_info(mode, units.get(mode.targets[0], "")) for mode in space.modes),
         tuple(PairInfo(pair.name, pair.first, pair.second) for pair in space.pairs),

@@ -12,9 +12,9 @@ from typing import Any
 import filelock
 
 from limphome.campaign.experiments import Group
-from limphome.campaign.measurement import Measurement, Origin
+from limphome.campaign.measurement import Measurement, Provenance
 from limphome.campaign.outcomes import Baseline, GoalResult, Outcome, Result
-from limphome.campaign.system import System
+from limphome.campaign.system import SystemInfo
 from limphome.errors import InputError, SetupError
 from limphome.experiment.target import Report
 from limphome.files.output import replacing
@@ -127,12 +127,12 @@ def read(path: Path) -> Measurement:
             Baseline(**{**run, "reports": tuple(Report(**report) for report in run["reports"])})
             for run in head["baselines"]
         ]
-        system = System.from_json(head["system"])
+        system = SystemInfo.from_json(head["system"])
         origin = head.get("origin")
         return Measurement(
             system,
             *(head["seed"], head["runs"], head["planned"], head["inputs"], baselines, results),
-            origin=origin and Origin(**{**origin, "without": tuple(origin["without"])}),
+            origin=origin and Provenance(**{**origin, "without": tuple(origin["without"])}),
             older_method=version < VERSION,
             claims=head.get("claims", {}),
         )

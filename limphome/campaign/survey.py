@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import cast
 
-from limphome.campaign.experiments import Experiment, Group, Setting
+from limphome.campaign.experiments import Experiment, Group, RunSetting
 from limphome.campaign.outcomes import Baseline
 from limphome.campaign.rules import Ranges, Rules, ScenarioFacts
 from limphome.campaign.runs import Runs, looks_us
@@ -21,7 +21,7 @@ from limphome.faults import Fault
 
 
 @dataclass(frozen=True)
-class Survey:
+class ScenarioSurvey:
     """`files` are those that the model has read by now. `isolated` says that each run needs a process of its own."""
 
     baseline: Baseline
@@ -32,7 +32,7 @@ class Survey:
     files: Collection[Path] = field(default_factory=set)
 
 
-def with_surveys(rules: Rules, surveys: Sequence[Survey]) -> Rules:
+def with_surveys(rules: Rules, surveys: Sequence[ScenarioSurvey]) -> Rules:
     isolated = any(each.isolated for each in surveys)
     # Hidden state may be noise. With noise, each run is held against a golden run of its own.
     has_noise = rules.has_noise or isolated
@@ -52,7 +52,7 @@ def _completes(quick: ScenarioFacts, slow: ScenarioFacts) -> bool:
     return any(quick.ranges.goes_further(slow.ranges, each.name) for each in slow.clocks - quick.clocks)
 
 
-def demands_in(runs: Runs, rules: Rules, setting: Setting, *, named: bool) -> frozenset[tuple[str, str]]:
+def demands_in(runs: Runs, rules: Rules, setting: RunSetting, *, named: bool) -> frozenset[tuple[str, str]]:
     """The safety functions that act with neither a fault nor noise. Unless they are `named`, the trip voters are."""
     run = cast(Simulated, runs.start(setting))
     run.silence()
@@ -62,13 +62,13 @@ def demands_in(runs: Runs, rules: Rules, setting: Setting, *, named: bool) -> fr
     return frozenset((setting.scenario, name) for name in (acting if named else {each.monitor for each in seen.trips}))
 
 
-def golden_run(runs: Runs, rules: Rules, setting: Setting) -> Baseline:
+def golden_run(runs: Runs, rules: Rules, setting: RunSetting) -> Baseline:
     run = runs.start(setting)
     runs.finish(run, setting.duration_us)
     return _baseline(rules, setting, run.observe(), f"seed {setting.noise_seed}")
 
 
-def survey(runs: Runs, tracing: Runs, rules: Rules, setting: Setting) -> Survey:
+def survey(runs: Runs, tracing: Runs, rules: Rules, setting: RunSetting) -> ScenarioSurvey:
     """Raises InputError if the scenario violates a goal by itself."""
     protected, twin = _whole_run_twice(tracing, setting)
     unprotected = cast(Tracing, tracing.start(setting, reactions=False))
@@ -85,23 +85,23 @@ def survey(runs: Runs, tracing: Runs, rules: Rules, setting: Setting) -> Survey:
     baseline = replace(_baseline(rules, setting, protected.observe(), fingerprint), repeatable=repeatable)
     facts = rules.scenarios[setting.scenario]
     if rules.plant is None:
-        return Survey(baseline, facts)
+        return ScenarioSurvey(baseline, facts)
     window_us = rules.plant.shortest_window_us
     started_us = [time_us + window_us // 2 for time_us in cast(Simulated, protected).standing().first_active_us]
     running_us = max([window_us, *(time_us for time_us in started_us if time_us < 2 * window_us)])
     turns_us = {time_us for time_us in (*started_us, *facts.turns_us) if running_us < time_us < setting.duration_us}
     facts = replace(facts, running_us=running_us, turns_us=tuple(sorted(turns_us)))
     facts, warning = _follow_golden(runs, rules, setting, facts)
-    return Survey(baseline, facts, _unsafe_when_off(runs, rules, setting, facts.horizon_us), warning)
+    return ScenarioSurvey(baseline, facts, _unsafe_when_off(runs, rules, setting, facts.horizon_us), warning)
 
 
-def _baseline(rules: Rules, setting: Setting, seen: Observation, fingerprint: str) -> Baseline:
+def _baseline(rules: Rules, setting: RunSetting, seen: Observation, fingerprint: str) -> Baseline:
     reports = tuple(rules.alarms(seen, setting.scenario))
     violated_goal = seen.violations[0].goal if seen.violations else ""
     return Baseline(setting.scenario, setting.noise_seed, setting.duration_us, reports, fingerprint, violated_goal)
 
 
-def _whole_run_twice(tracing: Runs, setting: Setting) -> tuple[Tracing, Tracing]:
+def _whole_run_twice(tracing: Runs, setting: RunSetting) -> tuple[Tracing, Tracing]:
     """The second is a copy from halfway, if it can be. State outside the model's objects then sets them apart."""
     run, twin = tracing.start(setting), None
     tracing.advance(run, setting.duration_us // 2)
@@ -118,7 +118,7 @@ def _fingerprint(run: Tracing) -> str:
     return hashlib.sha256(repr(run.trace().series).encode()).hexdigest()[:16]
 
 
-def _follow_golden(runs: Runs, rules: Rules, setting: Setting, facts: ScenarioFacts) -> tuple[ScenarioFacts, str]:
+def _follow_golden(runs: Runs, rules: Rules, setting: RunSetting, facts: ScenarioFacts) -> tuple[ScenarioFacts, str]:
     """How far the scenario can be continued with its inputs held, and when the last ramp in its golden run ends."""
     assert rules.plant
     end_us, limit_us = setting.duration_us, setting.duration_us + facts.horizon_us
@@ -178,7 +178,7 @@ def _trouble(runs: Runs, rules: Rules, both: Iterable[Target], time_us: int, end
     return ""
 
 
-def _unsafe_when_off(runs: Runs, rules: Rules, setting: Setting, horizon_us: int) -> frozenset[str]:
+def _unsafe_when_off(runs: Runs, rules: Rules, setting: RunSetting, horizon_us: int) -> frozenset[str]:
     """A switch-off is no safe state for a goal that needs the actuators, such as one to keep cooling."""
     assert rules.plant
     if not rules.plant.switchable:

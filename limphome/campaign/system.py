@@ -50,7 +50,7 @@ class GoalInfo:
 
 
 @dataclass(frozen=True)
-class System:
+class SystemInfo:
     """A model or a recording, with its monitors and its fault list. `functions` are safety functions on demand."""
 
     name: str
@@ -63,7 +63,7 @@ class System:
     functions: tuple[str, ...] = ()
 
     @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "System":
+    def from_json(cls, data: dict[str, Any]) -> "SystemInfo":
         return cls(
             data["name"],
             tuple(ModeInfo(**{**mode, "targets": tuple(mode["targets"])}) for mode in data["modes"]),

@@ -1,6 +1,6 @@
 """Watching one run for its goals, and what it showed.
 
-A run with shortcuts and one without are looked at at the same moments, and so end at the same one.
+A run from a snapshot and one from time 0 are looked at at the same moments, and so end at the same one.
 """
 
 from collections.abc import Collection, Iterable, Mapping
@@ -45,7 +45,7 @@ class Watched:
     false_alarms: tuple[Report, ...] = ()
 
 
-class Watch:
+class RunWatch:
     """Watches a run without a plant, such as a recording's, up to the experiment's end."""
 
     def __init__(

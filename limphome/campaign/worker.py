@@ -17,7 +17,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import BinaryIO, cast
 
-from limphome.campaign.experiments import Experiment, FaultSpace, Setting
+from limphome.campaign.experiments import Experiment, FaultSpace, RunSetting
 from limphome.campaign.inputs import UserFiles, hash_file, hash_files, relative
 from limphome.campaign.isolation import IsolatedRun, module_state
 from limphome.campaign.outcomes import Baseline, Result, Visit, deciding_visit
@@ -25,8 +25,8 @@ from limphome.campaign.procedure import Runner
 from limphome.campaign.rules import Rules
 from limphome.campaign.runs import Runs, cause_of, inject
 from limphome.campaign.sources import ModelSource, Source, Subject, Tracing
-from limphome.campaign.survey import Survey, demands_in, golden_run, survey
-from limphome.campaign.system import System
+from limphome.campaign.survey import ScenarioSurvey, demands_in, golden_run, survey
+from limphome.campaign.system import SystemInfo
 from limphome.errors import InputError, LimphomeError
 from limphome.experiment.target import Observation, Target, Trace
 
@@ -38,7 +38,7 @@ LOADING = "loading"
 class Opened:
     """A worker's first answer. `inputs` has a hash of each thing on which the results depend."""
 
-    system: System
+    system: SystemInfo
     space: FaultSpace
     rules: Rules
     settings: Mapping[str, str]
@@ -50,7 +50,7 @@ class Opened:
 
 @dataclass(frozen=True)
 class GoldenJob:
-    setting: Setting
+    setting: RunSetting
     rules: Rules
 
 
@@ -58,7 +58,7 @@ class FindDemands(GoldenJob):
     pass
 
 
-class SurveyScenario(GoldenJob):
+class MakeSurvey(GoldenJob):
     pass
 
 
@@ -86,7 +86,7 @@ class Traces:
     experiment: Experiment
     protected: Trace
     unprotected: Trace
-    fault_free: Trace
+    golden: Trace
     observed: Observation
     cause: str
 
@@ -115,7 +115,7 @@ class NeedsIsolation(BaseException):
 
 
 Job = GoldenJob | RunExperiment | TraceExperiment
-Answer = frozenset | Survey | Baseline | Result | Modelled | Traces | FilesRead  # type: ignore[type-arg]
+Answer = frozenset | ScenarioSurvey | Baseline | Result | Modelled | Traces | FilesRead  # type: ignore[type-arg]
 
 
 def hashed_files(source: Source, files: Sequence[Path]) -> set[Path]:
@@ -138,7 +138,7 @@ def _newly_read(source: Source) -> set[str]:
     return _load(source)[1].take_new()
 
 
-class _Session:
+class _Worker:
     def __init__(self, source: Source, isolated: bool, send: Callable[[object], None]) -> None:
         self._source = source
         self._send = send
@@ -204,7 +204,7 @@ class _Session:
         try:
             if isinstance(job, FindDemands):
                 return demands_in(runs, job.rules, job.setting, named=not self._subject.finds_functions)
-            if not isinstance(job, SurveyScenario):
+            if not isinstance(job, MakeSurvey):
                 return golden_run(runs, job.rules, job.setting)
             found = survey(runs, self._runs(job.rules, record=True), job.rules, job.setting)
             if not self._isolated and self._modules and (not found.baseline.repeatable or self._files.libraries()):
@@ -231,10 +231,10 @@ class _Session:
             except (Exception, SystemExit) as error:
                 causes.append(cause_of(error))
         try:
-            protected, unprotected, fault_free = (run.trace() for run in runs)
+            protected, unprotected, golden = (run.trace() for run in runs)
         except LimphomeError:  # an isolated run took its trace down with it
-            protected = unprotected = fault_free = Trace((), {}, {}, {}, ())
-        return Traces(experiment, protected, unprotected, fault_free, runs[0].observe(), causes[0] if causes else "")
+            protected = unprotected = golden = Trace((), {}, {}, {}, ())
+        return Traces(experiment, protected, unprotected, golden, runs[0].observe(), causes[0] if causes else "")
 
     def _show_life(self) -> None:
         if (now_s := time.monotonic()) >= self._sign_due_s:
@@ -269,10 +269,10 @@ def serve(scratch: str, isolated: bool) -> None:
         if isinstance(source, ModelSource):
             import limphome.sim.simulation  # noqa: F401 (so that only the user's own code is held to the timeout)
         send(LOADING)
-        session = _Session(source, isolated, send)
+        worker = _Worker(source, isolated, send)
         while isinstance(jobs := waiting.get(), list):
             for job in jobs:
-                send(session.answer(job))
+                send(worker.answer(job))
     except (LimphomeError, NeedsIsolation) as error:
         send(error)
     except Exception as error:

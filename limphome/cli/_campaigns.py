@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 runs_option = click.option(
-    "--runs", type=int, metavar="N", help="The size of the rate-proportional sample. Top-ups add at most as many again."
+    "--runs",
+    type=int,
+    metavar="N",
+    help="The size of the rate-proportional sample. Supplementary runs add at most as many again.",
 )
 seed_option = click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="S", help="Draws other experiments.")
 jobs_option = click.option(

@@ -25,8 +25,8 @@ def warn_of(recording: "Recording") -> None:
         note(f"{recording.path}: {warning}")
 
 
-def doubts_of(database: "Database") -> str:
-    return f"{database.path.name}: has repairs or doubts ({len(database.warnings):,}), which `limphome dbc` lists"
+def database_warning(database: "Database") -> str:
+    return f"{database.path.name}: has repairs or warnings ({len(database.warnings):,}), which `limphome dbc` lists"
 
 
 def require_distinct(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:

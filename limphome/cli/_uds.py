@@ -7,7 +7,7 @@ import click
 _LAST_SESSION = 0x7E
 
 
-class _Session(click.ParamType):  # type: ignore[type-arg]  # older releases of click cannot subscript it
+class _UdsSession(click.ParamType):  # type: ignore[type-arg]  # older releases of click cannot subscript it
     name = "number"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
@@ -21,4 +21,4 @@ class _Session(click.ParamType):  # type: ignore[type-arg]  # older releases of 
         return session
 
 
-session_option = click.option("--session", type=_Session(), help="Enter this UDS session first, such as 3 or 0x60.")
+session_option = click.option("--session", type=_UdsSession(), help="Enter this UDS session first, such as 3 or 0x60.")

@@ -65,7 +65,7 @@ def plant(
     """
     from limphome.experiment.campaign_file import load_campaign
     from limphome.hil.bench.plant import WiredPlant
-    from limphome.hil.bench.wiring import Wiring
+    from limphome.hil.bench.wiring import BenchWiring
     from limphome.hil.bus.link import Link
     from limphome.hil.faults import faults_in_scenario
     from limphome.hil.pacing import Pacer
@@ -74,7 +74,7 @@ def plant(
     address = bus_address(interface, channel, bitrate, bus_options)
     model = Model(file := load_campaign(campaign))
     table = file.scenario(scenario or file.table.scenarios[0].name)
-    wired = WiredPlant(model, Wiring(model), table.name, seed)
+    wired = WiredPlant(model, BenchWiring(model), table.name, seed)
     end_us = table.duration_us if duration is None else round(duration * 1e6)
     for fault in faults_in_scenario(file, table.name, faults, seed):
         if model.is_inside_ecu(fault):
@@ -144,7 +144,7 @@ def rest(
     time_unit: str | None,
     as_json: bool,
 ) -> None:
-    """Send the recording LOG again and again, as the rest of the bus, until Ctrl-C.
+    """Send the recording LOG again and again, as a restbus simulation, until Ctrl-C.
 
     Counters and checksums stay right. With --dbc they are learned from LOG, as `limphome learn` does.
     Exit status 2 if the run is invalid.

@@ -9,7 +9,7 @@ import click
 
 from limphome.cli._common import EXIT_FOUND, PATH, force_option, json_option, note, print_json
 from limphome.cli._findings import junit_cases, print_findings, require_messages, require_traffic
-from limphome.cli._recordings import doubts_of, require_distinct, time_unit_option
+from limphome.cli._recordings import database_warning, require_distinct, time_unit_option
 
 if TYPE_CHECKING:
     from limphome.dbc import Recording
@@ -131,5 +131,5 @@ def _findings(replay: "Replay", recording: "Recording") -> "Findings":
         if findings.monitored_frames and bus.channel not in (None, *replay.router.channels):
             warnings.append(f'{name}: no frame is on the channel "{bus.channel}"')
         if bus.database and bus.database.warnings:
-            warnings.append(doubts_of(bus.database))
+            warnings.append(database_warning(bus.database))
     return findings.with_warnings(warnings, (f"{name}: {guess}" for guess in recording.guesses))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from limphome.cli._common import PATH, force_option, json_option, note, print_json, say
-from limphome.cli._recordings import doubts_of, require_distinct, time_unit_option, warn_of
+from limphome.cli._recordings import database_warning, require_distinct, time_unit_option, warn_of
 
 if TYPE_CHECKING:
     from limphome.learn.draft import Draft
@@ -73,7 +73,7 @@ def command(
     loaded = [(channel, load_database(path)) for channel, path in sources]
     for _, database in loaded:
         if database.warnings:
-            note(doubts_of(database))
+            note(database_warning(database))
     recordings = [Recording(log, time_unit, (*(channel for channel, _ in sources), *named)) for log in logs]
     draft = draft_from(recordings, output, loaded, named, ignition)
     for recording in recordings:

@@ -108,7 +108,7 @@ def _drawn(draw: "Draw", fault: str | None, scenario: str | None) -> "Experiment
     rows = draw.space.rows
     if fault not in rows:
         raise InputError(unknown("fault", fault, rows))
-    return draw.experiment(0, Group.TOP_UP, rows[fault], 0)
+    return draw.experiment(0, Group.SUPPLEMENTARY, rows[fault], 0)
 
 
 def _adjusted(experiment: "Experiment", draw: "Draw", size: float | None, onset: str | None) -> "Experiment":

@@ -19,7 +19,7 @@ from limphome.hil.stopping import stop_requests
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-    from limphome.hil.watch.session import Watch
+    from limphome.hil.watch.session import BusWatch
     from limphome.replay.findings import Change
     from limphome.spec import Plan
 
@@ -56,7 +56,7 @@ def command(
 ) -> None:
     """Run the monitors of MONITORS on a live bus, until Ctrl-C. It never transmits."""
     from limphome.hil.watch.capture import MAX_AROUND_US, Capture
-    from limphome.hil.watch.session import Watch, assign_channels
+    from limphome.hil.watch.session import BusWatch, assign_channels
     from limphome.spec import load_plan
 
     if jsonl and as_json:
@@ -77,7 +77,7 @@ def command(
     capture = Capture(record, round(around * 1e6)) if record else None
     with (
         stop_requests() as stop,
-        Watch(
+        BusWatch(
             plan,
             buses,
             wait_us=round(wait * 1e6),
@@ -131,7 +131,7 @@ def _change_text(plan: "Plan", change: "Change") -> str:
 
 
 @contextmanager
-def _live_table(watch: "Watch", *, wanted: bool) -> Iterator[Callable[[], None]]:
+def _live_table(watch: "BusWatch", *, wanted: bool) -> Iterator[Callable[[], None]]:
     """Yields a function to call often. Lines that are printed meanwhile go above the table."""
     terminal = console()
     if not (wanted and terminal.is_terminal):
@@ -152,7 +152,7 @@ def _live_table(watch: "Watch", *, wanted: bool) -> Iterator[Callable[[], None]]
         yield redraw
 
 
-def _state(watch: "Watch", most_rows: int) -> "RenderableType":
+def _state(watch: "BusWatch", most_rows: int) -> "RenderableType":
     """The monitors, those that failed first, over a line of counts."""
     from rich.console import Group
     from rich.text import Text

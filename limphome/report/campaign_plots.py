@@ -66,7 +66,7 @@ def _change(traces: Traces, title: str) -> float:
     """How far the fault moves a panel's series on average, as a share of the panel's range."""
     moved = 0.0
     for name in traces.protected.panels[title]:
-        faulty, healthy = traces.protected.series[name], traces.fault_free.series.get(name, ())
+        faulty, healthy = traces.protected.series[name], traces.golden.series.get(name, ())
         pairs = [(a, b) for a, b in zip(faulty, healthy, strict=False) if math.isfinite(a) and math.isfinite(b)]
         if pairs and (span := max(map(max, pairs)) - min(map(min, pairs))):
             moved = max(moved, sum(abs(a - b) for a, b in pairs) / len(pairs) / span)
@@ -75,7 +75,7 @@ def _change(traces: Traces, title: str) -> float:
 
 def _panel(axes: Axes, traces: Traces, title: str, *, labelled: bool, unprotected: bool = False) -> None:
     run, names = traces.protected, traces.protected.panels.get(title, ())
-    others = [(traces.fault_free, ":")] + [(traces.unprotected, "--")] * unprotected if traces.experiment.faults else []
+    others = [(traces.golden, ":")] + [(traces.unprotected, "--")] * unprotected if traces.experiment.faults else []
     lines = []
     for index, name in enumerate(names):
         colour = _COLOURS[index % len(_COLOURS)]
@@ -83,8 +83,8 @@ def _panel(axes: Axes, traces: Traces, title: str, *, labelled: bool, unprotecte
             if name in other.series and other.series[name] != run.series[name]:
                 axes.plot(np.divide(other.times_us, 1e6), other.series[name], style, color=colour, linewidth=1)
         lines += axes.plot(np.divide(run.times_us, 1e6), run.series[name], color=colour, zorder=3 - index / 100)
-    for spells in run.hazards.values():
-        for from_us, to_us in spells[:MOST_MARKS_IN_A_ROW]:
+    for activations in run.hazards.values():
+        for from_us, to_us in activations[:MOST_MARKS_IN_A_ROW]:
             axes.axvspan(from_us / 1e6, to_us / 1e6, color=plots.BAD, alpha=0.1, linewidth=0)
     marks = [(fault.onset_us, "fault", plots.INK) for fault in traces.experiment.faults]
     marks += [(report.time_us, "DTC", plots.GOOD) for report in traces.observed.reports[:1]]

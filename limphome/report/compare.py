@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from limphome.campaign import Coverage
-from limphome.campaign.compare import Change, Comparison
+from limphome.campaign.compare import ChangeKind, Comparison
 from limphome.report.page import number, percent, section, write_page
 
 HEADERS = ("Failure mode", "Change", "Coverage before", "Coverage after", "Residual FIT before", "Residual FIT after")
-_TONES = {Change.OPENED: "bad", Change.WORSE: "bad", Change.CLOSED: "good", Change.BETTER: "good"}
+_TONES = {ChangeKind.OPENED: "bad", ChangeKind.WORSE: "bad", ChangeKind.CLOSED: "good", ChangeKind.BETTER: "good"}
 
 
 def figures(comparison: Comparison) -> list[tuple[str, str, str]]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from limphome.campaign import Result
 from limphome.campaign.experiments import Experiment
-from limphome.campaign.system import System
+from limphome.campaign.system import SystemInfo
 from limphome.campaign.worker import Traces
 from limphome.errors import InputError
 from limphome.experiment.target import NORMAL, Observation
@@ -28,7 +28,7 @@ def refuse_output(path: Path, *, overwrite: bool) -> None:
 class RunReport:
     """A run without a fault has no `result`, and one that hung has no `traces`."""
 
-    system: System
+    system: SystemInfo
     experiment: Experiment
     result: Result | None
     traces: Traces | None

@@ -25,7 +25,7 @@ Points = list[tuple[float, float]]
 
 
 @dataclass
-class _Panel:
+class _SignalPanel:
     unit: str
     lines: dict[str, Points] = field(default_factory=dict)
     limit: float | None = None
@@ -59,12 +59,12 @@ def plot(plan: Plan, dtc: Dtc, excerpts: Mapping[int, Excerpt], failing_us: Sequ
         return plots.inline(figure, f"The signals around the first failure of {dtc.monitor}")
 
 
-def _panels(plan: Plan, dtc: Dtc, frames: Mapping[int, list[tuple[int, bytes]]]) -> list[_Panel]:
-    by_unit: dict[str, _Panel] = {}
+def _panels(plan: Plan, dtc: Dtc, frames: Mapping[int, list[tuple[int, bytes]]]) -> list[_SignalPanel]:
+    by_unit: dict[str, _SignalPanel] = {}
     for signal in (plan.signals[index] for index in signals_behind(plan, dtc)):
         if signal.layout is not None and signal.message is not None:
             points = _values(plan.messages[signal.message].layout, signal.layout, frames[signal.message])
-            panel = by_unit.setdefault(signal.unit, _Panel(signal.unit))
+            panel = by_unit.setdefault(signal.unit, _SignalPanel(signal.unit))
             if points and len(panel.lines) < _MAX_LINES_A_PANEL:
                 panel.lines[signal.name] = points
     panels = list(by_unit.values())
@@ -75,22 +75,22 @@ def _panels(plan: Plan, dtc: Dtc, frames: Mapping[int, list[tuple[int, bytes]]])
 
 
 def _message_panels(
-    message: PlannedMessage, dtc: Dtc, frames: list[tuple[int, bytes]], chosen: list[_Panel]
-) -> list[_Panel]:
+    message: PlannedMessage, dtc: Dtc, frames: list[tuple[int, bytes]], chosen: list[_SignalPanel]
+) -> list[_SignalPanel]:
     """The last frame's age, then the `chosen` signals or else those that change, a counter first if it failed."""
     reason, times_s = dtc.reason, [time_us / 1e6 for time_us, _ in frames]
     ends_s = [*times_s[1:], max(dtc.first_failed_s, *times_s[-1:])] if frames else []
     ages = [point for a, b in zip(times_s, ends_s, strict=True) for point in ((a, 0.0), (b, (b - a) * 1e3))]
     limit_ms = message.timeout_us / 1e3 if message.timeout_us and reason == "timeout" else None
-    panels = [_Panel("ms", {"Time since the last frame": ages}, limit_ms, sampled=False), *chosen]
+    panels = [_SignalPanel("ms", {"Time since the last frame": ages}, limit_ms, sampled=False), *chosen]
     if reason == "length":
-        panels.append(_Panel("bytes", {"Length": [(time_us / 1e6, len(data)) for time_us, data in frames]}))
+        panels.append(_SignalPanel("bytes", {"Length": [(time_us / 1e6, len(data)) for time_us, data in frames]}))
     for signal in sorted(message.layout.signals, key=lambda signal: _rank(signal.name, reason)):
         if chosen or len(panels) >= _MAX_PANELS - 1:
             break
         points = _values(message.layout, signal, frames)
         if len({value for _, value in points}) > 1 or _rank(signal.name, reason) < 0:
-            panels.append(_Panel(signal.unit, {signal.name: points}))
+            panels.append(_SignalPanel(signal.unit, {signal.name: points}))
     return panels
 
 
@@ -101,7 +101,7 @@ def _rank(name: str, reason: str) -> int:
 
 
 def _values(message: dbc.Message, signal: dbc.Signal, frames: list[tuple[int, bytes]]) -> Points:
-    """As they were on the bus, in frames that were refused too."""
+    """As they were on the bus, also in rejected frames."""
     points = []
     valid_maximum = message.valid_raw_maximum(signal)
     for time_us, data in frames:
@@ -113,7 +113,7 @@ def _values(message: dbc.Message, signal: dbc.Signal, frames: list[tuple[int, by
     return points
 
 
-def _draw(axes: Axes, panel: _Panel) -> None:
+def _draw(axes: Axes, panel: _SignalPanel) -> None:
     # Red is kept for the failure.
     axes.set_prop_cycle(color=[plots.ACCENT, plots.WARN, plots.GOOD, "#7a4fa3", "#1596a5", plots.MUTED])
     handles, labels = [], list(panel.lines)

@@ -17,7 +17,7 @@ from limphome.campaign.experiments import Draw, Group
 from limphome.campaign.procedure import Runner
 from limphome.campaign.runs import Runs
 from limphome.campaign.survey import survey, with_surveys
-from limphome.campaign.system import ModeInfo, System
+from limphome.campaign.system import ModeInfo, SystemInfo
 
 MODEL = """
 import os, time
@@ -115,7 +115,9 @@ def made_up(rates_fit, *batches, seed=1):
             fields = {"group": Group.SAMPLE, "likeness": f"{seed} {number}", "size": None, "reports": reports}
             fields |= {"scenario": "s", "fault": "", "onset_us": 0, "second_us": None, **(more[0] if more else {})}
             results.append(Result(id=number, mode=mode, outcome=outcome, **fields))
-    return Measurement(System("made up", modes, (), (), (), (), ()), seed, len(results), len(results), {}, [], results)
+    return Measurement(
+        SystemInfo("made up", modes, (), (), (), (), ()), seed, len(results), len(results), {}, [], results
+    )
 
 
 def stored(folder):

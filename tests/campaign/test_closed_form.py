@@ -74,7 +74,9 @@ def test_the_sample_follows_the_rates_and_top_ups_fill_the_rest(tmp_path):
     experiments = list(Draw(space, 5000, 1).experiments())
     sample = Counter(each.mode for each in experiments if each.group is Group.SAMPLE)
     assert chisquare([sample[name] for name in rates], [5 * fit for fit in rates.values()]).pvalue > 0.01
-    assert Counter(each.mode for each in experiments if each.group is Group.TOP_UP) == {"rare": 300 - sample["rare"]}
+    assert Counter(each.mode for each in experiments if each.group is Group.SUPPLEMENTARY) == {
+        "rare": 300 - sample["rare"]
+    }
     assert [each.id for each in experiments] == list(range(len(experiments)))
     few = list(Draw(space, 2, 1).experiments())
     assert (len(few), {each.mode for each in few}) == (4, set(rates))
@@ -82,7 +84,10 @@ def test_the_sample_follows_the_rates_and_top_ups_fill_the_rest(tmp_path):
 
 def test_a_campaign_file_can_limit_the_supplementary_runs(tmp_path):
     space = opened(tmp_path, top="supplementary_runs = 3").space
-    assert Counter(each.group for each in Draw(space, 10, 1).experiments()) == {Group.SAMPLE: 10, Group.TOP_UP: 3}
+    assert Counter(each.group for each in Draw(space, 10, 1).experiments()) == {
+        Group.SAMPLE: 10,
+        Group.SUPPLEMENTARY: 3,
+    }
 
 
 def test_the_digest_follows_the_seed(tmp_path):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from limphome.campaign import Outcome
 from limphome.campaign.bounds import lower_bound, upper_bound
-from limphome.campaign.compare import Change, Comparison
+from limphome.campaign.compare import ChangeKind, Comparison
 from limphome.campaign.experiments import Group
 from limphome.campaign.outcomes import GoalResult
 from limphome.campaign.system import GoalInfo
@@ -34,12 +34,12 @@ def test_safe_runs_leave_the_coverage_alone_and_top_ups_never_raise_its_bound():
     sample = (9, "a", DETECTED), (1, "a", MISSED), (50, "a", SAFE)
     overall = made_up({"a": 10}, *sample).overall
     assert (overall.dc, overall.dc_lower) == pytest.approx((0.9, lower_bound(9, 10)))
-    topped_up = made_up({"a": 10}, *sample, (40, "a", DETECTED, {"group": Group.TOP_UP})).overall
+    topped_up = made_up({"a": 10}, *sample, (40, "a", DETECTED, {"group": Group.SUPPLEMENTARY})).overall
     assert (topped_up.dc, topped_up.dc_lower) == pytest.approx((49 / 50, lower_bound(9, 10)))
 
 
 def test_a_blind_spot_that_only_the_top_ups_found_is_in_the_headline():
-    found = made_up({"a": 950, "rare": 50}, (300, "a", DETECTED), (30, "rare", MISSED, {"group": Group.TOP_UP}))
+    found = made_up({"a": 950, "rare": 50}, (300, "a", DETECTED), (30, "rare", MISSED, {"group": Group.SUPPLEMENTARY}))
     overall = found.overall
     assert (overall.dc, overall.residual_fit) == pytest.approx((0.95, 50))
     assert overall.residual_fit == pytest.approx(sum(mode.residual_fit for mode in found.modes.values()))
@@ -132,11 +132,11 @@ def test_a_comparison_tells_chance_from_change():
         return [mode.change for mode in comparison.modes], comparison.regressed
 
     assert change(5, 5, after_seed=2) == ([], False)
-    assert change(5, 7, after_seed=2) == ([Change.CHANCE], False)
-    assert change(5, 30, after_seed=2) == ([Change.WORSE], True)
-    assert change(5, 7, after_seed=1) == ([Change.WORSE], True)
-    assert change(0, 1, after_seed=1) == ([Change.OPENED], True)
-    assert change(20, 0, after_seed=2) == ([Change.CLOSED], False)
+    assert change(5, 7, after_seed=2) == ([ChangeKind.CHANCE], False)
+    assert change(5, 30, after_seed=2) == ([ChangeKind.WORSE], True)
+    assert change(5, 7, after_seed=1) == ([ChangeKind.WORSE], True)
+    assert change(0, 1, after_seed=1) == ([ChangeKind.OPENED], True)
+    assert change(20, 0, after_seed=2) == ([ChangeKind.CLOSED], False)
 
 
 def regressions(before, after):
@@ -162,7 +162,7 @@ def test_a_comparison_rejects_many_small_rises_that_are_each_within_chance():
         )
         for missed, seed in ((3, 1), (6, 2))
     )
-    assert {mode.change for mode in Comparison(before, after).modes} == {Change.CHANCE}
+    assert {mode.change for mode in Comparison(before, after).modes} == {ChangeKind.CHANCE}
     assert "residual rate rose" in regressions(before, after)
 
 

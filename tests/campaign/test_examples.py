@@ -112,7 +112,7 @@ def throttle_outcomes(modes, without):
     subject = ModelSource(THROTTLE, tuple(without)).open()
     draw, runner = Draw(subject.space, 1, 1), runner_here(subject)
     experiments = [
-        draw.experiment(0, Group.TOP_UP, subject.space.rows[mode], nth) for mode in modes for nth in range(2)
+        draw.experiment(0, Group.SUPPLEMENTARY, subject.space.rows[mode], nth) for mode in modes for nth in range(2)
     ]
     results = [runner.run(each) for each in sorted(experiments, key=lambda each: (each.setting, each.onset_us))]
     return [{each.outcome for each in results if each.mode == mode and each.outcome.dangerous} for mode in modes]

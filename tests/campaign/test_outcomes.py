@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from limphome.campaign import Outcome
-from limphome.campaign.experiments import Experiment, Group, Setting
+from limphome.campaign.experiments import Experiment, Group, RunSetting
 from limphome.campaign.outcomes import Visit, judge
 from limphome.campaign.rules import Rules, ScenarioFacts
 from limphome.campaign.system import GoalInfo
@@ -11,7 +11,7 @@ from limphome.campaign.watch import Watched
 from limphome.experiment.target import Observation, Report
 from limphome.faults import Fault
 
-EXPERIMENT = Experiment(0, Group.SAMPLE, "mode", Setting("s", 1, 1000), (Fault("stuck", "x", onset_us=100),), 1000)
+EXPERIMENT = Experiment(0, Group.SAMPLE, "mode", RunSetting("s", 1, 1000), (Fault("stuck", "x", onset_us=100),), 1000)
 GOALS = (GoalInfo("goal", 0),)
 
 
@@ -21,7 +21,7 @@ def reports(*named):
 
 def visit(*named, off=False, on=False, scenario="s", goal="goal", **more):
     protected = Watched(1000, reports(*named), {goal: 500} if on else {}, **more)
-    experiment = replace(EXPERIMENT, setting=Setting(scenario, 1, 1000))
+    experiment = replace(EXPERIMENT, setting=RunSetting(scenario, 1, 1000))
     return Visit(experiment, protected, Watched(1000, violated_us={goal: 500} if off else {}))
 
 

@@ -12,7 +12,7 @@ from limphome.experiment.campaign_file import load_campaign
 from limphome.faults import Fault
 from limphome.hil import BoardBench, CanBench, LateRun, NotInjectable
 from limphome.hil.bench.plant import Heartbeat
-from limphome.hil.bench.wiring import Wiring
+from limphome.hil.bench.wiring import BenchWiring
 from limphome.sim import ModelError, Simulation
 from limphome.sim.model import Model
 from tests.hil.support import Process, Wire, needs_pty, quiet, virtual_address, wait_until
@@ -168,7 +168,7 @@ def test_a_real_ecu_is_reset_cleared_and_read_and_no_routine_is_started_in_it(tm
 )
 def test_the_ecus_lateness_is_its_silence_beyond_a_period(tmp_path, looks_ms, late_ms):
     model = Model(load_campaign(write_tank(tmp_path)))
-    heartbeat = Heartbeat(model, wiring := Wiring(model))
+    heartbeat = Heartbeat(model, wiring := BenchWiring(model))
     for ms, heard in looks_ms:
         heartbeat.note([(wiring.heartbeat_id if heard else 0x200, b"")], ms * 1000, ms * 1000)
     assert heartbeat.worst_us == late_ms * 1000

@@ -19,7 +19,7 @@ from udsoncan.exceptions import NegativeResponseException
 from limphome.experiment.campaign_file import load_campaign
 from limphome.faults import Fault
 from limphome.hil.bench import steps
-from limphome.hil.bench.wiring import Wiring
+from limphome.hil.bench.wiring import BenchWiring
 from limphome.hil.bus.link import Batch, Link
 from limphome.hil.diag.tester import Tester
 from limphome.hil.diag.uds import Refusal
@@ -214,7 +214,7 @@ def test_ecu_refuses_bad_input_before_it_transmits(campaign, limphome, options, 
 def test_a_fault_from_the_bus_cannot_name_code_to_run(campaign, model):
     campaign.with_name("other.py").write_text("open(__file__ + '.ran', 'w')")
     fault = json.dumps({"kind": "other.py:Effect", "target": "control"}).encode()
-    assert b"neither built in nor" in SimulatedEcu(model, Wiring(model)).routine(steps.INJECT, fault)
+    assert b"neither built in nor" in SimulatedEcu(model, BenchWiring(model)).routine(steps.INJECT, fault)
     assert not campaign.with_name("other.py.ran").exists()
 
 
@@ -233,7 +233,7 @@ numbers = st.none() | st.integers(-5, 10**30) | st.sampled_from([0.5, 1e308, mat
     frames=st.lists(st.tuples(st.sampled_from([0x100, 0x200, 0x600, 0x601, 0x602]), st.binary(max_size=9)), max_size=6),
 )
 def test_no_fault_and_no_frame_from_the_bus_brings_the_ecu_down(model, fault, frames):
-    ecu = SimulatedEcu(model, wiring := Wiring(model))
+    ecu = SimulatedEcu(model, wiring := BenchWiring(model))
     ecu.routine(steps.BEGIN, b"")
     try:
         ecu.routine(steps.INJECT, json.dumps(fault).encode())

@@ -13,7 +13,7 @@ from limphome.faults import Fault
 from limphome.hil import CanBench, LateRun
 from limphome.hil.bench import dtcs
 from limphome.hil.bench.plant import WiredPlant
-from limphome.hil.bench.wiring import Wiring
+from limphome.hil.bench.wiring import BenchWiring
 from limphome.hil.bus.link import Link
 from limphome.hil.diag import tester
 from limphome.sim.model import Model
@@ -59,7 +59,7 @@ def test_after_a_lead_in_the_inputs_faults_and_violations_keep_the_scenarios_tim
     campaign.write_text(campaign.read_text().replace("onset", inputs))
     model, seen = Model(load_campaign(campaign)), {}
     for lead_in_us in (0, 860_000):
-        plant = WiredPlant(model, Wiring(model), "steady", 1)
+        plant = WiredPlant(model, BenchWiring(model), "steady", 1)
         plant.begin_lead_in()
         plant.inject(Fault("short_to_supply", "valve", 200_000))
         plant.lead_in_us = lead_in_us

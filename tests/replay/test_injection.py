@@ -4,7 +4,7 @@ import random
 import pytest
 
 from limphome.campaign import Outcome
-from limphome.campaign.experiments import Draw, Experiment, Group, Setting
+from limphome.campaign.experiments import Draw, Experiment, Group, RunSetting
 from limphome.campaign.sources import RecordingSource
 from limphome.errors import InputError
 from limphome.faults import Fault
@@ -59,7 +59,7 @@ def subject(tmp_path_factory):
 
 
 def run(subject, *faults):
-    experiment = Experiment(0, Group.SAMPLE, "m", Setting("recording", 0, 5_000_001), faults, 3_500_000)
+    experiment = Experiment(0, Group.SAMPLE, "m", RunSetting("recording", 0, 5_000_001), faults, 3_500_000)
     runner = runner_here(subject)
     result = runner.run(experiment, plain=True)
     assert runner.run(experiment) == result
@@ -108,7 +108,7 @@ def test_a_fault_that_does_nothing_in_its_window_meets_the_rest_of_the_recording
     # The pedal is pressed from 2 s to 4 s, and the window lies within that time.
     fault = Fault("stuck", "PEDAL.PRESSED", 2_100_000)
     result = runner_here(subject).run(
-        Experiment(0, Group.SAMPLE, "m", Setting("recording", 0, 5_000_001), (fault,), 3_500_000)
+        Experiment(0, Group.SAMPLE, "m", RunSetting("recording", 0, 5_000_001), (fault,), 3_500_000)
     )
     assert (result.outcome, result.met) == (Outcome.MISSED, "recording")
 

@@ -15,7 +15,7 @@ from limphome.hil.bench.hook import Hook
 from limphome.hil.bench.plant import is_outside_ecu
 from limphome.hil.bench.port import EcuPort
 from limphome.hil.bench.runs import LockStepRun, RealTimeRun
-from limphome.hil.bench.wiring import Wiring
+from limphome.hil.bench.wiring import BenchWiring
 from limphome.hil.bus.address import BusAddress
 from limphome.hil.bus.link import Announce, Link, to_stderr
 from limphome.hil.diag import uds
@@ -43,7 +43,7 @@ class CanBench:
         model = self.model = Model(load_campaign(campaign))
         self.worst_lateness_us = 0  # of the runs that were valid
         self._table = model.campaign.table.bench
-        self._wiring = Wiring(model)
+        self._wiring = BenchWiring(model)
         self._run: LockStepRun | RealTimeRun | None = None
         self._stepped = False
         self._failure: LimphomeError | None = None

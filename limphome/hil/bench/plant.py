@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from limphome.experiment.target import NORMAL, Standing, Violation
 from limphome.faults.fault import Fault
-from limphome.hil.bench.wiring import LEVEL, Wiring
+from limphome.hil.bench.wiring import LEVEL, BenchWiring
 from limphome.hil.bus.codecs import Payload
 from limphome.hil.bus.link import Link
 from limphome.hil.pacing import Pacer
@@ -32,7 +32,7 @@ def is_outside_ecu(model: Model, fault: Fault) -> bool:
 class Heartbeat:
     """How late the ECU's frames have been. Meanwhile the plant ran on old commands, for which monitors blame it."""
 
-    def __init__(self, model: Model, wiring: Wiring) -> None:
+    def __init__(self, model: Model, wiring: BenchWiring) -> None:
         self._frame_id = wiring.heartbeat_id
         self._period_us = model.ecu.period_us
         self._heard_us: int | None = None
@@ -54,7 +54,7 @@ class Heartbeat:
 class WiredPlant:
     """Its times are the scenario's. A *lead-in* may go before: the plant runs, but the inputs and the faults wait."""
 
-    def __init__(self, model: Model, wiring: Wiring, scenario: str, seed: int) -> None:
+    def __init__(self, model: Model, wiring: BenchWiring, scenario: str, seed: int) -> None:
         self.level = NORMAL
         self.lead_in_us = 0
         self.step_us = _real_time_step_us(model)
@@ -78,7 +78,7 @@ class WiredPlant:
     def is_at_normal_level(self) -> bool:
         """Whether the ECU drives the plant, and tells of no reaction."""
         wiring = self._wiring
-        normal = wiring.level_name(wiring.level_value(NORMAL)) if LEVEL in wiring.outputs.places else NORMAL
+        normal = wiring.level_name(wiring.level_value(NORMAL)) if LEVEL in wiring.outputs.carriers else NORMAL
         return not self.unheard and self.level == normal
 
     def standing(self) -> Standing:

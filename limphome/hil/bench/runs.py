@@ -9,7 +9,7 @@ from limphome.hil.bench.dtcs import HAS_FAILED, DtcPoller
 from limphome.hil.bench.hook import Hook
 from limphome.hil.bench.plant import WiredPlant
 from limphome.hil.bench.port import EcuPort
-from limphome.hil.bench.wiring import Wiring
+from limphome.hil.bench.wiring import BenchWiring
 from limphome.hil.errors import LateRun, UnreadRun
 from limphome.hil.pacing import Pacer
 from limphome.sim.model import Model
@@ -19,7 +19,7 @@ _OUTPUTS_DUE_US = 1_000_000
 
 
 class _Run:
-    def __init__(self, model: Model, wiring: Wiring, port: EcuPort, hook: Hook, scenario: str, seed: int) -> None:
+    def __init__(self, model: Model, wiring: BenchWiring, port: EcuPort, hook: Hook, scenario: str, seed: int) -> None:
         self.plant = WiredPlant(model, wiring, scenario, seed)
         self.now_us = 0
         self._port = port
@@ -84,7 +84,7 @@ class RealTimeRun(_Run):
     """
 
     def __init__(
-        self, model: Model, wiring: Wiring, port: EcuPort, hook: Hook, scenario: str, seed: int, speed: float
+        self, model: Model, wiring: BenchWiring, port: EcuPort, hook: Hook, scenario: str, seed: int, speed: float
     ) -> None:
         super().__init__(model, wiring, port, hook, scenario, seed)
         self.pacer: Pacer | None = None

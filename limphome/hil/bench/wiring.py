@@ -18,13 +18,13 @@ _LAST_DEFAULT_ID = 0x7DE
 _DOUBLE = Signal("VALUE", 0, 64, is_float=True)
 
 
-class Bundle:
+class WiredValues:
     """Named values in the signals of some messages."""
 
-    def __init__(self, places: Mapping[str, tuple[Message, Signal]]) -> None:
-        self.places = dict(places)
+    def __init__(self, carriers: Mapping[str, tuple[Message, Signal]]) -> None:
+        self.carriers = dict(carriers)
         self.by_id: dict[int, tuple[Message, list[tuple[str, Signal]]]] = {}
-        for name, (message, signal) in places.items():
+        for name, (message, signal) in carriers.items():
             self.by_id.setdefault(message.frame_id, (message, []))[1].append((name, signal))
 
     def encode(self, values: Mapping[str, float | None]) -> list[Payload]:
@@ -50,7 +50,7 @@ class Bundle:
                 yield name, signal.to_physical(signal.read_raw(data))
 
 
-class Wiring:
+class BenchWiring:
     """From the `[bench]` table. Without its `signals`, each value is a double in a frame of its own.
 
     All of the model's buses share the one real bus. Raises InputError.
@@ -76,7 +76,7 @@ class Wiring:
         names = (*model.actuators, LEVEL)
         outputs = {name: stated[name] if stated else self._own(name) for name in names if not stated or name in stated}
         self.status_id = self._free_id()
-        self.samples, self.outputs = Bundle(sensors), Bundle(outputs)
+        self.samples, self.outputs = WiredValues(sensors), WiredValues(outputs)
         # An ECU with the default wiring sends only the actuators that it drives.
         self.expected_ids = frozenset(self.outputs.by_id if stated else [outputs[LEVEL][0].frame_id])
         # Only there is it known that a frame is due in every period.
@@ -89,22 +89,29 @@ class Wiring:
     @property
     def digest(self) -> str:
         """The same on both sides, or they cannot work together."""
-        places = [
-            (name, m.frame_id, s) for each in (self.samples, self.outputs) for name, (m, s) in each.places.items()
+        carriers = [
+            (name, m.frame_id, s) for each in (self.samples, self.outputs) for name, (m, s) in each.carriers.items()
         ]
-        facts = (places, self.tick_id, self.status_id, self.bus_of, self._model.ecu.period_us, self._model.plan.levels)
+        facts = (
+            carriers,
+            self.tick_id,
+            self.status_id,
+            self.bus_of,
+            self._model.ecu.period_us,
+            self._model.plan.levels,
+        )
         return hashlib.sha256(repr(facts).encode()).hexdigest()[:12]
 
     def level_name(self, value: float) -> str:
         """By the signal's value table, or else by its place among the monitor file's levels."""
-        levels, signal = self._model.plan.levels, self.outputs.places[LEVEL][1]
+        levels, signal = self._model.plan.levels, self.outputs.carriers[LEVEL][1]
         if not math.isfinite(value):
             return "unknown"
         number = round(value)
         return signal.choices.get(number) or (levels[number] if 0 <= number < len(levels) else f"level {number}")
 
     def level_value(self, name: str) -> int:
-        choices = self.outputs.places[LEVEL][1].choices if LEVEL in self.outputs.places else {}
+        choices = self.outputs.carriers[LEVEL][1].choices if LEVEL in self.outputs.carriers else {}
         return next((number for number, text in choices.items() if text == name), self._model.plan.levels.index(name))
 
     def _claim(self, frame_id: int, user: str) -> None:
@@ -136,20 +143,20 @@ class Wiring:
         for name in parts:
             if name not in table.signals or (name in sensors and not table.signals[name]):
                 raise source.error(f'"{name}" needs a MESSAGE.SIGNAL', "bench", "signals")
-        places: dict[str, tuple[Message, Signal]] = {}
+        carriers: dict[str, tuple[Message, Signal]] = {}
         for name, written in {**table.signals, LEVEL: table.level}.items():
             if not written:
                 continue
             try:
                 message_name, _, signal_name = written.rpartition(".")
                 message = database.message(message_name or written)
-                place = message, message.signal(signal_name)
-                if place[1].multiplexer_signal or place[1].bytes_needed > message.length:
+                carrier = message, message.signal(signal_name)
+                if carrier[1].multiplexer_signal or carrier[1].bytes_needed > message.length:
                     raise ValueError("the signal must be in every frame of its message")
-                if place in places.values():
+                if carrier in carriers.values():
                     raise ValueError(f'"{written}" is used twice')
             except ValueError as error:
                 raise source.error(str(error), "bench", *(("signals", name) if name else ("level",))) from error
             self._claim(message.frame_id, f'the {"sensors" if name in sensors else "outputs"} in "{message.name}"')
-            places[name] = place
-        return places
+            carriers[name] = carrier
+        return carriers

@@ -10,7 +10,7 @@ from limphome.experiment.target import ModelError
 from limphome.faults.fault import Fault
 from limphome.faults.kinds import KINDS
 from limphome.hil.bench import steps
-from limphome.hil.bench.wiring import LEVEL, Wiring
+from limphome.hil.bench.wiring import LEVEL, BenchWiring
 from limphome.hil.bus.codecs import Payload
 from limphome.hil.diag import uds
 from limphome.monitor.memory import FaultMemory
@@ -24,7 +24,7 @@ _MAX_TEXT = 1000
 class SimulatedEcu:
     """With `as_real` it gives no name that a bench knows, and has no routines. `on_reset` follows each restart."""
 
-    def __init__(self, model: Model, wiring: Wiring, *, as_real: bool = False) -> None:
+    def __init__(self, model: Model, wiring: BenchWiring, *, as_real: bool = False) -> None:
         self.name = "simulated" if as_real else f"{steps.NAME} {wiring.digest} {model.plan.fingerprint[:12]}"
         self.on_reset: Callable[[], None] = lambda: None
         self.period_us = model.ecu.period_us

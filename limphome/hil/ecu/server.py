@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from limphome.errors import unknown
 from limphome.faults.fault import Fault
 from limphome.hil.bench.plant import WiredPlant, is_outside_ecu
-from limphome.hil.bench.wiring import Wiring
+from limphome.hil.bench.wiring import BenchWiring
 from limphome.hil.bus.codecs import Payload
 from limphome.hil.bus.drivers import BusBlockedError
 from limphome.hil.bus.link import Announce, Link
@@ -52,7 +52,7 @@ class EcuServer:
     def __init__(
         self, model: Model, *, as_real: bool = False, own: OwnPlant | None = None, dm1: Dm1Sender | None = None
     ) -> None:
-        self.wiring = Wiring(model)
+        self.wiring = BenchWiring(model)
         self.device = SimulatedEcu(model, self.wiring, as_real=as_real)
         self.device.on_reset = self._restart
         self._model = model

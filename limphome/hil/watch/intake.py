@@ -38,7 +38,7 @@ class Intake:
         self.stalled_us = 0  # the part of that in which timeouts were blind too
         self.widest_slack_us = 0
         self.unjudged: list[str] = []  # messages that stayed away for longer than their timeouts, which restarts hid
-        self._doubtful_until_us = 0
+        self._unreliable_until_us = 0
         self._silences: dict[int, tuple[int, int]] = {}  # by message, its count of frames and since when
         self._replay = replay
         self._engine = engine
@@ -94,10 +94,10 @@ class Intake:
         for place in batch.noise_at:
             heappush(self._resyncs, (frames[place][0] if place < len(frames) else batch.until_us + 1, False, 0))
         blind = batch.dropped > 0 or (not batch.measured and span_us > _STALL_US)
-        doubtful = blind or batch.since_us < self._doubtful_until_us
+        unreliable = blind or batch.since_us < self._unreliable_until_us
         if batch.dropped or (batch.was_full and span_us > _MAY_OVERFLOW_US):
-            doubtful, self._doubtful_until_us = True, batch.until_us + _AFTERMATH_US
-        if doubtful:
+            unreliable, self._unreliable_until_us = True, batch.until_us + _AFTERMATH_US
+        if unreliable:
             for time_us in _repeats(frames):
                 heappush(self._resyncs, (time_us, False, 0))
             new_us = max(batch.until_us - max(batch.since_us, self._blind_until_us), 0)

@@ -36,7 +36,7 @@ class Reception:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class WatchResult:
     """With an `error`, the findings are those so far, and their being empty says nothing."""
 
     findings: Findings
@@ -70,7 +70,7 @@ def assign_channels(plan: Plan, written: Sequence[str]) -> dict[str, str]:
     return assigned
 
 
-class Watch:
+class BusWatch:
     """Opens the buses, by name. Call `poll` until it returns False or you have seen enough, and then `finish`."""
 
     def __init__(
@@ -135,7 +135,7 @@ class Watch:
             timeout_slack_s=self._intake.widest_slack_us / 1e6,
         )
 
-    def finish(self) -> Outcome:
+    def finish(self) -> WatchResult:
         if self._error is None:
             self.poll()
         self._intake.finish(0 if self._drained or self._error else now_us())
@@ -151,7 +151,7 @@ class Watch:
         dropped = [f"at least {reception.dropped:,} frames were dropped by a full buffer"] * bool(reception.dropped)
         findings = findings.with_warnings(self._warnings(reception), unchecked=dropped)
         captures = tuple(self._capture.files) if self._capture else ()
-        return Outcome(findings, reception, captures, self._error or self._why_meaningless(findings))
+        return WatchResult(findings, reception, captures, self._error or self._why_meaningless(findings))
 
     def __enter__(self) -> Self:
         return self
