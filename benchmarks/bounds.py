@@ -25,7 +25,7 @@ from limphome.campaign.procedure import Runner
 from limphome.campaign.runs import Runs
 from limphome.campaign.sources import ModelSource, Subject
 from limphome.campaign.survey import survey, with_surveys
-from limphome.validation.checks import Evidence
+from limphome.validation.checks import FinishedCampaign
 from limphome.validation.known import KnownSystem, sheet_of
 from limphome.validation.run import write_system
 from limphome.validation.systems import SYSTEMS
@@ -65,7 +65,7 @@ def measure_here(subject: Subject, runs: int, seed: int) -> Measurement:
     return Measurement(subject.system, seed, runs, len(results), {}, [], results)
 
 
-def bounds_of(system: KnownSystem, evidence: Evidence) -> Iterator[Bound]:
+def bounds_of(system: KnownSystem, evidence: FinishedCampaign) -> Iterator[Bound]:
     found, verdict = evidence.measurement, evidence.fmeda.verdict
     assert system.dc is not None
     yield Bound("dc_lower", found.overall.dc_lower, system.dc)
@@ -85,7 +85,7 @@ def batch(name: str, seeds: range) -> list[Bound]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         subject = ModelSource(write_system(system, folder, seeds[0])).open()
-        campaigns = (Evidence(measure_here(subject, RUNS[name], seed), folder) for seed in seeds)
+        campaigns = (FinishedCampaign(measure_here(subject, RUNS[name], seed), folder) for seed in seeds)
         return [bound for evidence in campaigns for bound in bounds_of(system, evidence)]
 
 

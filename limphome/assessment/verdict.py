@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from limphome.analysis.fmeda import Fmeda, Measured, load_fmeda
-from limphome.analysis.fmeda.assessment import Evidence
+from limphome.analysis.fmeda.assessment import CampaignEvidence
 from limphome.analysis.fmeda.goals import SafetyGoal
 from limphome.assessment.counts import counts_by_goal, counts_by_mode, counts_by_pair
 from limphome.campaign import Measurement
@@ -15,13 +15,13 @@ from limphome.campaign.evidence import staleness
 def check_sheet(sheet: Path, mode_names: Sequence[str], goal_names: Sequence[str] = ()) -> None:
     """Refuse a bad sheet before the runs, and not after them."""
     goals = [SafetyGoal(name) for name in goal_names]
-    load_fmeda(sheet, [Measured(name, 0, 0, 0) for name in mode_names], evidence=Evidence(goals))
+    load_fmeda(sheet, [Measured(name, 0, 0, 0) for name in mode_names], evidence=CampaignEvidence(goals))
 
 
 def assess(file: Path, measurement: Measurement, results: Path, **options: Any) -> Fmeda:
     """`results` is where the measurement is stored, and the `options` are those of `load_fmeda`."""
     without = ", ".join(measurement.origin.without) if measurement.origin else ""
-    evidence = Evidence(
+    evidence = CampaignEvidence(
         goals=counts_by_goal(measurement),
         pairs=counts_by_pair(measurement),
         on_demand=bool(measurement.system.functions),

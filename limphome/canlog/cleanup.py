@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 
 from limphome.canlog.frames import format_id
 from limphome.canlog.tally import FrameBatch, Tally
-from limphome.files.lines import Stream
+from limphome.files.lines import FileStream
 
 _BATCHES_REMEMBERED = 10
 _LEAST_EARLIER_FRAMES = 3
 
 
-def without_cut_frame(batches: Iterable[FrameBatch], stream: Stream, tally: Tally) -> Iterator[FrameBatch]:
+def without_cut_frame(batches: Iterable[FrameBatch], stream: FileStream, tally: Tally) -> Iterator[FrameBatch]:
     """Skip a last line without a line end whose frame is shorter than its forerunners. It would be a length error."""
     earlier: deque[FrameBatch] = deque(maxlen=_BATCHES_REMEMBERED)
     for batch in batches:

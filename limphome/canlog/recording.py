@@ -16,7 +16,7 @@ from limphome.canlog.order import in_order
 from limphome.canlog.tally import FrameBatch, LineParser, Tally
 from limphome.canlog.times import seconds
 from limphome.errors import InputError
-from limphome.files.lines import Stream, open_stream, text_blocks
+from limphome.files.lines import FileStream, open_stream, text_blocks
 
 _LINES_SEARCHED = 1000
 # A log that is mostly unreadable is refused once that goes for more lines than this.
@@ -132,7 +132,7 @@ class Recording:
             )
             raise InputError(f"{what} be read; {cause}", self.path, f"line {line}" if line else None)
 
-    def _batches(self, stream: Stream, tally: Tally) -> Iterable[FrameBatch]:
+    def _batches(self, stream: FileStream, tally: Tally) -> Iterable[FrameBatch]:
         if signature := _BINARY.match(stream.head):
             from limphome.canlog.formats import binary, mf4
 

@@ -9,12 +9,12 @@ from limphome.canlog.frames import EXTENDED
 from limphome.cli._common import EXIT_FOUND, note, print_json, print_table, say
 from limphome.dbc import Recording
 from limphome.dbc.j1939 import dm
-from limphome.dbc.j1939.faults import Report
+from limphome.dbc.j1939.faults import NodeReport
 from limphome.dbc.j1939.observer import Observer
 from limphome.dbc.j1939.streams import NULL_ADDRESS, parse_address
 from limphome.errors import InputError, SetupError
 from limphome.hil.bus.address import BusAddress
-from limphome.hil.bus.link import Link, Listener
+from limphome.hil.bus.link import BusLink, Listener
 from limphome.hil.diag.j1939 import NOT_SUPPORTED, FaultListener, ServiceTool
 
 # Off-board diagnostic service tool number 1.
@@ -50,8 +50,8 @@ def list_bus(
     own = address_of("--tool-address", tool or _TOOL_ADDRESS)
     if own in nodes and not passive:
         raise InputError(f"--node 0x{own:02X} is this tool's own address; choose another with --tool-address")
-    with Listener(address) if passive else Link(address, f"J1939 requests from 0x{own:02X}", note) as bus:
-        reader = ServiceTool(bus, own) if isinstance(bus, Link) else FaultListener(bus)
+    with Listener(address) if passive else BusLink(address, f"J1939 requests from 0x{own:02X}", note) as bus:
+        reader = ServiceTool(bus, own) if isinstance(bus, BusLink) else FaultListener(bus)
         reader.read(nodes, round(timeout_s * 1e6))
     unanswered = reader.unanswered(nodes)
     if problem := _show(
@@ -98,7 +98,7 @@ def _show(
 
 
 def _why_not_known(
-    observer: Observer, reports: list[Report], nodes: Collection[int], unanswered: Mapping[tuple[int, int], str]
+    observer: Observer, reports: list[NodeReport], nodes: Collection[int], unanswered: Mapping[tuple[int, int], str]
 ) -> str | None:
     reporting = {report.source for report in reports if report.pgn == dm.DM1}
     if unread := {node for node in observer.unread_sources if not nodes or node in nodes}:
@@ -118,7 +118,7 @@ def _addresses(nodes: Collection[int]) -> str:
     return ", ".join(f"0x{node:02X}" for node in sorted(nodes))
 
 
-def _print(reports: list[Report], origin_us: int) -> None:
+def _print(reports: list[NodeReport], origin_us: int) -> None:
     several_channels = len({report.channel for report in reports}) > 1
     rows = [
         (

@@ -17,7 +17,7 @@ from limphome.hil.stopping import stop_requests
 
 if TYPE_CHECKING:
     from limphome.dbc import Recording
-    from limphome.hil.bus.link import Link
+    from limphome.hil.bus.link import BusLink
     from limphome.hil.traffic.injector import Injector
     from limphome.hil.traffic.messages import Messages
     from limphome.spec import Plan
@@ -66,7 +66,7 @@ def plant(
     from limphome.experiment.campaign_file import load_campaign
     from limphome.hil.bench.plant import WiredPlant
     from limphome.hil.bench.wiring import BenchWiring
-    from limphome.hil.bus.link import Link
+    from limphome.hil.bus.link import BusLink
     from limphome.hil.faults import faults_in_scenario
     from limphome.hil.pacing import Pacer
     from limphome.sim.model import Model
@@ -83,7 +83,7 @@ def plant(
             raise InputError(f"the run ends at {end_us / 1e6:g} s, before this fault begins: {fault}")
         wired.inject(fault)
         note(f"Fault: {fault}")
-    with Link(address, "the plant's frames, with its faults", note) as link, _running(None) as (goes_on, failures):
+    with BusLink(address, "the plant's frames, with its faults", note) as link, _running(None) as (goes_on, failures):
         ended = wired.run(link, pacer := Pacer(), end_us, goes_on)
 
     invalid = None
@@ -150,7 +150,7 @@ def rest(
     Exit status 2 if the run is invalid.
     """
     from limphome.dbc import Recording
-    from limphome.hil.bus.link import Link
+    from limphome.hil.bus.link import BusLink
     from limphome.hil.pacing import Pacer
     from limphome.hil.traffic.messages import Messages
     from limphome.hil.traffic.rest import Restbus, survey
@@ -163,7 +163,7 @@ def rest(
     sender, injector = Restbus(recording, messages, ids, without), _injector(messages, faults, seed)
     if sender.verbatim and not once:
         note(f"With unknown checksums, these go out as recorded, and jump at each repeat: {', '.join(sender.verbatim)}")
-    with Link(address, f"{len(sender.ids)} ids of {log.name}, with {len(faults) or 'no'} faults", note) as link:
+    with BusLink(address, f"{len(sender.ids)} ids of {log.name}, with {len(faults) or 'no'} faults", note) as link:
         pacer = Pacer()
         with _running(duration) as (goes_on, failures):
             sender.send(link, injector, pacer, once=once, goes_on=goes_on)
@@ -200,7 +200,7 @@ def gateway(
     as_json: bool,
 ) -> None:
     """Pass the frames between two buses, both ways, until Ctrl-C. Exit status 2 if the run is invalid."""
-    from limphome.hil.bus.link import Link
+    from limphome.hil.bus.link import BusLink
     from limphome.hil.traffic.gateway import Gateway
     from limphome.hil.traffic.messages import Messages
 
@@ -214,7 +214,7 @@ def gateway(
         raise InputError(f"--bus: {unknown('bus', name or '', filter(None, names))}", plan.path)
     messages = Messages(plan, name or names[0])
     injectors = _injector(messages, faults, seed), _injector(messages, faults, seed, tell=False)
-    with Link(near, f"the frames of {far}", note) as one, Link(far, f"the frames of {near}", note) as two:
+    with BusLink(near, f"the frames of {far}", note) as one, BusLink(far, f"the frames of {near}", note) as two:
         passing = Gateway((one, two), injectors)
         with _running(duration) as (goes_on, failures):
             passing.run(goes_on)
@@ -271,7 +271,7 @@ def _running(duration_s: float | None) -> Iterator[tuple[Callable[[], bool], lis
             failures.append(error)
 
 
-def _confirm_delivery(links: "Sequence[Link]", failures: list[SetupError]) -> bool:
+def _confirm_delivery(links: "Sequence[BusLink]", failures: list[SetupError]) -> bool:
     """An adapter takes frames into its queue also when no other node is there to acknowledge them."""
     if failures:
         return False
@@ -290,7 +290,7 @@ def _summarise(
     late_us: int,
     limit_s: float,
     injectors: "Sequence[Injector]",
-    sources: "Sequence[Link]",
+    sources: "Sequence[BusLink]",
     failures: list[SetupError],
     *,
     delivered: bool,

@@ -46,12 +46,12 @@ class _Where:
             return
 
         from limphome.dbc import format_id
-        from limphome.hil.bus.link import Link
+        from limphome.hil.bus.link import BusLink
         from limphome.hil.diag.tester import Tester
 
         address = bus_address(self.interface, self.channel, self.bitrate, self.bus_options)
         request_id, response_id = diagnostic_ids(self.request_id, self.response_id)
-        with Link(address, f"diagnostic requests on {format_id(request_id)}", note) as link:
+        with BusLink(address, f"diagnostic requests on {format_id(request_id)}", note) as link:
             yield EcuDtcs(Tester(link, request_id, response_id, self.timeout, session=self.session), legend)
 
 

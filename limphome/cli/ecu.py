@@ -49,7 +49,7 @@ def command(
     """
     from limphome.dbc import format_id
     from limphome.experiment.campaign_file import load_campaign
-    from limphome.hil.bus.link import Link
+    from limphome.hil.bus.link import BusLink
     from limphome.hil.ecu.server import EcuServer, OwnPlant, dm1_sender
     from limphome.hil.faults import faults_in_scenario
     from limphome.sim.model import Model
@@ -63,7 +63,7 @@ def command(
     server = EcuServer(model, as_real=as_real, own=own, dm1=sender)
     for fault in own.faults if own else ():
         note(f"Fault: {fault}")
-    with stop_requests() as stop, Link(address, "the simulated ECU's frames and diagnostic responses", note) as link:
+    with stop_requests() as stop, BusLink(address, "the simulated ECU's frames and diagnostic responses", note) as link:
         end_s = time.monotonic() + (math.inf if duration is None else duration)
         ids = f"{format_id(server.wiring.request_id)} and {format_id(server.wiring.response_id)}"
         note(f"The ECU is ready, with UDS on {ids}. Ctrl-C ends it.")

@@ -9,7 +9,7 @@ from limphome.cli._campaigns import jobs_option, seed_option
 from limphome.cli._common import EXIT_FOUND, PATH, force_option, json_option, note, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from limphome.validation.run import Trial
+    from limphome.validation.run import SystemTrial
 
 
 @click.command("validate", short_help="Check limphome against systems whose answers are known.")
@@ -56,5 +56,5 @@ def command(
         raise click.exceptions.Exit(EXIT_FOUND)
 
 
-def _show(trial: "Trial") -> None:
+def _show(trial: "SystemTrial") -> None:
     note(f"{'pass' if trial.agrees else 'FAIL'}  {trial.system.name}: {trial.problem or trial.system.shows}")

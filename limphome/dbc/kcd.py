@@ -6,43 +6,43 @@ from dataclasses import replace
 from limphome.dbc.located import Located, checked_id, checked_length, cycle_us, finite, has_value, msb_start, to_number
 from limphome.dbc.model import Message, Signal
 from limphome.dbc.repair.records import Remarks
-from limphome.dbc.xmltree import Element, parse_xml
+from limphome.dbc.xmltree import XmlElement, parse_xml
 from limphome.errors import InputError
 
 
 def read_kcd(text: str, remarks: Remarks) -> list[Located]:
     root = parse_xml(text, "KCD", remarks)
-    reader = _Reader(root, remarks)
+    reader = _KcdReader(root, remarks)
     return [
         reader.message(element, reader.text(bus, "name")) for bus in root.all("Bus") for element in bus.all("Message")
     ]
 
 
-class _Reader:
-    def __init__(self, root: Element, remarks: Remarks) -> None:
+class _KcdReader:
+    def __init__(self, root: XmlElement, remarks: Remarks) -> None:
         self._remarks = remarks
         self._nodes = {node.attributes.get("id"): node.attributes.get("name") for node in root.all("Node")}
 
-    def _refusal(self, element: Element, problem: str) -> InputError:
+    def _refusal(self, element: XmlElement, problem: str) -> InputError:
         named = next((each for each in element.lineage() if each.attributes.get("name")), None)
         where = f"<{element.tag}>" if named is not element else ""
         if named:
             where = f'{where and where + " in "}{named.tag} "{named.attributes["name"][:80]}"'
         return self._remarks.refusal(element.line, f"cannot be read as KCD: {where} {problem}")
 
-    def text(self, element: Element, key: str) -> str:
+    def text(self, element: XmlElement, key: str) -> str:
         if not (text := element.attributes.get(key, "").strip()):
             raise self._refusal(element, f'lacks the attribute "{key}"')
         return text
 
-    def _number(self, element: Element, key: str, default: float | None = None) -> float:
+    def _number(self, element: XmlElement, key: str, default: float | None = None) -> float:
         if default is not None and key not in element.attributes:
             return default
         if (number := to_number(text := self.text(element, key))) is None:
             raise self._refusal(element, f'has {key}="{text[:40]}", which is no number')
         return number
 
-    def _whole(self, element: Element, key: str, default: int | None = None) -> int:
+    def _whole(self, element: XmlElement, key: str, default: int | None = None) -> int:
         number = self._number(element, key, default)
         if not isinstance(number, int) or number < 0:
             raise self._refusal(
@@ -50,13 +50,13 @@ class _Reader:
             )
         return number
 
-    def _choice(self, element: Element, key: str, choices: Sequence[str]) -> str:
+    def _choice(self, element: XmlElement, key: str, choices: Sequence[str]) -> str:
         """The first of the choices is the default."""
         if (text := element.attributes.get(key, choices[0])) not in choices:
             raise self._refusal(element, f'has {key}="{text[:40]}", which is none of {", ".join(choices)}')
         return text
 
-    def message(self, element: Element, network: str) -> Located:
+    def message(self, element: XmlElement, network: str) -> Located:
         name, remarks = self.text(element, "name"), self._remarks
         extended = self._choice(element, "format", ("standard", "extended")) == "extended"
         found = [(signal, line) for signal, line in self._signals(element) if has_value(signal, line, remarks)]
@@ -77,7 +77,7 @@ class _Reader:
         )
         return Located(message, element.line, [line for _, line in found])
 
-    def _signals(self, message: Element) -> Iterator[tuple[Signal, int]]:
+    def _signals(self, message: XmlElement) -> Iterator[tuple[Signal, int]]:
         for multiplex in message.all("Multiplex"):
             selector = self._signal(multiplex)
             if not selector.length or selector.is_float:
@@ -91,8 +91,8 @@ class _Reader:
         for element in message.all("Signal"):
             yield self._signal(element), element.line
 
-    def _signal(self, element: Element) -> Signal:
-        value = element.first("Value") or Element("Value", {}, element.line, element)
+    def _signal(self, element: XmlElement) -> Signal:
+        value = element.first("Value") or XmlElement("Value", {}, element.line, element)
         kind = self._choice(value, "type", ("unsigned", "signed", "single", "double"))
         big_endian = self._choice(element, "endianess", ("little", "big")) == "big"
         start = self._whole(element, "offset")
@@ -112,7 +112,7 @@ class _Reader:
             choices=dict(self._labels(element)),
         )
 
-    def _labels(self, signal: Element) -> Iterator[tuple[int, str]]:
+    def _labels(self, signal: XmlElement) -> Iterator[tuple[int, str]]:
         for label in signal.all("LabelSet/Label"):
             value = to_number(label.attributes.get("value", ""))
             if isinstance(value, int) and "name" in label.attributes:

@@ -16,47 +16,47 @@ _PROBLEMS = {
 }
 
 
-class Element:
+class XmlElement:
     """A path is tags with "/" between them."""
 
     __slots__ = ("attributes", "children", "line", "parent", "tag", "text")
 
-    def __init__(self, tag: str, attributes: dict[str, str], line: int, parent: "Element | None") -> None:
+    def __init__(self, tag: str, attributes: dict[str, str], line: int, parent: "XmlElement | None") -> None:
         self.tag = tag
         self.attributes = attributes
         self.line = line
         self.parent = parent
         self.text = ""
-        self.children: list[Element] = []
+        self.children: list[XmlElement] = []
 
-    def all(self, path: str) -> list["Element"]:
+    def all(self, path: str) -> list["XmlElement"]:
         found = [self]
         for tag in path.split("/"):
             found = [child for element in found for child in element.children if tag in (child.tag, "*")]
         return found
 
-    def first(self, path: str) -> "Element | None":
+    def first(self, path: str) -> "XmlElement | None":
         return next(iter(self.all(path)), None)
 
     def text_of(self, path: str) -> str:
         """Empty if there is no such element."""
         return found.text if (found := self.first(path)) else ""
 
-    def lineage(self) -> Iterator["Element"]:
+    def lineage(self) -> Iterator["XmlElement"]:
         """This element, and then those around it."""
-        element: Element | None = self
+        element: XmlElement | None = self
         while element:
             yield element
             element = element.parent
 
 
-def parse_xml(text: str, file_format: str, remarks: Remarks) -> Element:
+def parse_xml(text: str, file_format: str, remarks: Remarks) -> XmlElement:
     """The outermost element."""
     parser = expat.ParserCreate()
     parser.buffer_text = True
     body = text.lstrip()  # XML allows nothing before its declaration.
     skipped_lines = text.count("\n", 0, len(text) - len(body))
-    opened = [Element("", {}, 0, None)]
+    opened = [XmlElement("", {}, 0, None)]
     texts: list[str] = []
     tags: dict[str, str] = {}
 
@@ -64,7 +64,9 @@ def parse_xml(text: str, file_format: str, remarks: Remarks) -> Element:
         line = parser.CurrentLineNumber + skipped_lines
         if len(opened) > MAX_DEPTH:
             raise remarks.refusal(line, f"cannot be read as {file_format}: it is nested too deeply")
-        element = Element(tags.get(tag) or tags.setdefault(tag, tag.rpartition(":")[2]), attributes, line, opened[-1])
+        element = XmlElement(
+            tags.get(tag) or tags.setdefault(tag, tag.rpartition(":")[2]), attributes, line, opened[-1]
+        )
         opened[-1].children.append(element)
         opened.append(element)
         texts.clear()

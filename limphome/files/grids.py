@@ -39,7 +39,7 @@ class Unusable(str):
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextGrid:
     """One worksheet, or a CSV file split at one delimiter. `lines` gives the rows in use, with their numbers."""
 
     lines: Iterator[tuple[int, list[str]]]
@@ -56,14 +56,14 @@ def _unguard(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA_START.match(text) else text
 
 
-def read_grids(path: Path) -> list[Grid]:
+def read_grids(path: Path) -> list[TextGrid]:
     data = read_bytes(path, limit_bytes=MAX_TABLE_BYTES)
     if data.startswith(b"PK\x03\x04"):
         return _worksheets(data, path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old .xls workbook, or has a password; save it as plain .xlsx or CSV", path)
     text = decode(data, path)
-    return [Grid(_limited(_csv_lines(text, mark, path), path), delimiter=mark) for mark in DELIMITERS]
+    return [TextGrid(_limited(_csv_lines(text, mark, path), path), delimiter=mark) for mark in DELIMITERS]
 
 
 def _limited(lines: Iterable[tuple[int, list[str]]], path: Path) -> Iterator[tuple[int, list[str]]]:
@@ -108,7 +108,7 @@ def _csv_lines(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, lis
         raise InputError(problem, path, f"row {number}") from error
 
 
-def _worksheets(data: bytes, path: Path) -> list[Grid]:
+def _worksheets(data: bytes, path: Path) -> list[TextGrid]:
     import openpyxl
 
     try:
@@ -117,7 +117,7 @@ def _worksheets(data: bytes, path: Path) -> list[Grid]:
         # Without this second view, a formula that was never computed would pass for an empty cell.
         formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False) if has_formulas else None
         return [
-            Grid(_limited(_sheet_lines(sheet, formulas and formulas[sheet.title], path), path), sheet=sheet.title)
+            TextGrid(_limited(_sheet_lines(sheet, formulas and formulas[sheet.title], path), path), sheet=sheet.title)
             for sheet in values.worksheets
         ]
     except InputError:

@@ -26,7 +26,7 @@ def refuse_expansion(packed_bytes: int, expanded_bytes: int, path: Path) -> None
         raise InputError(f"expands to more than the limit of {MAX_EXPANSION} times its size; unpack it first", path)
 
 
-class Stream:
+class FileStream:
     """A file's bytes, unpacked if they are gzip. `head` is their start, by which a format can be told.
 
     `ends_in_mid_line` is set by `text_blocks`, before it yields a last line that has no line end.
@@ -75,16 +75,16 @@ class _Counted(io.RawIOBase):
 
 
 @contextmanager
-def open_stream(path: Path) -> Iterator[Stream]:
+def open_stream(path: Path) -> Iterator[FileStream]:
     try:
         file = path.open("rb")
     except OSError as error:
         raise unreadable(path, error) from error
     with file:
-        yield Stream(file, path)
+        yield FileStream(file, path)
 
 
-def text_blocks(stream: Stream) -> Iterator[tuple[int, str]]:
+def text_blocks(stream: FileStream) -> Iterator[tuple[int, str]]:
     """Runs of whole lines, each run with the number of its first line. Every line ends in a line feed alone."""
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
     number, unfinished = 1, ""
@@ -101,7 +101,7 @@ def text_blocks(stream: Stream) -> Iterator[tuple[int, str]]:
         yield number, unfinished + "\n"
 
 
-def _decoded(stream: Stream) -> Iterator[str]:
+def _decoded(stream: FileStream) -> Iterator[str]:
     """A damaged character in marked text spoils its own line only."""
     marked = marked_encoding(stream.head)
     decoder = codecs.getincrementaldecoder(marked or "utf-8")("replace" if marked else "strict")

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from limphome.errors import InputError, unknown
-from limphome.files.grids import Grid, Unusable, guard, read_grids
+from limphome.files.grids import TextGrid, Unusable, guard, read_grids
 from limphome.files.numerals import Numerals
 from limphome.files.output import write_file
 
@@ -184,8 +184,8 @@ def read_table(path: Path, columns: Sequence[Column], *, sheet: str | None = Non
 
 
 @dataclass(frozen=True)
-class _Header:
-    grid: Grid
+class _HeaderRow:
+    grid: TextGrid
     number: int
     cells: list[str]
     above: list[tuple[int, list[str]]]
@@ -207,8 +207,8 @@ class _Header:
         return table
 
 
-def _best_header(grids: Sequence[Grid], columns: Sequence[Column], path: Path) -> _Header:
-    headers: list[_Header] = []
+def _best_header(grids: Sequence[TextGrid], columns: Sequence[Column], path: Path) -> _HeaderRow:
+    headers: list[_HeaderRow] = []
     failures: list[InputError] = []
     for grid in grids:
         try:
@@ -230,14 +230,14 @@ def _best_header(grids: Sequence[Grid], columns: Sequence[Column], path: Path) -
     return max(complete or headers, key=lambda header: len(header.matches))
 
 
-def _find_header(grid: Grid, columns: Sequence[Column]) -> list[_Header]:
+def _find_header(grid: TextGrid, columns: Sequence[Column]) -> list[_HeaderRow]:
     """The first row with every required column, or else the row that comes nearest, or nothing."""
     above: list[tuple[int, list[str]]] = []
-    near: list[_Header] = []
+    near: list[_HeaderRow] = []
     for number, cells in itertools.islice(grid.lines, MAX_ROWS_ABOVE_HEADER + 1):
         matches = match_columns(cells, columns)
         missing = [column for column in columns if column.required and column.key not in matches]
-        header = _Header(grid, number, cells, list(above), matches, missing)
+        header = _HeaderRow(grid, number, cells, list(above), matches, missing)
         if matches and not missing:
             return [header]
         if len(matches) > (len(near[0].matches) if near else 0):
@@ -270,7 +270,7 @@ def match_columns(cells: Sequence[str], columns: Sequence[Column]) -> dict[str, 
     return matches
 
 
-def _fill(table: Sheet, header: _Header, columns: Sequence[Column]) -> None:
+def _fill(table: Sheet, header: _HeaderRow, columns: Sequence[Column]) -> None:
     delimiter = header.grid.delimiter
     width = max(index for index, cell in enumerate(header.cells) if cell) + 1
     lengths: dict[int, int] = {}

@@ -18,7 +18,7 @@ Networks = Mapping[str | None, str]
 
 
 @dataclass
-class Bus:
+class HeardBus:
     """`heard` has a payload for each id. Of several files, the first with a message counts."""
 
     heard: dict[int, bytes] = field(default_factory=dict)
@@ -41,7 +41,7 @@ class Bus:
 
 
 # By channel.
-Buses = dict[str, Bus]
+Buses = dict[str, HeardBus]
 
 
 def find_buses(logs: Logs, databases: Databases, networks: Networks) -> Buses:
@@ -50,7 +50,7 @@ def find_buses(logs: Logs, databases: Databases, networks: Networks) -> Buses:
         raise InputError(f"has {len(logs.channels)} channels, but a monitor file holds {MAX_BUSES}", path)
     if len(logs.channels) > 1 and not all(0 < len(channel) <= _MAX_CHANNEL_NAME for channel in logs.channels):
         raise InputError(f"a channel's name must have from 1 to {_MAX_CHANNEL_NAME} characters", path)
-    buses = {channel: Bus() for channel in logs.channels}
+    buses = {channel: HeardBus() for channel in logs.channels}
     for (channel, frame_id), data in logs.samples.items():
         buses[channel].heard[frame_id] = data
     for given in (*(channel for channel, _ in databases), *networks):
@@ -94,7 +94,7 @@ def _channels_for(database: Database, buses: Buses) -> list[str]:
     ]
 
 
-def _network(bus: Bus, channel: str, given: str | None) -> str | None:
+def _network(bus: HeardBus, channel: str, given: str | None) -> str | None:
     """The one that describes most of the ids heard; then the one whose lengths fit, then the one of that name."""
     several = [file for file in bus.files if len(file.networks) > 1]
     if not several:

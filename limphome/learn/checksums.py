@@ -15,7 +15,7 @@ from limphome.learn.fitting import (
     mixes_parts,
     read_bits,
 )
-from limphome.learn.traffic import Traffic
+from limphome.learn.traffic import MessageTraffic
 from limphome.spec.bit_positions import Bits, byte_bits
 from limphome.spec.protection import ChecksumTable
 
@@ -48,7 +48,7 @@ class Guess:
     def by_maker(self) -> bool:
         return self.scheme["kind"] in _MAKERS
 
-    def keys(self, traffic: Traffic) -> dict[str, Any]:
+    def keys(self, traffic: MessageTraffic) -> dict[str, Any]:
         kind = self.scheme["kind"]
         if _maker_places(kind, traffic) == [self.bits] and kind not in ("subaru", "tesla"):
             return self.scheme
@@ -56,13 +56,13 @@ class Guess:
         place = {"byte": -1} if at_end and "ignore" not in self.scheme else place_keys(traffic.message, self.bits)
         return {"kind": kind, **place, **self.scheme}
 
-    def build(self, traffic: Traffic) -> Any:
+    def build(self, traffic: MessageTraffic) -> Any:
         """The core's object. Raises ValueError if the scheme cannot be on this message."""
         message = replace(traffic.message, length=max(traffic.lengths))
         return ChecksumTable.model_validate(self.keys(traffic)).lower(message, traffic.frame_id).build()
 
 
-def guess_checksums(messages: Sequence[Traffic]) -> dict[Traffic, Guess]:
+def guess_checksums(messages: Sequence[MessageTraffic]) -> dict[MessageTraffic, Guess]:
     """The best guess for each message that has one. It is only a suggestion unless it is proved or has witnesses."""
     guesses = {traffic: _guesses(traffic) for traffic in messages}
     best = {traffic: found[0] for traffic, found in guesses.items() if found and found[0].proved}
@@ -89,7 +89,7 @@ def guess_checksums(messages: Sequence[Traffic]) -> dict[Traffic, Guess]:
     return best
 
 
-def _vouched_for(traffic: Traffic, found: list[Guess], ranked: list[tuple[dict[str, Any], int]]) -> Guess | None:
+def _vouched_for(traffic: MessageTraffic, found: list[Guess], ranked: list[tuple[dict[str, Any], int]]) -> Guess | None:
     """The scheme of other messages that fits this one too, unless another that is about as common does as well."""
     if not any(map(any, traffic.payloads)):
         return None  # zeros obey most schemes
@@ -107,7 +107,7 @@ def _vouched_for(traffic: Traffic, found: list[Guess], ranked: list[tuple[dict[s
     return next(iter(fitting), None)
 
 
-def _guesses(traffic: Traffic) -> list[Guess]:
+def _guesses(traffic: MessageTraffic) -> list[Guess]:
     """Those that are proved come first, and of them the makers' schemes, the wide and the plain."""
     makers = [
         replace(guess, proved=_proves_maker(traffic, guess))
@@ -145,7 +145,7 @@ def _guesses(traffic: Traffic) -> list[Guess]:
     return makers + guesses
 
 
-def _unsteadiness(traffic: Traffic, bits: Bits) -> int:
+def _unsteadiness(traffic: MessageTraffic, bits: Bits) -> int:
     """In how many ways the bits move. An XOR fits in any place, and this tells the checksum from the counter."""
     pairs = {pair for pair in traffic.pairs if len(pair[0]) == len(pair[1]) == traffic.usual_length}
     return len({(read_bits(after, bits) - read_bits(before, bits)) % (1 << len(bits)) for before, after in pairs})
@@ -164,7 +164,7 @@ def _proves_named(fit: Fit) -> bool:
     return len(fit.bits) >= 4 and len(fit.agreeing) >= MIN_PAYLOADS_NAMED and mixes_parts(fit.agreeing, fit.bits)
 
 
-def _proves_maker(traffic: Traffic, guess: Guess) -> bool:
+def _proves_maker(traffic: MessageTraffic, guess: Guess) -> bool:
     if guess.named:
         return guess.payloads >= MIN_PAYLOADS_NAMED
     if guess.payloads < _MIN_PAYLOADS.get(len(guess.bits), MIN_PAYLOADS_WIDE):
@@ -175,7 +175,7 @@ def _proves_maker(traffic: Traffic, guess: Guess) -> bool:
     return True
 
 
-def _maker_places(kind: str, traffic: Traffic) -> list[Bits]:
+def _maker_places(kind: str, traffic: MessageTraffic) -> list[Bits]:
     length = traffic.usual_length
     if length < 2 or kind not in _MAKERS:
         return []
@@ -185,7 +185,7 @@ def _maker_places(kind: str, traffic: Traffic) -> list[Bits]:
     return [{"honda": last[:4], "hyundai_canfd": byte_bits(0, 1)}.get(kind, last)]
 
 
-def _tried(traffic: Traffic, bits: Bits, scheme: dict[str, Any]) -> Guess | None:
+def _tried(traffic: MessageTraffic, bits: Bits, scheme: dict[str, Any]) -> Guess | None:
     guess = Guess(bits, scheme, 0, bits in checksum_places(traffic.message), proved=False)
     try:
         checksum = guess.build(traffic)

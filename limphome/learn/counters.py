@@ -10,7 +10,7 @@ from typing import Any
 from limphome.canlog.frames import FD_LENGTHS
 from limphome.dbc import Message
 from limphome.learn.bit_positions import named_places, place_keys
-from limphome.learn.traffic import Traffic, believable_faults
+from limphome.learn.traffic import MessageTraffic, believable_faults
 from limphome.monitor.slot import Slot
 from limphome.spec.bit_positions import Bits
 
@@ -68,7 +68,7 @@ class Moves:
 class CounterSearch:
     """Chooses likely bits from the sample, follows them through every frame, and then judges."""
 
-    def __init__(self, traffic: Traffic) -> None:
+    def __init__(self, traffic: MessageTraffic) -> None:
         self._message = traffic.message
         named = set(_named(traffic.message))
         searched = traffic.frames > MIN_STEPS and max(traffic.lengths) <= FD_LENGTHS[-1]
@@ -193,7 +193,7 @@ def _named(message: Message) -> Iterator[Bits]:
     yield from (low + high for low, high in permutations(places, 2) if len(low + high) == len({*low, *high}) <= 4)
 
 
-def _within_bytes(traffic: Traffic) -> Iterator[Bits]:
+def _within_bytes(traffic: MessageTraffic) -> Iterator[Bits]:
     """From each bit at which the sample seems to count, every width up to the end of the byte."""
     pairs = [(a, b) for a, b in traffic.pairs if len(a) == len(b) == traffic.usual_length]
     for index in range(traffic.usual_length):

@@ -11,16 +11,16 @@ from limphome.errors import InputError
 from limphome.learn.buses import Buses, Databases, Networks, find_buses
 from limphome.learn.draft import MAX_NAME, Draft, Learned, head
 from limphome.learn.drives import Drives
-from limphome.learn.entries import Entry, counted, literal, time_text
-from limphome.learn.evidence import Evidence, Trial, gather
-from limphome.learn.ignition import Ignition, Source, find_ignition
+from limphome.learn.entries import MonitorEntry, counted, literal, time_text
+from limphome.learn.evidence import MessageTrial, TrafficEvidence, gather
+from limphome.learn.ignition import Ignition, IgnitionCandidate, find_ignition
 from limphome.learn.logs import Logs
 from limphome.learn.message_entry import MessageEntry
 from limphome.learn.signal_entries import SignalEntries
 from limphome.learn.signals import Values, measurable
-from limphome.learn.timeouts import Timeout, find_timeouts
+from limphome.learn.timeouts import LearnedTimeout, find_timeouts
 from limphome.learn.timing import find_timing
-from limphome.learn.traffic import Traffic, believable_faults, survey
+from limphome.learn.traffic import MessageTraffic, believable_faults, survey
 
 _MAX_MESSAGE_NAME = 120
 
@@ -44,7 +44,7 @@ def draft_from(
     names = _names(found.messages, buses)
     timings = {traffic: timing for traffic in found.messages if (timing := find_timing(traffic, logs))}
     sources = [
-        Source(reference, traffic, signal)
+        IgnitionCandidate(reference, traffic, signal)
         for traffic in found.messages
         for signal, changes in traffic.states.changes.items()
         if changes and measurable(signal) and (reference := _signal_name(names[traffic], signal.name))
@@ -70,10 +70,10 @@ def draft_from(
 
 
 def _message_entries(
-    evidence: Evidence, names: Mapping[Traffic, str], logs: Logs
-) -> tuple[list[Entry], dict[Values, str], list[str]]:
+    evidence: TrafficEvidence, names: Mapping[MessageTraffic, str], logs: Logs
+) -> tuple[list[MonitorEntry], dict[Values, str], list[str]]:
     """Also the names of the signals that are no checksum or counter, and a warning of each kind."""
-    entries: list[Entry] = []
+    entries: list[MonitorEntry] = []
     references: dict[Values, str] = {}
     warnings: defaultdict[str, list[str]] = defaultdict(list)
     for trial in evidence.trials:
@@ -94,7 +94,7 @@ def _message_entries(
     return entries, references, summaries
 
 
-def _names(messages: Sequence[Traffic], buses: Buses) -> dict[Traffic, str]:
+def _names(messages: Sequence[MessageTraffic], buses: Buses) -> dict[MessageTraffic, str]:
     """How a monitor file names each message."""
     # By channel and name, the message that the name stands for.
     layouts: dict[tuple[str, str], Message] = {
@@ -118,7 +118,7 @@ def _signal_name(message: str, signal: str) -> str | None:
     return name if "." not in signal and len(name) <= MAX_NAME else None
 
 
-def _pauses(logs: Logs, ignition: Ignition | None, timeouts: Mapping[Traffic, Timeout]) -> Iterator[str]:
+def _pauses(logs: Logs, ignition: Ignition | None, timeouts: Mapping[MessageTraffic, LearnedTimeout]) -> Iterator[str]:
     """Those at which `check` cannot tell that the bus was meant to be silent."""
     all_switched = all(timeout.ignition or timeout.unexplained for timeout in timeouts.values())
     pauses = [
@@ -134,7 +134,7 @@ def _pauses(logs: Logs, ignition: Ignition | None, timeouts: Mapping[Traffic, Ti
         )
 
 
-def _wrong_lengths(trials: Sequence[Trial], buses: Buses) -> Iterator[str]:
+def _wrong_lengths(trials: Sequence[MessageTrial], buses: Buses) -> Iterator[str]:
     for channel, bus in buses.items():
         known = [trial for trial in trials if trial.traffic.known and trial.traffic.channel == channel]
         if wrong := [trial.traffic for trial in known if trial.misfits > believable_faults(trial.traffic.frames)]:
@@ -151,7 +151,7 @@ def _wrong_lengths(trials: Sequence[Trial], buses: Buses) -> Iterator[str]:
             )
 
 
-def _idle_ignition(sources: Sequence[Source]) -> list[str]:
+def _idle_ignition(sources: Sequence[IgnitionCandidate]) -> list[str]:
     """A signal that is named like an ignition, but was not seen to switch anything."""
     named = max(sources, key=lambda source: source.name_rank, default=None)
     if not named or not named.name_rank:

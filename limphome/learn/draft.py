@@ -10,7 +10,7 @@ from typing import Any
 from limphome.errors import InputError
 from limphome.files.tomlfile import MAX_TOML_BYTES
 from limphome.learn.buses import Buses
-from limphome.learn.entries import Entry, counted, literal, prose, time_text
+from limphome.learn.entries import MonitorEntry, counted, literal, prose, time_text
 from limphome.learn.logs import Logs
 from limphome.spec.monitor_file import MAX_MONITORS, VERSION
 
@@ -44,7 +44,7 @@ class Draft:
         drives: int,
         ignition: dict[str, Any] | None,
         head: str,
-        entries: list[Entry],
+        entries: list[MonitorEntry],
         warnings: list[str],
     ) -> None:
         self.logs = logs
@@ -70,7 +70,7 @@ class Draft:
             active += [entry] * is_on
         return Learned("\n".join(texts), {entry.title for entry in active}, self._counts(active))
 
-    def _counts(self, active: list[Entry]) -> dict[str, int]:
+    def _counts(self, active: list[MonitorEntry]) -> dict[str, int]:
         def having(*keys: str) -> int:
             return sum(any(entry.keys.get(key) for key in keys) for entry in active)
 
@@ -85,11 +85,11 @@ class Draft:
         }
 
 
-def _standing(entry: Entry) -> int:
+def _standing(entry: MonitorEntry) -> int:
     return 1 if entry.validated else 2 if entry.suggestion else 0
 
 
-def _fitting(entries: list[Entry], room_bytes: int) -> list[Entry]:
+def _fitting(entries: list[MonitorEntry], room_bytes: int) -> list[MonitorEntry]:
     names: set[str] = set()
     for number, entry in enumerate(entries):
         entry.title = title = entry.title[:MAX_NAME]

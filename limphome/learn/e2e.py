@@ -8,7 +8,7 @@ from typing import Any
 
 from limphome.learn.checksums import MIN_BITS_COMMON_CRC, MIN_PAYLOADS_NAMED, MIN_PAYLOADS_WIDE
 from limphome.learn.fitting import MIN_AGREEING_SHARE, checksum_places, independent_bits
-from limphome.learn.traffic import Traffic
+from limphome.learn.traffic import MessageTraffic
 from limphome.monitor.e2e import Profile
 from limphome.monitor.verdict import CHECKSUM, LENGTH
 from limphome.spec.bit_positions import Bits, byte_bits
@@ -33,7 +33,7 @@ class E2EGuess:
         bits = byte_bits(self.keys.get("offset", 0) + _COUNTER_BYTE[profile])
         return (bits, 256) if 4 <= profile <= 7 else (bits[:4], 15 if profile in (1, 11) else 16)
 
-    def build(self, traffic: Traffic) -> Profile:
+    def build(self, traffic: MessageTraffic) -> Profile:
         message = replace(traffic.message, length=max(traffic.lengths))
         profile: Profile = E2ETable.model_validate(self.keys).lower(message, traffic.frame_id).build()
         return profile
@@ -43,7 +43,7 @@ def intact(profile: Profile, data: bytes) -> bool:
     return profile.check(data) not in (LENGTH, CHECKSUM)
 
 
-def guess_profiles(messages: Sequence[Traffic]) -> dict[Traffic, E2EGuess]:
+def guess_profiles(messages: Sequence[MessageTraffic]) -> dict[MessageTraffic, E2EGuess]:
     """The profile of each message that has a proved one."""
     guesses = {traffic: next(_guesses(traffic), None) for traffic in messages}
     # While only the counter changes, any 16 CRCs have their data ids. A CRC that the database names is then taken to
@@ -56,7 +56,7 @@ def guess_profiles(messages: Sequence[Traffic]) -> dict[Traffic, E2EGuess]:
     }
 
 
-def _guesses(traffic: Traffic) -> Iterator[E2EGuess]:
+def _guesses(traffic: MessageTraffic) -> Iterator[E2EGuess]:
     for guess in _candidates(traffic):
         try:
             profile = guess.build(traffic)
@@ -66,7 +66,7 @@ def _guesses(traffic: Traffic) -> Iterator[E2EGuess]:
             yield guess
 
 
-def _candidates(traffic: Traffic) -> Iterator[E2EGuess]:
+def _candidates(traffic: MessageTraffic) -> Iterator[E2EGuess]:
     if stated := e2e_from_database(traffic.message):
         yield E2EGuess(stated.model_dump(exclude_defaults=True), stated=True)
     payloads = traffic.payloads
@@ -86,7 +86,9 @@ def _candidates(traffic: Traffic) -> Iterator[E2EGuess]:
             yield from _with_ids_by_counter(traffic, place, payloads)
 
 
-def _with_ids_by_counter(traffic: Traffic, place: dict[str, int], payloads: Sequence[bytes]) -> Iterator[E2EGuess]:
+def _with_ids_by_counter(
+    traffic: MessageTraffic, place: dict[str, int], payloads: Sequence[bytes]
+) -> Iterator[E2EGuess]:
     """The 8-bit profiles whose data id depends on the counter. The others are a plain CRC and a counter."""
     index = place.get("offset", 0) + 1
     groups = [[data for data in payloads if data[index] % 16 == counter] for counter in range(16)]
@@ -106,7 +108,7 @@ def _with_ids_by_counter(traffic: Traffic, place: dict[str, int], payloads: Sequ
             yield E2EGuess(keys | {"data_id": high | low})
 
 
-def _solve(traffic: Traffic, keys: dict[str, Any], payloads: Sequence[bytes], id_bits: range) -> int:
+def _solve(traffic: MessageTraffic, keys: dict[str, Any], payloads: Sequence[bytes], id_bits: range) -> int:
     """The data id, made of these bits, that gives most of the first few payloads their CRC."""
     profiles = {
         data_id: E2EGuess(keys | {"data_id": data_id}).build(traffic) for data_id in (0, *(1 << bit for bit in id_bits))

@@ -11,7 +11,7 @@ _HEXADECIMAL = ("constant", "xorout", "poly", "suffix", "data_id", "data_ids")
 
 
 @dataclass(eq=False)
-class Entry:
+class MonitorEntry:
     """A `[[monitor]]`, which is named `title`.
 
     A `suggestion` is commented out, but one that is `validated` can be turned on.

@@ -11,10 +11,10 @@ from limphome.learn.counters import CounterSearch, Moves
 from limphome.learn.drives import Drives
 from limphome.learn.e2e import E2EGuess, guess_profiles, intact
 from limphome.learn.logs import Logs
-from limphome.learn.signals import Batch, Pair, Values, likely_pairs, measurable, pack
-from limphome.learn.timeouts import Timeout
+from limphome.learn.signals import MessageBatch, SignalPair, Values, likely_pairs, measurable, pack
+from limphome.learn.timeouts import LearnedTimeout
 from limphome.learn.timing import round_up_us
-from limphome.learn.traffic import Survey, Traffic, believable_faults
+from limphome.learn.traffic import MessageTraffic, TrafficSurvey, believable_faults
 from limphome.monitor.verdict import NOT_TESTED, PASSED
 from limphome.spec.stated import stated_protection
 
@@ -24,7 +24,7 @@ _MIN_RATE_WINDOW_US = 100_000
 _TICK_US = 1000
 
 
-def proved_lengths(traffic: Traffic) -> list[int]:
+def proved_lengths(traffic: MessageTraffic) -> list[int]:
     """The lengths that the message has; none if the traffic does not tell. Any others are faults."""
     seen, stated = traffic.lengths, traffic.message.length if traffic.known else None
     if max(seen) > FD_LENGTHS[-1]:
@@ -36,11 +36,11 @@ def proved_lengths(traffic: Traffic) -> list[int]:
     return sorted(seen) if all(count >= least or length == stated for length, count in seen.items()) else []
 
 
-class Trial:
+class MessageTrial:
     """The guesses about one message, and how they fare."""
 
     def __init__(
-        self, traffic: Traffic, timeout: Timeout | None, checksum: Guess | None, profile: E2EGuess | None
+        self, traffic: MessageTraffic, timeout: LearnedTimeout | None, checksum: Guess | None, profile: E2EGuess | None
     ) -> None:
         self.traffic = traffic
         self.timeout = timeout
@@ -60,7 +60,7 @@ class Trial:
         window_us = round_up_us(max(_MIN_RATE_WINDOW_US, timeout.period_us if timeout else 0))
         self.values = [Values(traffic, signal, window_us) for signal in traffic.message.signals if measurable(signal)]
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: MessageBatch) -> None:
         fitting = [data for data in batch.payloads if len(data) in self.lengths or not self.lengths]
         if self._valid:
             self.checksum_errors += len(fitting) - sum(map(self._valid, fitting))
@@ -79,7 +79,7 @@ class Trial:
         for values in self.values:
             values.restart()
 
-    def _count(self, batch: Batch) -> None:
+    def _count(self, batch: MessageBatch) -> None:
         """As in the engine, a counter may go on from anywhere after a timeout."""
         timeout, begin = self.timeout, 0
         limit_us = timeout.limit_us + _TICK_US if timeout and not timeout.unexplained else math.inf
@@ -107,16 +107,18 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Evidence:
-    trials: list[Trial]
-    pairs: list[Pair]
+class TrafficEvidence:
+    trials: list[MessageTrial]
+    pairs: list[SignalPair]
 
 
-def gather(logs: Logs, survey: Survey, timeouts: Mapping[Traffic, Timeout], drives: Drives) -> Evidence:
+def gather(
+    logs: Logs, survey: TrafficSurvey, timeouts: Mapping[MessageTraffic, LearnedTimeout], drives: Drives
+) -> TrafficEvidence:
     in_one_frame = [traffic for traffic in survey.messages if max(traffic.lengths) <= FD_LENGTHS[-1]]
     checksums, profiles = guess_checksums(in_one_frame), guess_profiles(in_one_frame)
     trials = {
-        traffic: Trial(traffic, timeouts.get(traffic), checksums.get(traffic), profiles.get(traffic))
+        traffic: MessageTrial(traffic, timeouts.get(traffic), checksums.get(traffic), profiles.get(traffic))
         for traffic in survey.messages
     }
     pairs = likely_pairs([values for trial in trials.values() for values in trial.values], survey.snapshots)
@@ -129,17 +131,17 @@ def gather(logs: Logs, survey: Survey, timeouts: Mapping[Traffic, Timeout], driv
             pair.restart()
         for part, batches in _batches(frames, routes, drives):
             for trial in paired | batches.keys():
-                trial.add(batches.get(trial) or Batch(part))
+                trial.add(batches.get(trial) or MessageBatch(part))
             for pair in pairs:
                 pair.update(part)
-    return Evidence(list(trials.values()), pairs)
+    return TrafficEvidence(list(trials.values()), pairs)
 
 
 def _batches(
-    frames: Iterable[Frame], routes: Mapping[tuple[str, int], Trial], drives: Drives
-) -> Iterator[tuple[int, dict[Trial, Batch]]]:
+    frames: Iterable[Frame], routes: Mapping[tuple[str, int], MessageTrial], drives: Drives
+) -> Iterator[tuple[int, dict[MessageTrial, MessageBatch]]]:
     """The frames by message, a limited number at a time and with their part's number."""
-    batches: dict[Trial, Batch] = {}
+    batches: dict[MessageTrial, MessageBatch] = {}
     part, end_us = 0, -math.inf
     for number, (time_us, channel, frame_id, data) in enumerate(frames):
         if time_us >= end_us or number % _BATCH_FRAMES == 0:
@@ -148,7 +150,7 @@ def _batches(
             batches = {}
             part, end_us = drives.part_at(time_us)
         if trial := routes.get((channel, frame_id)):
-            batch = batches.get(trial) or batches.setdefault(trial, Batch(part))
+            batch = batches.get(trial) or batches.setdefault(trial, MessageBatch(part))
             batch.numbers.append(number)
             batch.times_us.append(time_us)
             batch.payloads.append(data)

@@ -14,7 +14,7 @@ from typing import Any
 from limphome.dbc import Message
 from limphome.learn.bit_positions import named_places
 from limphome.learn.counters import COUNTER_NAME
-from limphome.learn.traffic import Traffic
+from limphome.learn.traffic import MessageTraffic
 from limphome.monitor.slot import Slot
 from limphome.spec.bit_positions import Bits, byte_bits, format_ranges, parse_ranges
 from limphome.spec.protection import CHECKSUM_NAME, ChecksumTable
@@ -59,7 +59,7 @@ def checksum_places(message: Message) -> list[Bits]:
     ]
 
 
-def fits(traffic: Traffic, *, any_poly: bool = False) -> Iterator[Fit]:
+def fits(traffic: MessageTraffic, *, any_poly: bool = False) -> Iterator[Fit]:
     """Every shape that fits. With `any_poly`, those of the 8-bit CRCs that are not common instead."""
     payloads, length = traffic.payloads, traffic.usual_length
     named = [bits for bits in checksum_places(traffic.message) if max(bits) < 8 * length]

@@ -13,7 +13,7 @@ from limphome.dbc import Signal
 from limphome.errors import InputError, unknown
 from limphome.learn.logs import Logs, Stretch
 from limphome.learn.timing import PERIODS_IN_TIMEOUT, Absence, Timing
-from limphome.learn.traffic import Traffic
+from limphome.learn.traffic import MessageTraffic
 
 NO_IGNITION = "none"
 MAX_STARTUP_US = 10 * 10**6
@@ -44,11 +44,11 @@ class Switching:
 
 
 @dataclass(frozen=True)
-class Source:
+class IgnitionCandidate:
     """A signal that may be the ignition, under the name that the monitor file has for it."""
 
     reference: str
-    traffic: Traffic
+    traffic: MessageTraffic
     signal: Signal
 
     @property
@@ -64,7 +64,9 @@ class Source:
 class Ignition:
     """It is on while the source's raw value is within `band`. If its name or the user says so, it is `trusted`."""
 
-    def __init__(self, source: Source, band: tuple[int, int], logs: Logs, period_us: float, *, given: bool) -> None:
+    def __init__(
+        self, source: IgnitionCandidate, band: tuple[int, int], logs: Logs, period_us: float, *, given: bool
+    ) -> None:
         self.source = source
         self.band = band
         self.given = given
@@ -106,7 +108,9 @@ class Ignition:
     def is_off_at_end(self, stretch: Stretch) -> bool:
         return bool(self.edges[stretch]) and not self.edges[stretch][-1][1]
 
-    def switchings(self, traffic: Traffic, timing: Timing, *, as_proof: bool = False) -> dict[Absence, Switching]:
+    def switchings(
+        self, traffic: MessageTraffic, timing: Timing, *, as_proof: bool = False
+    ) -> dict[Absence, Switching]:
         """The message's absences that come from switching off. With none, it needs no enable condition.
 
         To serve `as_proof` that a signal is the ignition, the message must follow it closely.
@@ -124,7 +128,9 @@ class Ignition:
                     found[end] = switching
         return found
 
-    def _goes_along(self, traffic: Traffic, timing: Timing, found: Mapping[Absence, Switching], closely: bool) -> bool:
+    def _goes_along(
+        self, traffic: MessageTraffic, timing: Timing, found: Mapping[Absence, Switching], closely: bool
+    ) -> bool:
         """Any flag has some value while a message is away. A cause stops the message each time that it goes off."""
         near_us = (_MAX_LEAD_US if closely else _MAX_RUN_ON_US) + timing.period_us
         stops = sum(each.lead_us is not None and abs(each.lead_us) <= near_us for each in found.values())
@@ -174,7 +180,7 @@ def _plain(number: float) -> float:
 
 
 def find_ignition(
-    sources: Sequence[Source], timings: Mapping[Traffic, Timing], logs: Logs, given: str | None
+    sources: Sequence[IgnitionCandidate], timings: Mapping[MessageTraffic, Timing], logs: Logs, given: str | None
 ) -> Ignition | None:
     """The best named signal that explains the absences of most messages. `given` is the user's SIGNAL[=VALUE]."""
     if given == NO_IGNITION:
@@ -202,7 +208,7 @@ def find_ignition(
     return best[1] if best else None
 
 
-def _bands(sources: Sequence[Source]) -> Iterator[tuple[Source, tuple[int, int]]]:
+def _bands(sources: Sequence[IgnitionCandidate]) -> Iterator[tuple[IgnitionCandidate, tuple[int, int]]]:
     for source in sources:
         values = source.values
         for band in combinations_with_replacement(values, 2):
@@ -210,14 +216,14 @@ def _bands(sources: Sequence[Source]) -> Iterator[tuple[Source, tuple[int, int]]
                 yield source, band
 
 
-def _may_be_on(source: Source, band: tuple[int, int]) -> bool:
+def _may_be_on(source: IgnitionCandidate, band: tuple[int, int]) -> bool:
     """A value that is named "off" is not, and nor is 0 of an ignition, unless the database says so."""
     names = {raw: name.casefold().strip() for raw, name in source.signal.choices.items() if band[0] <= raw <= band[1]}
     off_at_zero = source.name_rank == len(_NAMES) and band[0] <= 0 <= band[1] and 0 not in names
     return "off" not in names.values() and not off_at_zero
 
 
-def _given_bands(given: str, sources: Sequence[Source]) -> list[tuple[Source, tuple[int, int]]]:
+def _given_bands(given: str, sources: Sequence[IgnitionCandidate]) -> list[tuple[IgnitionCandidate, tuple[int, int]]]:
     name, equals, value = (part.strip() for part in given.partition("="))
     source = next((source for source in sources if source.reference == name), None)
     if source is None:

@@ -6,11 +6,11 @@ from dataclasses import replace
 from limphome.dbc.j1939.lengths import varies_in_length
 from limphome.files.units import format_duration
 from limphome.learn.counters import judge_steps
-from limphome.learn.entries import Entry, counted, time_text
-from limphome.learn.evidence import Trial
+from limphome.learn.entries import MonitorEntry, counted, time_text
+from limphome.learn.evidence import MessageTrial
 from limphome.learn.fitting import checksum_places
 from limphome.learn.logs import Logs
-from limphome.learn.timeouts import Timeout
+from limphome.learn.timeouts import LearnedTimeout
 from limphome.learn.timing import Absence
 from limphome.learn.traffic import believable_faults
 
@@ -22,12 +22,12 @@ _MAX_CORRUPT_SHARE = 0.01
 class MessageEntry:
     """`entry` is None if nothing is proved. `protection_bits` hold no measurement. `warnings` are by their kind."""
 
-    def __init__(self, trial: Trial, reference: str, logs: Logs) -> None:
+    def __init__(self, trial: MessageTrial, reference: str, logs: Logs) -> None:
         self._trial = trial
         self._traffic = traffic = trial.traffic
         self._reference = reference
         self._logs = logs
-        self._entry = entry = Entry("message", reference)
+        self._entry = entry = MonitorEntry("message", reference)
         self._by_default = False  # whether it has a check that takes no key
         self.warnings: dict[str, str] = {}
         self.protection_bits = {bit for bits in checksum_places(traffic.message) for bit in bits}
@@ -186,7 +186,7 @@ class MessageEntry:
         self.protection_bits.update(counter.bits)
 
 
-def add_enable(entry: Entry, timeouts: Iterable[Timeout | None], evidence: str = "") -> None:
+def add_enable(entry: MonitorEntry, timeouts: Iterable[LearnedTimeout | None], evidence: str = "") -> None:
     """If one of these messages is switched off with the ignition, the monitor is too."""
     switched = [(each.enable_delay_us, each.ignition) for each in timeouts if each and each.ignition]
     if switched:

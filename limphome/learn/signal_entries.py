@@ -8,15 +8,15 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from limphome.dbc import Signal
 from limphome.files.units import format_duration
 from limphome.learn.drives import Drives
-from limphome.learn.entries import Entry, counted
+from limphome.learn.entries import MonitorEntry, counted
 from limphome.learn.message_entry import add_enable
-from limphome.learn.signals import Pair, Values, writable
-from limphome.learn.timeouts import Timeout
-from limphome.learn.traffic import Traffic
+from limphome.learn.signals import SignalPair, Values, writable
+from limphome.learn.timeouts import LearnedTimeout
+from limphome.learn.traffic import MessageTraffic
 from limphome.learn.validation import (
     DRIVES_FOR_A_SPAN,
     LIMIT_MARGIN,
-    Outcome,
+    TriedLimits,
     agreement_rule,
     joined,
     range_rule,
@@ -34,13 +34,15 @@ class SignalEntries:
     track that has seen no new object in the logs is not taken to be steadier than the others.
     """
 
-    def __init__(self, references: Mapping[Values, str], timeouts: Mapping[Traffic, Timeout], drives: Drives) -> None:
+    def __init__(
+        self, references: Mapping[Values, str], timeouts: Mapping[MessageTraffic, LearnedTimeout], drives: Drives
+    ) -> None:
         self._references = references
         self._timeouts = timeouts
         self._drives = drives
         self._analogue = [values for values in references if values.analogue]
 
-    def stated_ranges(self) -> Iterator[Entry]:
+    def stated_ranges(self) -> Iterator[MonitorEntry]:
         """The database's ranges that can trip and have held."""
         stated = [values for values in self._references if values.count and _has_range(values.signal)]
         failed = [values for values in stated if not _within(values.signal, values.least, values.greatest)]
@@ -65,14 +67,14 @@ class SignalEntries:
                 low, high = _with_room(values)
                 if (low, high) != limits:
                     evidence = f"the database's range with room, since {self._references[witness]} left its own"
-            entry = Entry("range", self._references[values], suggestion=bool(doubts))
+            entry = MonitorEntry("range", self._references[values], suggestion=bool(doubts))
             entry.add("signal", self._references[values], _seen(values))
             entry.add("min", low, evidence)
             entry.add("max", high, next(iter(doubts), ""))
             add_enable(entry, [self._timeouts.get(values.traffic)])
             yield entry
 
-    def observed(self) -> Iterator[Entry]:
+    def observed(self) -> Iterator[MonitorEntry]:
         """Limits and rates with which the logs pass."""
         ranges = self._with_namesakes({values: self._try_range(values) for values in self._analogue})
         periodic = [values for values in self._analogue if values.traffic in self._timeouts]
@@ -82,7 +84,7 @@ class SignalEntries:
             if outcome := ranges[values]:
                 low, high = values.physical_limits()
                 margin = LIMIT_MARGIN * (high - low)
-                entry = Entry("range", f"{reference} observed")
+                entry = MonitorEntry("range", f"{reference} observed")
                 entry.add("signal", reference, _seen(values))
                 entry.add("min", _rounded(low - margin, margin, ROUND_FLOOR))
                 entry.add("max", _rounded(high + margin, margin, ROUND_CEILING))
@@ -92,14 +94,14 @@ class SignalEntries:
                 change, limit = (
                     abs(signal.scale) * seen.worst for seen in (joined(values.parts.values()), outcome.limits)
                 )
-                entry = Entry("rate", f"{reference} rate")
+                entry = MonitorEntry("rate", f"{reference} rate")
                 entry.add("signal", reference)
                 evidence = f"moved by at most {_quantity(change, values)} in a window"
                 entry.add("max_change", _rounded(limit, limit, ROUND_CEILING), evidence)
                 entry.add("window", format_duration(values.window_us))
                 yield self._suggested(entry, outcome.doubt, values)
 
-    def agreements(self, pairs: Sequence[Pair]) -> Iterator[Entry]:
+    def agreements(self, pairs: Sequence[SignalPair]) -> Iterator[MonitorEntry]:
         analogue, outcomes = set(self._analogue), {}
         for pair in pairs:
             step = max(abs(side.signal.scale) * (not side.signal.is_float) for side in pair.sides)
@@ -116,28 +118,28 @@ class SignalEntries:
             for side in pair.sides:
                 if not doubt and _kin(side.signal) in alone:
                     doubt = f"it may be chance, as {self._references[alone[_kin(side.signal)]]} agrees with nothing"
-            entry = Entry("plausibility", " agrees with ".join(names))
+            entry = MonitorEntry("plausibility", " agrees with ".join(names))
             entry.add("signals", names, _seen(pair.sides[0]))
             evidence = f"differed by at most {_quantity(joined(pair.parts.values()).worst, pair.sides[0])}"
             entry.add("tolerance", _rounded(tolerance, tolerance, ROUND_CEILING) if tolerance else 0, evidence)
             yield self._suggested(entry, doubt, *pair.sides)
 
-    def _try_range(self, values: Values) -> Outcome | None:
+    def _try_range(self, values: Values) -> TriedLimits | None:
         outcome = try_rule(range_rule, values.parts)
         moving = sum(seen.span > 0 for seen in values.parts.values())
         if outcome and not outcome.doubt and (self._drives.halved or moving < DRIVES_FOR_A_SPAN):
-            return Outcome(outcome.limits, f"it held, but a range takes {DRIVES_FOR_A_SPAN} drives of like length")
+            return TriedLimits(outcome.limits, f"it held, but a range takes {DRIVES_FOR_A_SPAN} drives of like length")
         return outcome
 
-    def _with_namesakes(self, outcomes: dict[Values, Outcome | None]) -> dict[Values, Outcome | None]:
+    def _with_namesakes(self, outcomes: dict[Values, TriedLimits | None]) -> dict[Values, TriedLimits | None]:
         failed = {_kin(values.signal): values for values, each in outcomes.items() if not each or each.doubt}
         return outcomes | {
-            values: Outcome(each.limits, f"it held, but not for {self._references[failed[_kin(values.signal)]]}")
+            values: TriedLimits(each.limits, f"it held, but not for {self._references[failed[_kin(values.signal)]]}")
             for values, each in outcomes.items()
             if each and not each.doubt and _kin(values.signal) in failed
         }
 
-    def _suggested(self, entry: Entry, doubt: str, *signals: Values) -> Entry:
+    def _suggested(self, entry: MonitorEntry, doubt: str, *signals: Values) -> MonitorEntry:
         entry.suggestion = entry.validated = True
         add_enable(entry, [self._timeouts.get(values.traffic) for values in signals])
         if doubt:
@@ -145,7 +147,7 @@ class SignalEntries:
         return entry
 
 
-def _try_rate(values: Values, observed_range: Outcome | None) -> Outcome | None:
+def _try_rate(values: Values, observed_range: TriedLimits | None) -> TriedLimits | None:
     """Until several drives agree on the signal's span, it is taken to be all that the signal can carry."""
     signal = values.signal
     if observed_range and not observed_range.doubt:
@@ -157,7 +159,7 @@ def _try_rate(values: Values, observed_range: Outcome | None) -> Outcome | None:
     if _has_range(signal):
         return try_rule(rate_rule(((signal.maximum or 0) - (signal.minimum or 0)) / abs(signal.scale)), values.parts)
     outcome = try_rule(rate_rule(None), values.parts)
-    return outcome and Outcome(outcome.limits, outcome.doubt or "the database gives the signal no range")
+    return outcome and TriedLimits(outcome.limits, outcome.doubt or "the database gives the signal no range")
 
 
 def _with_room(values: Values) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from limphome.dbc import Message, Signal
-from limphome.learn.traffic import Traffic
+from limphome.learn.traffic import MessageTraffic
 
 _MIN_ANALOGUE_VALUES = 16
 _MAX_PAIRS = 100
@@ -20,7 +20,7 @@ AGREEING_SHARE = 0.2
 
 
 @dataclass
-class Batch:
+class MessageBatch:
     """Some frames of one message, all of one part of the logs. `numbers` count the frames of all messages."""
 
     part: int
@@ -67,7 +67,7 @@ def _measurement(message: Message, signal: Signal, data: bytes) -> float | None:
 class Values:
     """One signal, in raw units. In each of `parts`, `worst` bounds its change within any `window_us`."""
 
-    def __init__(self, traffic: Traffic, signal: Signal, window_us: int) -> None:
+    def __init__(self, traffic: MessageTraffic, signal: Signal, window_us: int) -> None:
         self.traffic = traffic
         self.signal = signal
         self.window_us = window_us
@@ -102,7 +102,7 @@ class Values:
         """The next value does not follow from the last."""
         self._windows.clear()
 
-    def add(self, batch: Batch, packed: Sequence[int]) -> None:
+    def add(self, batch: MessageBatch, packed: Sequence[int]) -> None:
         """`packed` has each payload as a little-endian number times 256, plus its length."""
         mask = self._mask << 8 | 0xFF
         keys = [number & mask for number in packed]
@@ -148,7 +148,7 @@ def pack(payloads: Sequence[bytes]) -> list[int]:
     return [int.from_bytes(data, "little") << 8 | len(data) for data in payloads]
 
 
-class Pair:
+class SignalPair:
     """In each of `parts`, the physical values of the first signal, and the `worst` difference from the second."""
 
     def __init__(self, one: Values, other: Values) -> None:
@@ -176,20 +176,20 @@ class Pair:
             self.parts[part] = seen.joined(self.parts.get(part, seen))
 
 
-def likely_pairs(signals: Sequence[Values], snapshots: Sequence[dict[Traffic, bytes]]) -> list[Pair]:
+def likely_pairs(signals: Sequence[Values], snapshots: Sequence[dict[MessageTraffic, bytes]]) -> list[SignalPair]:
     """Pairs that agree in the snapshots, the closest first. No pair follows from the others."""
     groups = {values: {values} for values in signals}
-    pairs: list[Pair] = []
+    pairs: list[SignalPair] = []
     for _, one, other in sorted(_close(signals, snapshots), key=lambda close: close[0]):
         if groups[one] is not groups[other] and len(pairs) < _MAX_PAIRS:
             joined = groups[one] | groups[other]
             groups.update(dict.fromkeys(joined, joined))
-            pairs.append(Pair(one, other))
+            pairs.append(SignalPair(one, other))
     return pairs
 
 
 def _close(
-    signals: Sequence[Values], snapshots: Sequence[dict[Traffic, bytes]]
+    signals: Sequence[Values], snapshots: Sequence[dict[MessageTraffic, bytes]]
 ) -> Iterator[tuple[float, Values, Values]]:
     courses = []
     for values in signals:

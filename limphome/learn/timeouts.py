@@ -8,7 +8,7 @@ from itertools import accumulate
 from limphome.learn.ignition import MAX_STARTUP_US, Ignition, Switching
 from limphome.learn.logs import MIN_PAUSE_US
 from limphome.learn.timing import PERIODS_IN_TIMEOUT, Absence, Timing, round_up_us
-from limphome.learn.traffic import Traffic
+from limphome.learn.traffic import MessageTraffic
 
 # What was seen of a gap or a delay is allowed this many times over.
 _ROOM = 2
@@ -20,7 +20,7 @@ _USUAL_START_US = 500_000
 
 
 @dataclass
-class Timeout:
+class LearnedTimeout:
     """It is in force unless the message has an `unexplained` absence. With `ignition` it needs an enable condition.
 
     `dropout` is the longest absence that it allows. It will report the `pauses`, at which most of the bus was silent.
@@ -41,7 +41,9 @@ class Timeout:
         return round_up_us(_ROOM * self.late_us)
 
 
-def find_timeouts(timings: Mapping[Traffic, Timing], ignition: Ignition | None) -> dict[Traffic, Timeout]:
+def find_timeouts(
+    timings: Mapping[MessageTraffic, Timing], ignition: Ignition | None
+) -> dict[MessageTraffic, LearnedTimeout]:
     silences = {channel: _Silence(timings, channel) for channel in {traffic.channel for traffic in timings}}
     found = {traffic: _timeout(traffic, each, ignition, silences[traffic.channel]) for traffic, each in timings.items()}
     return {traffic: timeout for traffic, timeout in found.items() if timeout.limit_us <= _MAX_TIMEOUT_US}
@@ -50,7 +52,7 @@ def find_timeouts(timings: Mapping[Traffic, Timing], ignition: Ignition | None) 
 class _Silence:
     """How much of a channel's periodic traffic was away at each time."""
 
-    def __init__(self, timings: Mapping[Traffic, Timing], channel: str) -> None:
+    def __init__(self, timings: Mapping[MessageTraffic, Timing], channel: str) -> None:
         own = [timing for traffic, timing in timings.items() if traffic.channel == channel]
         self._rate = sum(1 / timing.period_us for timing in own)
         steps = sorted(
@@ -68,9 +70,9 @@ class _Silence:
         return self._away[index] > 0.501 * self._rate
 
 
-def _timeout(traffic: Traffic, timing: Timing, ignition: Ignition | None, silence: _Silence) -> Timeout:
+def _timeout(traffic: MessageTraffic, timing: Timing, ignition: Ignition | None, silence: _Silence) -> LearnedTimeout:
     switchings = ignition.switchings(traffic, timing) if ignition else {}
-    timeout = Timeout(timing.period_us, timing.usual_gap_us)
+    timeout = LearnedTimeout(timing.period_us, timing.usual_gap_us)
     others: list[Absence] = []
     for absence in timing.absences:
         if absence not in switchings:
@@ -110,7 +112,7 @@ def _is_pause(absence: Absence, silence: _Silence) -> bool:
     return not at_end_of_log and absence.length_us >= MIN_PAUSE_US and silence.shares(absence)
 
 
-def _enable(timeout: Timeout, ignition: Ignition, switchings: list[Switching], *, is_own: bool) -> None:
+def _enable(timeout: LearnedTimeout, ignition: Ignition, switchings: list[Switching], *, is_own: bool) -> None:
     """The timeout must outlast the time that the ignition's signal takes to say "off"."""
     timeout.ignition = ignition
     lead_us = max((each.lead_us for each in switchings if each.lead_us is not None), default=timeout.period_us)

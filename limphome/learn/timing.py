@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import accumulate
 
 from limphome.learn.logs import Logs, Stretch
-from limphome.learn.traffic import GapClass, Traffic, gap_class
+from limphome.learn.traffic import GapClass, MessageTraffic, gap_class
 
 PERIODS_IN_TIMEOUT = 3
 # A gap may be off the period by this share; so many gaps must be that near; they must fill this share of the time.
@@ -49,7 +49,7 @@ class Timing:
         return [each for each in self.absences if each.opens or each.closes or each.length_us >= _MIN_OUTAGE_US]
 
 
-def find_timing(traffic: Traffic, logs: Logs) -> Timing | None:
+def find_timing(traffic: MessageTraffic, logs: Logs) -> Timing | None:
     """None unless the message is periodic while it is sent."""
     period_us = _period_between_outages(traffic) or _period(traffic, list(traffic.gaps.values()), _PERIODIC)
     if not period_us:
@@ -71,7 +71,7 @@ def find_timing(traffic: Traffic, logs: Logs) -> Timing | None:
     return Timing(period_us, usual_us, sorted(long, key=lambda absence: absence.from_us))
 
 
-def _period_between_outages(traffic: Traffic) -> float | None:
+def _period_between_outages(traffic: MessageTraffic) -> float | None:
     """That of a message which is switched off at times, however long those are."""
     if not traffic.gaps:
         return None
@@ -87,7 +87,9 @@ def _period_between_outages(traffic: Traffic) -> float | None:
     return _period(traffic, [gaps for gaps in rest.values() if gaps.count], _PERIODIC[:-1])
 
 
-def _period(traffic: Traffic, classes: list[GapClass], tests: Sequence[tuple[float, int, float]]) -> float | None:
+def _period(
+    traffic: MessageTraffic, classes: list[GapClass], tests: Sequence[tuple[float, int, float]]
+) -> float | None:
     """Gaps weigh by their length, so that neither a burst nor an extra frame on an event sets the period."""
     span_us = sum(gaps.total_us for gaps in classes)
     if not span_us:

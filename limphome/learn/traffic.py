@@ -44,7 +44,7 @@ def gap_class(gap_us: int) -> int:
     return int(math.log2(gap_us + 1) * _GAP_CLASSES_PER_OCTAVE)
 
 
-class Traffic:
+class MessageTraffic:
     """What one message did. `message` is the database's if `known`, and else a stand-in without signals.
 
     No gap spans a pause. `spans` has the times of its first and last frame in each stretch in which it came.
@@ -110,20 +110,20 @@ class Traffic:
 
 
 @dataclass
-class Survey:
+class TrafficSurvey:
     """`routes` are by channel and id. `snapshots` hold the latest payloads at moments spread over the logs."""
 
-    routes: dict[tuple[str, int], Traffic] = field(default_factory=dict)
-    snapshots: list[dict[Traffic, bytes]] = field(default_factory=list)
+    routes: dict[tuple[str, int], MessageTraffic] = field(default_factory=dict)
+    snapshots: list[dict[MessageTraffic, bytes]] = field(default_factory=list)
 
     @cached_property
-    def messages(self) -> list[Traffic]:
+    def messages(self) -> list[MessageTraffic]:
         """By channel and id. Ask only after the last frame."""
         return sorted(set(self.routes.values()), key=lambda traffic: (traffic.channel, traffic.frame_id))
 
 
-def survey(logs: Logs, buses: Buses) -> Survey:
-    found = Survey(_routes(logs, buses))
+def survey(logs: Logs, buses: Buses) -> TrafficSurvey:
+    found = TrafficSurvey(_routes(logs, buses))
     routes, spacing, count = found.routes, 1, 0
     for stretch, frames in logs.read():
         for time_us, channel, frame_id, data in frames:
@@ -140,10 +140,10 @@ def survey(logs: Logs, buses: Buses) -> Survey:
     return found
 
 
-def _routes(logs: Logs, buses: Buses) -> dict[tuple[str, int], Traffic]:
+def _routes(logs: Logs, buses: Buses) -> dict[tuple[str, int], MessageTraffic]:
     """A J1939 stream is one message, whatever the priority in its id."""
     routes = {}
-    streams: dict[tuple[str, str | int], Traffic] = {}
+    streams: dict[tuple[str, str | int], MessageTraffic] = {}
     reassembled = any(log.observer.added for log in logs.all)
     for channel, bus in buses.items():
         for frame_id in bus.heard:
@@ -152,5 +152,5 @@ def _routes(logs: Logs, buses: Buses) -> dict[tuple[str, int], Traffic]:
                 continue
             layout = bus.find(frame_id)
             key = channel, stream_name(layout, frame_id) if layout and layout.j1939 else frame_id
-            routes[channel, frame_id] = streams.setdefault(key, Traffic(channel, frame_id, layout))
+            routes[channel, frame_id] = streams.setdefault(key, MessageTraffic(channel, frame_id, layout))
     return routes

@@ -22,14 +22,14 @@ Rule = Callable[[Seen], "Seen | None"]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TriedLimits:
     """`limits` come from all the parts. `doubt` says why they are not validated, and is empty if they are."""
 
     limits: Seen
     doubt: str
 
 
-def try_rule(rule: Rule, parts: Mapping[int, Seen]) -> Outcome | None:
+def try_rule(rule: Rule, parts: Mapping[int, Seen]) -> TriedLimits | None:
     """Leave out each part in turn, learn from the others, and hold the limits against the one that was left out."""
     limits = rule(joined(parts.values()))
     if limits is None:
@@ -38,10 +38,10 @@ def try_rule(rule: Rule, parts: Mapping[int, Seen]) -> Outcome | None:
         others = [other for part, other in parts.items() if part != left_out]
         learned = rule(joined(others)) if others else None
         if learned is None:
-            return Outcome(limits, "only one part of the data shows it")
+            return TriedLimits(limits, "only one part of the data shows it")
         if learned.joined(seen) != learned:
-            return Outcome(limits, "it failed on a part of the data that it was not learned from")
-    return Outcome(limits, "")
+            return TriedLimits(limits, "it failed on a part of the data that it was not learned from")
+    return TriedLimits(limits, "")
 
 
 def joined(parts: Iterable[Seen]) -> Seen:

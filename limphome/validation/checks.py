@@ -17,7 +17,7 @@ Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Evidence:
+class FinishedCampaign:
     """A finished campaign, and the folder of its files."""
 
     measurement: Measurement
@@ -29,7 +29,7 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckedFigure:
     """`allowed` is None where nothing is left to chance, and `measured` where limphome gave no figure."""
 
     label: str
@@ -56,12 +56,12 @@ class Check:
     label: str
     unit: str
     expected: float
-    read: Callable[[Evidence], float | None]
-    chance: Callable[[Evidence, float], Range] | None = None
+    read: Callable[[FinishedCampaign], float | None]
+    chance: Callable[[FinishedCampaign, float], Range] | None = None
 
-    def judge(self, evidence: Evidence, risk: float) -> Finding:
+    def judge(self, evidence: FinishedCampaign, risk: float) -> CheckedFigure:
         allowed = self.chance(evidence, risk) if self.chance else None
-        return Finding(self.label, self.unit, self.expected, self.read(evidence), allowed)
+        return CheckedFigure(self.label, self.unit, self.expected, self.read(evidence), allowed)
 
 
 def binomial_range(probability: float, trials: int, risk: float) -> Range:
@@ -80,11 +80,14 @@ def is_random(probability: float) -> bool:
 
 
 def share_check(
-    label: str, expected: float, read: Callable[[Evidence], float | None], trials: Callable[[Evidence], int]
+    label: str,
+    expected: float,
+    read: Callable[[FinishedCampaign], float | None],
+    trials: Callable[[FinishedCampaign], int],
 ) -> Check:
     """A share of independent trials. 0 and 100 % must be met exactly."""
 
-    def chance(evidence: Evidence, risk: float) -> Range:
+    def chance(evidence: FinishedCampaign, risk: float) -> Range:
         return binomial_range(expected, trials(evidence), risk)
 
     return Check(label, "%", expected, read, chance if is_random(expected) else None)

@@ -8,7 +8,7 @@ from importlib import resources
 import tomlkit
 
 from limphome.campaign import Coverage, Outcome
-from limphome.validation.checks import SHEET, Check, Evidence, Range, binomial_range, is_random, share_check
+from limphome.validation.checks import SHEET, Check, FinishedCampaign, Range, binomial_range, is_random, share_check
 
 CAMPAIGN, MONITORS = "campaign.toml", "monitors.toml"
 
@@ -34,11 +34,11 @@ class Mode:
         return self.dangerous * (1 - self.dc)
 
     def checks(self) -> Iterator[Check]:
-        def row(evidence: Evidence) -> Coverage:
+        def row(evidence: FinishedCampaign) -> Coverage:
             return evidence.measurement.modes[self.name]
 
         def of_all_runs(words: str, expected: float, counted: Sequence[Outcome]) -> Check:
-            def read(evidence: Evidence) -> float | None:
+            def read(evidence: FinishedCampaign) -> float | None:
                 found = row(evidence)
                 return sum(found.outcomes.get(each, 0) for each in counted) / found.runs if found.runs else None
 
@@ -111,7 +111,7 @@ class KnownSystem:
     def _totals(self) -> Iterator[Check]:
         random = sum(is_random(mode.residual_share) for mode in self.modes)
 
-        def chance(evidence: Evidence, risk: float) -> Range:
+        def chance(evidence: FinishedCampaign, risk: float) -> Range:
             low_fit = high_fit = 0.0
             for mode in self.modes:
                 runs = evidence.measurement.modes[mode.name].runs

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from limphome.report.blocks import Badge, Block, Listing, Note, Tile, Tiles, blocks_section
 from limphome.report.page import Section, write_page
-from limphome.validation.checks import RESULTS, Finding
+from limphome.validation.checks import RESULTS, CheckedFigure
 from limphome.validation.known import CAMPAIGN
-from limphome.validation.run import FAMILY_RISK, Trial, Validation, random_checks
+from limphome.validation.run import FAMILY_RISK, SystemTrial, Validation, random_checks
 from limphome.validation.systems import SYSTEMS
 
 HEADERS = ("Figure", "Expected", "Allowed", "Measured", "Result")
@@ -30,7 +30,7 @@ def figure(value: float | None, unit: str) -> str:
     return f"{scaled:,.0f} {unit}".strip() if abs(scaled) >= 1000 else f"{scaled:.4g} {unit}".strip()
 
 
-def cells(finding: Finding) -> tuple[str, str, str, str, Badge]:
+def cells(finding: CheckedFigure) -> tuple[str, str, str, str, Badge]:
     """A row under `HEADERS`."""
     unit = finding.unit
     allowed = " to ".join(figure(end, unit) for end in finding.allowed) if finding.allowed else "exactly that"
@@ -100,7 +100,7 @@ def _method() -> list[str]:
     ]
 
 
-def _section(trial: Trial) -> Section:
+def _section(trial: SystemTrial) -> Section:
     system = trial.system
     blocks: list[Block] = [Note(f"{system.shows}.", "good" if trial.agrees else "bad"), Note(system.derivation)]
     if trial.problem:

@@ -11,7 +11,7 @@ from limphome.campaign import run_campaign, store
 from limphome.campaign.session import MAX_JOBS
 from limphome.errors import InputError, unknown
 from limphome.files.output import refuse_existing, write_file
-from limphome.validation.checks import RESULTS, Evidence, Finding
+from limphome.validation.checks import RESULTS, CheckedFigure, FinishedCampaign
 from limphome.validation.known import CAMPAIGN, KnownSystem
 from limphome.validation.systems import SYSTEMS
 
@@ -20,11 +20,11 @@ REPORT = "report.html"
 
 
 @dataclass(frozen=True)
-class Trial:
+class SystemTrial:
     """One system's findings. `problem` says why limphome refused it, which is a disagreement too."""
 
     system: KnownSystem
-    findings: Sequence[Finding] = ()
+    findings: Sequence[CheckedFigure] = ()
     experiments: int = 0
     digest: str = ""
     problem: str = ""
@@ -50,7 +50,7 @@ class Validation:
 
     seed: int
     setup: Mapping[str, str]
-    trials: Sequence[Trial]
+    trials: Sequence[SystemTrial]
 
     @property
     def disagreeing(self) -> list[str]:
@@ -98,7 +98,7 @@ def validate(
     seed: int,
     jobs: int | None = None,
     overwrite: bool = False,
-    progress: Callable[[Trial], None] = lambda trial: None,
+    progress: Callable[[SystemTrial], None] = lambda trial: None,
 ) -> Validation:
     """Each system gets a subfolder. Raises InputError or SetupError."""
     # Later, this would pass for a system that limphome refused.
@@ -123,15 +123,15 @@ def validate(
     return Validation(seed, setup, trials)
 
 
-def _try(system: KnownSystem, folder: Path, seed: int, jobs: int | None, overwrite: bool) -> Trial:
+def _try(system: KnownSystem, folder: Path, seed: int, jobs: int | None, overwrite: bool) -> SystemTrial:
     with store.locked(folder / RESULTS):
         # A campaign would resume these, and the page must show what this installation measures now.
         (folder / RESULTS / store.FILE_NAME).unlink(missing_ok=True)
         campaign = write_system(system, folder, seed, overwrite=overwrite)
     try:
         measurement = run_campaign(campaign, folder / RESULTS, jobs=jobs)
-        evidence, risk = Evidence(measurement, folder), FAMILY_RISK / random_checks()
+        evidence, risk = FinishedCampaign(measurement, folder), FAMILY_RISK / random_checks()
         findings = [check.judge(evidence, risk) for check in system.checks]
     except InputError as error:
-        return Trial(system, problem=str(error))
-    return Trial(system, findings, len(measurement.results), measurement.digest)
+        return SystemTrial(system, problem=str(error))
+    return SystemTrial(system, findings, len(measurement.results), measurement.digest)

@@ -13,7 +13,7 @@ import isotp
 from udsoncan import Request, Response
 
 from limphome.experiment.campaign_file import load_campaign
-from limphome.hil.bus.link import Link
+from limphome.hil.bus.link import BusLink
 from limphome.hil.ecu.server import EcuServer
 from limphome.sim.model import Model
 from tests.hil.support import quiet
@@ -108,7 +108,7 @@ def fussy_ecu(folder, address, **habits):
     def send(frame):
         bus.send(can.Message(arbitration_id=frame.arbitration_id, data=frame.data, is_extended_id=False))
 
-    with Link(address, "the ECU", quiet) as link, can.Bus(address.channel, "virtual") as bus:
+    with BusLink(address, "the ECU", quiet) as link, can.Bus(address.channel, "virtual") as bus:
         stack = isotp.TransportLayerLogic(receive, send, ids, params={"rx_flowcontrol_timeout": 60_000})
         thread = threading.Thread(target=serve, daemon=True)
         thread.start()

@@ -4,7 +4,7 @@ import threading
 from contextlib import contextmanager
 
 from limphome.experiment.campaign_file import load_campaign
-from limphome.hil.bus.link import Link
+from limphome.hil.bus.link import BusLink
 from limphome.hil.ecu.server import EcuServer
 from limphome.sim.model import Model
 from tests.hil.support import quiet
@@ -165,7 +165,7 @@ def ecu_thread(campaign, address, **options):
         while not stop.is_set():
             server.serve(link, quiet)
 
-    with Link(address, "the ECU", quiet) as link:
+    with BusLink(address, "the ECU", quiet) as link:
         thread = threading.Thread(target=serve, daemon=True)
         thread.start()
         try:

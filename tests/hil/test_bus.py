@@ -9,7 +9,7 @@ from limphome.dbc import EXTENDED
 from limphome.errors import InputError, SetupError
 from limphome.hil.bus.address import BusAddress
 from limphome.hil.bus.codecs import SerialCodec, SlcanCodec
-from limphome.hil.bus.link import Link, Listener
+from limphome.hil.bus.link import BusLink, Listener
 from limphome.hil.bus.stamps import Stamper
 from tests.hil.support import PATIENCE_S, Wire, needs_pty, quiet, virtual_address, wait_until
 
@@ -31,7 +31,7 @@ def test_frames_cross_to_and_from_python_cans_own_driver(interface):
     with (
         Wire() as wire,
         can.Bus(wire.ports[1], interface, **options) as theirs,
-        Link(BusAddress(interface, wire.ports[0]), "a test", quiet) as ours,
+        BusLink(BusAddress(interface, wire.ports[0]), "a test", quiet) as ours,
     ):
         for frame_id, data in FRAMES:
             theirs.send(can.Message(arbitration_id=frame_id & ~EXTENDED, is_extended_id=frame_id > 0x7FF, data=data))
@@ -97,7 +97,7 @@ def test_a_listener_carries_on_after_random_bytes_and_reports_being_unplugged():
 
 def test_the_frames_before_a_bus_off_are_kept(monkeypatch):
     address = virtual_address()
-    with Listener(address) as listener, Link(address, "a test", quiet) as link:
+    with Listener(address) as listener, BusLink(address, "a test", quiet) as link:
         link.send(FRAMES)
         monkeypatch.setattr(type(listener._driver.bus), "state", can.BusState.ERROR)
         assert len(listener.receive(0).frames) == len(FRAMES)
@@ -108,7 +108,7 @@ def test_the_frames_before_a_bus_off_are_kept(monkeypatch):
 def test_a_link_says_that_it_will_transmit_before_it_opens(tmp_path):
     said = []
     with pytest.raises(SetupError, match=r"cannot be opened.*plugged in"):
-        Link(BusAddress("slcan", str(tmp_path / "absent")), "the plant", said.append)
+        BusLink(BusAddress("slcan", str(tmp_path / "absent")), "the plant", said.append)
     assert said == [f"Transmitting on slcan {tmp_path / 'absent'}: the plant."]
 
 

@@ -20,7 +20,7 @@ from limphome.experiment.campaign_file import load_campaign
 from limphome.faults import Fault
 from limphome.hil.bench import steps
 from limphome.hil.bench.wiring import BenchWiring
-from limphome.hil.bus.link import Batch, Link
+from limphome.hil.bus.link import Batch, BusLink
 from limphome.hil.diag.tester import Tester
 from limphome.hil.diag.uds import Refusal
 from limphome.hil.ecu.device import SimulatedEcu
@@ -86,7 +86,7 @@ def test_a_plain_udsoncan_client_reads_an_injected_faults_dtc_with_its_snapshot_
 
 def test_without_a_plant_it_answers_misses_its_messages_and_sends_nothing_else(campaign):
     address = virtual_address()
-    with can.Bus(address.channel, "virtual") as spy, ecu_thread(campaign, address), Link(address, "", quiet) as link:
+    with can.Bus(address.channel, "virtual") as spy, ecu_thread(campaign, address), BusLink(address, "", quiet) as link:
         tester = Tester(link, 0x7E0, 0x7E8, PATIENCE_S)
         assert list(wait_until(lambda: tester.statuses(0x01))) == [0xC10087]
         assert {message.arbitration_id for message in iter(lambda: spy.recv(0), None)} == {0x7E0, 0x7E8}

@@ -14,7 +14,7 @@ from limphome.hil import CanBench, LateRun
 from limphome.hil.bench import dtcs
 from limphome.hil.bench.plant import WiredPlant
 from limphome.hil.bench.wiring import BenchWiring
-from limphome.hil.bus.link import Link
+from limphome.hil.bus.link import BusLink
 from limphome.hil.diag import tester
 from limphome.sim.model import Model
 from limphome.testing import Rig
@@ -173,7 +173,7 @@ def test_a_wrong_key(tmp_path, table):
 @contextmanager
 def asking(tmp_path, timeout_s, session=None, **habits):
     address = virtual_address()
-    with fussy_ecu(tmp_path, address, **habits) as ecu, Link(address, "requests", quiet) as link:
+    with fussy_ecu(tmp_path, address, **habits) as ecu, BusLink(address, "requests", quiet) as link:
         yield tester.Tester(link, 0x7E0, 0x7E8, timeout_s, session=session), ecu
 
 

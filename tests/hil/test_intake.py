@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from limphome.hil.bus.link import Batch
+from limphome.hil.bus.link import ReceivedBatch
 from limphome.hil.bus.stamps import Stamper
 from limphome.hil.watch.capture import MAX_FILES, Capture
 from limphome.hil.watch.intake import Intake
@@ -36,7 +36,7 @@ def watch(plan, sent_ms, reads_ms, *, stamped=False, lost=lambda ms: False, tell
         frames = [(time_us, "can0", *frame) for time_us, (_, frame) in zip(times_us, kept, strict=True)]
         missing = len(due) - len(kept)
         measured = stamped or not kept
-        intake.take([Batch(frames, since_ms * MS, until_ms * MS, measured, missing * tells, (), bool(missing))])
+        intake.take([ReceivedBatch(frames, since_ms * MS, until_ms * MS, measured, missing * tells, (), bool(missing))])
         since_ms = until_ms
     intake.finish()
     return {dtc.reason: dtc.first_failed_s for dtc in replay.findings().dtcs}, intake
@@ -84,7 +84,7 @@ def test_a_gap_just_after_a_full_buffer_is_ours_but_a_later_one_is_the_buss(plan
         frames = [(ms * MS, "can0", *frame) for ms, frame in enumerate(flow_frames(plan, 400)) if ms != gap_ms]
         for since_ms, until_ms in pairwise([0, *range(100, 401, 5)]):
             batch = [frame for frame in frames if since_ms * MS <= frame[0] < until_ms * MS]
-            intake.take([Batch(batch, since_ms * MS, until_ms * MS, False, was_full=since_ms == 0)])
+            intake.take([ReceivedBatch(batch, since_ms * MS, until_ms * MS, False, was_full=since_ms == 0)])
         return [dtc.reason for dtc in replay.findings().dtcs]
 
     assert (reasons(gap_ms=122), reasons(gap_ms=222)) == ([], ["counter"])
@@ -103,7 +103,7 @@ def test_a_timeout_that_our_stalls_keep_restarting_is_not_taken_for_passed(plan)
         sent = [(ms * MS, "can0", *frame) for ms, frame in zip(sent_ms, flow_frames(plan, len(sent_ms)), strict=True)]
         for since_us in range(0, 3000 * MS, 5 * MS):
             frames = [frame for frame in sent if since_us <= frame[0] < since_us + 5 * MS]
-            intake.take([Batch(frames, since_us, since_us + 5 * MS, True, dropped=since_us % (150 * MS) == 0)])
+            intake.take([ReceivedBatch(frames, since_us, since_us + 5 * MS, True, dropped=since_us % (150 * MS) == 0)])
         return replay.findings().dtcs, intake.unjudged
 
     assert run(range(0, 1000, 20)) == ((), ["FLOW"])

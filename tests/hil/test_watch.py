@@ -13,7 +13,7 @@ import can
 import pytest
 
 from limphome.hil.bus.codecs import SlcanCodec
-from limphome.hil.bus.link import Link
+from limphome.hil.bus.link import BusLink
 from limphome.hil.watch.session import BusWatch
 from limphome.spec import load_plan
 from tests.hil import subaru
@@ -179,7 +179,10 @@ def test_a_silent_bus_is_never_healthy(tmp_path, limphome):
 
 def watch_frames(monitors, frames, **options):
     plan, address = load_plan(monitors), virtual_address()
-    with BusWatch(plan, {"can0": address}, wait_us=10**9, **options) as watch, Link(address, "a test", quiet) as link:
+    with (
+        BusWatch(plan, {"can0": address}, wait_us=10**9, **options) as watch,
+        BusLink(address, "a test", quiet) as link,
+    ):
         link.send(frames)
         return watch.finish()
 
@@ -198,7 +201,7 @@ def test_a_monitor_whose_input_stops_has_not_passed(tmp_path):
     text = 'bus = [{ dbc = "tank.dbc" }]\n[[monitor]]\nname = "a"\nkind = "range"\nsignal = "FLOW.RATE"\nmax = 100\n'
     frames = flow_frames(load_plan(monitor_file(tmp_path, NO_TIMEOUT)), 2)
     plan, address = load_plan(monitor_file(tmp_path, text)), virtual_address()
-    with BusWatch(plan, {"can0": address}, wait_us=10**9) as watch, Link(address, "a test", quiet) as link:
+    with BusWatch(plan, {"can0": address}, wait_us=10**9) as watch, BusLink(address, "a test", quiet) as link:
         link.send(frames)
         wait_until(lambda: watch.poll() and watch.replay.frames == 2)
         watch.replay.advance(watch.replay.origin_us + watch.replay.time_us + 3_000_000)

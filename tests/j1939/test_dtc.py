@@ -8,7 +8,7 @@ import can
 import pytest
 
 from limphome.errors import SetupError
-from limphome.hil.bus.link import Batch
+from limphome.hil.bus.link import ReceivedBatch
 from limphome.hil.diag.j1939 import ServiceTool
 from tests.j1939.support import (
     CODES,
@@ -185,7 +185,7 @@ class Script:
     def receive(self, timeout_s):
         since_us, self._now_us = self._now_us, self._now_us + round(timeout_s * 1e6)
         frames, self._coming = timed(self._coming, self._now_us / 1e6, 0, ""), []
-        return Batch(frames, since_us, self._now_us, True)
+        return ReceivedBatch(frames, since_us, self._now_us, True)
 
 
 def reply(code, pgn):

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from limphome.analysis.fmeda import Fmeda, FmedaRow, Measured, load_fmeda
-from limphome.analysis.fmeda.assessment import Evidence
+from limphome.analysis.fmeda.assessment import CampaignEvidence
 from limphome.analysis.fmeda.goals import SafetyGoal
 from limphome.report.workbook import write_workbook
 from tests.analysis.fmeda.support import CAPACITORS, MIXED, MIXED_RUNS, write
@@ -32,7 +32,7 @@ TWO_GOALS = [
 
 
 def with_goals(folder, unreliable=(), **options):
-    evidence = Evidence(TWO_GOALS, unreliable=unreliable, on_demand=True)
+    evidence = CampaignEvidence(TWO_GOALS, unreliable=unreliable, on_demand=True)
     return load_fmeda(write(folder, GOALS, "goals.csv"), [*BUSY.values(), *OTHERS], evidence=evidence, **options)
 
 
@@ -142,7 +142,7 @@ def test_a_goals_workbook_names_it_lists_all_goals_and_reads_back_as_the_whole_s
     book = openpyxl.load_workbook(tmp_path / "out.xlsx")
     assert book["Verdict"]["H1"].value == 'For the goal "torque"'
     assert [cell.value for cell in book["Goals"]["A"][1:]] == ["torque", "signal", "The system, at its worst"]
-    again = load_fmeda(tmp_path / "out.xlsx", [*BUSY.values(), *OTHERS], evidence=Evidence(TWO_GOALS))
+    again = load_fmeda(tmp_path / "out.xlsx", [*BUSY.values(), *OTHERS], evidence=CampaignEvidence(TWO_GOALS))
     assert (again.element, again.confidence) == (fmeda.element, 0.9)
     assert not [warning for warning in again.warnings if "row 1" in warning or "no setting" in warning]
     for name in ("torque", "signal"):

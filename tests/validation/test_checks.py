@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from limphome.validation.checks import Finding, binomial_range
+from limphome.validation.checks import CheckedFigure, binomial_range
 from limphome.validation.systems import SYSTEMS
 
 
@@ -32,7 +32,7 @@ def test_a_range_is_the_narrowest_that_keeps_each_tail_within_half_the_risk(prob
     ],
 )
 def test_a_figure_agrees_only_within_its_range(expected, allowed, measured, agrees):
-    assert Finding("figure", "%", expected, measured, allowed).agrees is agrees
+    assert CheckedFigure("figure", "%", expected, measured, allowed).agrees is agrees
 
 
 def test_the_docs_name_every_system():

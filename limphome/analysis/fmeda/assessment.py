@@ -31,7 +31,7 @@ _SHARES = ("total", "dangerous", "detected", "undetected", "safe")
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CampaignEvidence:
     """What a campaign tells beside its counts: its goals and pairs, and whether a safety function acts `on_demand`.
 
     `unreliable` has the reasons, if any, why no verdict may rest on it.
@@ -87,10 +87,10 @@ class Fmeda(Totals):
         confidence: float = DEFAULT_CONFIDENCE,
         measured_only: bool = False,
         sheet_only: bool = False,
-        evidence: Evidence | None = None,
+        evidence: CampaignEvidence | None = None,
     ) -> None:
         require_confidence(confidence)
-        element, evidence = element or Element(), evidence or Evidence()
+        element, evidence = element or Element(), evidence or CampaignEvidence()
         links = link_rows(rows, measured) if measured is not None else [None] * len(rows)
         self._linked = {link.name for link in links if link}
         self._sheet_only = sheet_only
@@ -278,7 +278,7 @@ def load_fmeda(
     mttr_h: float | None = None,
     beta: float | None = None,
     demand: Demand | None = None,
-    evidence: Evidence | None = None,
+    evidence: CampaignEvidence | None = None,
 ) -> Fmeda:
     """Read and assess a CSV or xlsx sheet. A setting that is given replaces the sheet's. Raises InputError."""
     read = read_sheet(Path(path), sheet=sheet, rate_unit=rate_unit)

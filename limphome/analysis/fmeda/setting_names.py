@@ -61,7 +61,7 @@ def _demand(value: str, unit: str, numerals: Numerals) -> str:
 
 
 @dataclass(frozen=True)
-class Setting:
+class SheetSetting:
     """`read` takes the value, the label's unit and the table's numerals, and raises ValueError.
 
     The `names` are its labels, and the `loose_names` are labels that may also mean something else. A label that holds
@@ -85,8 +85,10 @@ class Setting:
 
 
 SETTINGS = (
-    Setting("type", _type, "B", "element type, device type, subsystem type, type of element", "type", "type", False),
-    Setting(
+    SheetSetting(
+        "type", _type, "B", "element type, device type, subsystem type, type of element", "type", "type", False
+    ),
+    SheetSetting(
         "fault_tolerance",
         _whole,
         "1",
@@ -94,7 +96,7 @@ SETTINGS = (
         "fault.?toleran|hft",
         can_flatter=False,
     ),
-    Setting(
+    SheetSetting(
         "lifetime_h",
         _hours,
         "10000 h",
@@ -103,7 +105,7 @@ SETTINGS = (
         r"life.?(?:time|span)|life\b|mission|operat\w+.(?:time|hours|duration)|hours of operation",
         "life",
     ),
-    Setting(
+    SheetSetting(
         "proof_test_h",
         _hours,
         "1 year",
@@ -111,18 +113,18 @@ SETTINGS = (
         r"proof.?test(?!.?cov)|test.?interval|t1\b",
         "t1, ti",
     ),
-    Setting(
+    SheetSetting(
         "mttr_h",
         _hours,
         "8 h",
         "MTTR, mean time to repair, mean time to restoration, mean time to restore, repair time",
         "mttr|repair|restoration",
     ),
-    Setting(
+    SheetSetting(
         "beta", _fraction, "10 %", "beta factor, β factor, β, common cause factor, ccf", "beta|β|common.?cause", "beta"
     ),
-    Setting("demand", _demand, "low", "demand mode, mode of operation", "demand|mode", "demand, operating mode"),
-    Setting("confidence", _fraction, "95 %", "confidence, confidence level", "confidence", can_flatter=False),
+    SheetSetting("demand", _demand, "low", "demand mode, mode of operation", "demand|mode", "demand, operating mode"),
+    SheetSetting("confidence", _fraction, "95 %", "confidence, confidence level", "confidence", can_flatter=False),
 )
 _BY_NAME = {fold(name): setting for setting in SETTINGS for name in setting.names.split(", ")}
 _BY_LOOSE_NAME = {fold(name): setting for setting in SETTINGS for name in setting.loose_names.split(", ") if name}
@@ -130,7 +132,7 @@ _BY_LOOSE_NAME = {fold(name): setting for setting in SETTINGS for name in settin
 
 @dataclass(frozen=True)
 class Label:
-    setting: Setting
+    setting: SheetSetting
     unit: str
     is_loose: bool
 
@@ -153,7 +155,7 @@ def read_label(text: str) -> Label | None:
     return None
 
 
-def resembled(label: str) -> list[Setting]:
+def resembled(label: str) -> list[SheetSetting]:
     """The settings that an unknown label may be meant for."""
     plain = label[:100].casefold()
     name = fold(re.sub(r"[(\[].*", "", plain))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from limphome.analysis.fmeda.element import Element
-from limphome.analysis.fmeda.setting_names import SETTINGS, Label, Setting, read_label, resembled
+from limphome.analysis.fmeda.setting_names import SETTINGS, Label, SheetSetting, read_label, resembled
 from limphome.analysis.quantities import hours_per_unit, require_confidence
 from limphome.errors import InputError
 from limphome.files.grids import read_grids
@@ -30,7 +30,7 @@ _VALUE_IN_TEXT = re.compile(r"\W*(?:\w+\W+){0,5}?(\d[\d.,' ]*(?:%|[a-z]*)|[ab]\b
 
 
 @dataclass
-class Settings:
+class SheetSettings:
     """`rows` are the numbers of the rows that hold a setting."""
 
     element: Element = field(default_factory=Element)
@@ -47,9 +47,9 @@ class _Cell:
     taken: bool = False
 
 
-def read_settings(table: Sheet, mode_rows: Collection[int]) -> Settings:
+def read_settings(table: Sheet, mode_rows: Collection[int]) -> SheetSettings:
     """From every cell that is neither in the header nor in one of the rows with the numbers `mode_rows`."""
-    return _Reader(table, [*table.above, *_lines_below(table, mode_rows)]).read()
+    return _SettingsReader(table, [*table.above, *_lines_below(table, mode_rows)]).read()
 
 
 def _lines_below(table: Sheet, mode_rows: Collection[int]) -> list[tuple[int, list[str]]]:
@@ -75,16 +75,16 @@ def _lines_below(table: Sheet, mode_rows: Collection[int]) -> list[tuple[int, li
     return []
 
 
-class _Reader:
+class _SettingsReader:
     def __init__(self, table: Sheet, lines: list[tuple[int, list[str]]]) -> None:
         self._table = table
         self._rows = {number: [_Cell(number, *each) for each in enumerate(line) if each[1]] for number, line in lines}
         self._last_above = table.above[-1][0] if table.above else 0
         self._table_rows = {row.number for row in table.rows if row.cells.get("mode") or row.cells.get("rate")}
         self._found: dict[str, tuple[Any, int]] = {}
-        self._settings = Settings()
+        self._settings = SheetSettings()
 
-    def read(self) -> Settings:
+    def read(self) -> SheetSettings:
         for step in (self._read_setting, self._skip_note, self._check_rest):
             for cell in (cell for row in self._rows.values() for cell in row if not cell.taken):
                 step(cell)
@@ -103,7 +103,7 @@ class _Reader:
         place = self._table.place(cell.row)
         self._settings.warnings.append(f"{place[0].upper()}{place[1:]}: {problem}.")
 
-    def _value(self, setting: Setting, text: str, unit: str = "") -> Any:
+    def _value(self, setting: SheetSetting, text: str, unit: str = "") -> Any:
         """None if the text is no value of the setting."""
         try:
             return setting.read(text, unit, self._table.numerals)
@@ -149,7 +149,7 @@ class _Reader:
     def _has_number(cell: _Cell | None) -> bool:
         return bool(cell and _NUMBER.match(cell.text))
 
-    def _unit_behind(self, value: _Cell, setting: Setting, unit: str, *, in_a_list: bool = False) -> str:
+    def _unit_behind(self, value: _Cell, setting: SheetSetting, unit: str, *, in_a_list: bool = False) -> str:
         after = self._right(value)
         if after is None or not self._has_number(value):
             return unit
@@ -186,7 +186,7 @@ class _Reader:
                 return True
         return False
 
-    def _store(self, cell: _Cell, setting: Setting, text: str, unit: str) -> None:
+    def _store(self, cell: _Cell, setting: SheetSetting, text: str, unit: str) -> None:
         try:
             value: Any = setting.read(text, unit, self._table.numerals)
             if setting.key == "confidence":
@@ -248,7 +248,7 @@ class _Reader:
             problem = f'"{label.strip()}" is no setting; if it is the {setting.title}, call it "{setting.title}"'
             raise self._error(cell, f"{problem}, and if not, remove it")
 
-    def _used(self, setting: Setting) -> object:
+    def _used(self, setting: SheetSetting) -> object:
         return getattr(self._settings.element, setting.key, self._settings.confidence)
 
     @property

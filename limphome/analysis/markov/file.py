@@ -38,7 +38,7 @@ class _Spares(RatedTable):
     coverage: Share = 1.0
 
 
-class _Chain(ModelTable):
+class _ChainTable(ModelTable):
     steps: Annotated[Count, Field(le=MAX_STEPS)] | None = None
     states: list[Name] | None = None
     initial: Annotated[
@@ -63,7 +63,7 @@ class ChainFile:
 def load_chain(path: str | PathLike[str], *, measured: "Sequence[Measured] | None" = None) -> ChainFile:
     """`measured` goes to the FMEDA that the file names."""
     toml = TomlFile.read(Path(path))
-    head = toml.validate(_Chain, version=VERSION)
+    head = toml.validate(_ChainTable, version=VERSION)
     file = ModelFile(toml, head, measured)
     file.one_of(head, ("transition", "spares"))
     key = "spares" if head.spares else "transition"
@@ -98,7 +98,7 @@ def _spares(file: ModelFile, table: _Spares) -> MarkovChain:
     )
 
 
-def _transitions(file: ModelFile, head: _Chain) -> MarkovChain | DiscreteChain:
+def _transitions(file: ModelFile, head: _ChainTable) -> MarkovChain | DiscreteChain:
     """Transitions between the same two states add up."""
     toml, transitions = file.toml, head.transition or []
     # A misspelt state would be a new one that nothing leaves, and would quietly take probability from "failed".

@@ -34,7 +34,7 @@ class _State(NamedTuple):
         return _State(tuple(sorted((*self.channels[:index], condition, *self.channels[index + 1 :]))), self.common)
 
 
-class _Model:
+class _ArchitectureModel:
     def __init__(self, subsystem: Subsystem) -> None:
         self.subsystem = subsystem
         self.needed, count = VOTING[subsystem.architecture]
@@ -105,7 +105,7 @@ def by_markov(subsystem: Subsystem) -> Integrity:
     if ratio > MAX_TESTS_PER_RENEWAL:
         raise InputError(f"the Markov model takes at most {MAX_TESTS_PER_RENEWAL} proof tests within T2")
     tests = round(ratio)
-    model = _Model(subsystem)
+    model = _ArchitectureModel(subsystem)
     chain = MarkovChain(model.rates, initial=str(model.start))
     failed = [name for name, state in model.states.items() if model.has_failed(state)]
     pfd = pfh_per_h = 0.0

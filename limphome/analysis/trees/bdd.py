@@ -9,7 +9,7 @@ from oxidd.bcdd import BCDDFunction
 
 from limphome.analysis.trees.diagram import Diagram, copied
 from limphome.analysis.trees.limits import Budget
-from limphome.analysis.trees.logic import TRUE, Logic, Node
+from limphome.analysis.trees.logic import TRUE, Logic, Threshold
 from limphome.analysis.trees.managers import SMALL, Managers
 from limphome.analysis.trees.modules import Module, split
 from limphome.analysis.trees.ordering import Order, variable_order
@@ -31,7 +31,7 @@ Variable = str | int
 
 
 @dataclass(frozen=True)
-class Part:
+class ModuleDiagram:
     """A module's diagram, complemented if need be so that it is false while no event has occurred."""
 
     variables: list[Variable]
@@ -43,7 +43,7 @@ class Part:
 class Solved:
     """The last part is the top. If `inverted`, the formula is its complement: true while no event has occurred."""
 
-    parts: list[Part]
+    parts: list[ModuleDiagram]
     inverted: bool
 
     def probabilities(self, events: Mapping[str, float]) -> list[tuple[float, float]]:
@@ -61,7 +61,7 @@ class Solved:
 
     @staticmethod
     def weights(
-        part: Part, events: Mapping[str, float], parts: list[tuple[float, float]]
+        part: ModuleDiagram, events: Mapping[str, float], parts: list[tuple[float, float]]
     ) -> tuple[list[float], list[float]]:
         """By level, the probability that the variable is true and that it is false."""
         pairs = [parts[v] if isinstance(v, int) else (events[v], 1 - events[v]) for v in part.variables]
@@ -73,7 +73,7 @@ def solved(logic: Logic, root: int, budget: Budget, managers: Managers | None = 
     if abs(root) in logic.gates:
         modules = split(logic, abs(root))
     else:
-        modules = [Module(0, {0: Node(1, () if abs(root) == TRUE else (abs(root),))})]
+        modules = [Module(0, {0: Threshold(1, () if abs(root) == TRUE else (abs(root),))})]
         root = -root if abs(root) == TRUE else root
     builder = _Builder(logic.names, budget, managers or Managers())
     for module in modules:
@@ -83,7 +83,7 @@ def solved(logic: Logic, root: int, budget: Budget, managers: Managers | None = 
 
 class _Builder:
     def __init__(self, names: Mapping[int, str], budget: Budget, managers: Managers) -> None:
-        self.parts: list[Part] = []
+        self.parts: list[ModuleDiagram] = []
         # By a module's root: whether its part is the complement, and the variable that stands for that part.
         self.inverted: dict[int, bool] = {}
         self._variables: dict[int, Variable] = dict(names)
@@ -103,7 +103,9 @@ class _Builder:
         self._stored_nodes += len(diagram)
         if self._stored_nodes > self._budget.nodes:
             raise MemoryError
-        self.parts.append(Part([self._variables[leaf] for leaf in leaves], diagram, self._monotone(module, inverted)))
+        self.parts.append(
+            ModuleDiagram([self._variables[leaf] for leaf in leaves], diagram, self._monotone(module, inverted))
+        )
         self.inverted[module.root] = inverted
         self._variables[module.root] = len(self.parts) - 1
 

@@ -7,7 +7,7 @@ from array import array
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from limphome.analysis.trees.bdd import Part, Solved
+from limphome.analysis.trees.bdd import ModuleDiagram, Solved
 from limphome.analysis.trees.diagram import Diagram
 from limphome.analysis.trees.limits import Budget, TooLargeError
 from limphome.analysis.trees.minimal import minimal_solutions
@@ -38,9 +38,9 @@ class CutSets:
     def __init__(self, solved: Solved, probabilities: Mapping[str, float], budget: Budget) -> None:
         self._probabilities = probabilities
         if solved.inverted:
-            self._parts = [Part([], Diagram(1, array("i", [0, 0]), array("i", [0, 1]), array("i", [0, 1])))]
+            self._parts = [ModuleDiagram([], Diagram(1, array("i", [0, 0]), array("i", [0, 1]), array("i", [0, 1])))]
         else:
-            self._parts = [Part(part.variables, minimal_solutions(part, budget)) for part in solved.parts]
+            self._parts = [ModuleDiagram(part.variables, minimal_solutions(part, budget)) for part in solved.parts]
         self.count = self._total(1, -1)
 
     def count_by_order(self) -> dict[int, int]:

@@ -57,4 +57,4 @@ def load_event_tree(
     from limphome.analysis.trees.tables import read_event_tree
     from limphome.files.tomlfile import TomlFile
 
-    return read_event_tree(TomlFile.read(Path(path)), time_h, measured)
+    return read_event_tree(TomlFile.read(Path(path)), time_h, measured, load_tree)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 TRUE, FALSE = 1, -1
 
 
-class Node(NamedTuple):
+class Threshold(NamedTuple):
     """True if at least `k` inputs are. An "and" is stored as the complement of an "or" of complements."""
 
     k: int
@@ -20,7 +20,7 @@ class Node(NamedTuple):
 
 class Logic:
     def __init__(self) -> None:
-        self.gates: dict[int, Node] = {}
+        self.gates: dict[int, Threshold] = {}
         self.names: dict[int, str] = {}
         self._numbers: dict[str | tuple[int, tuple[int, ...]], int] = {}
 
@@ -69,7 +69,7 @@ class Logic:
 
     def _gate(self, k: int, inputs: tuple[int, ...]) -> int:
         number = self._numbers.setdefault((k, tuple(sorted(inputs))), len(self._numbers) + 2)
-        self.gates.setdefault(number, Node(k, inputs))
+        self.gates.setdefault(number, Threshold(k, inputs))
         return number
 
 

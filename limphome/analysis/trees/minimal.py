@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from oxidd.zbdd import ZBDDManager
 
-from limphome.analysis.trees.bdd import Part
+from limphome.analysis.trees.bdd import ModuleDiagram
 from limphome.analysis.trees.diagram import Diagram, copied
 from limphome.analysis.trees.limits import Budget
 
@@ -20,7 +20,7 @@ _SPARE_FRAMES = 100
 _NODES_FOR_OXIDD = 10_000
 
 
-def minimal_solutions(part: Part, budget: Budget) -> Diagram:
+def minimal_solutions(part: ModuleDiagram, budget: Budget) -> Diagram:
     """The minimal sets of true variables that make the function true while all others are false."""
     if not part.monotone or len(part.diagram) < _NODES_FOR_OXIDD:
         return _by_subsumption(part.diagram, budget)

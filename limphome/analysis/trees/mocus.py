@@ -10,7 +10,7 @@ from limphome.errors import InputError
 MAX_STEPS = 5_000_000
 
 
-class _Steps:
+class _StepBudget:
     def __init__(self) -> None:
         self._left = MAX_STEPS
 
@@ -24,7 +24,7 @@ def mocus(tree: FaultTree) -> set[frozenset[str]]:
     """All minimal cut sets of a coherent tree."""
     if not tree.coherent:
         raise InputError('MOCUS takes no tree with "not" or "xor"')
-    steps = _Steps()
+    steps = _StepBudget()
     rows, size_when_minimal = {frozenset([tree.top])}, 1
     # Going from the top down, a name never comes back once it has been replaced.
     for name in reversed(tree.below(tree.top)):
@@ -44,7 +44,7 @@ def mocus(tree: FaultTree) -> set[frozenset[str]]:
     return _minimal(rows, steps)
 
 
-def _minimal(rows: set[frozenset[str]], steps: _Steps) -> set[frozenset[str]]:
+def _minimal(rows: set[frozenset[str]], steps: _StepBudget) -> set[frozenset[str]]:
     # Each kept row is filed under one of its names, so a row need only be compared with those under its own.
     minimal: dict[str | None, list[frozenset[str]]] = {}
     for row in sorted(rows, key=len):

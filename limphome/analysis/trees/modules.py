@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from limphome.analysis.trees.logic import Logic, Node
+from limphome.analysis.trees.logic import Logic, Threshold
 
 
 @dataclass(frozen=True)
@@ -10,7 +10,7 @@ class Module:
     """`gates` come after their inputs and end with the root. Any other input is an event or a module."""
 
     root: int
-    gates: dict[int, Node]
+    gates: dict[int, Threshold]
 
 
 def split(logic: Logic, root: int) -> list[Module]:
@@ -19,7 +19,7 @@ def split(logic: Logic, root: int) -> list[Module]:
     numbers = logic.below(root)
     # The earliest and the latest visit of a node or of anything below it.
     span = {number: (time, last[number]) for number, time in entered.items()}
-    gates: dict[int, Node] = {}
+    gates: dict[int, Threshold] = {}
     roots: list[int] = []
     spare = root
     for number in numbers:
@@ -34,16 +34,16 @@ def split(logic: Logic, root: int) -> list[Module]:
             parts = [cluster for cluster in own if len(cluster) > 1 and len(clusters) > 1]
             joint: dict[int, int] = {}
             for cluster in parts:
-                gates[spare := spare + 1] = Node(1, tuple(cluster))
+                gates[spare := spare + 1] = Threshold(1, tuple(cluster))
                 roots.append(spare)
                 joint |= dict.fromkeys(cluster, spare)
             if 1 < len(own) < len(clusters):
                 members = [literal for cluster in own for literal in cluster]
-                gates[spare := spare + 1] = Node(1, tuple(dict.fromkeys(joint.get(m, m) for m in members)))
+                gates[spare := spare + 1] = Threshold(1, tuple(dict.fromkeys(joint.get(m, m) for m in members)))
                 roots.append(spare)
                 joint |= dict.fromkeys(members, spare)
             inputs = tuple(dict.fromkeys(joint.get(literal, literal) for literal in inputs))
-        gates[number] = Node(k, inputs)
+        gates[number] = Threshold(k, inputs)
         if entered[number] < earliest and latest < left[number]:
             roots.append(number)
     inner = gates.keys() - roots
@@ -86,7 +86,7 @@ def _overlapping(inputs: tuple[int, ...], span: dict[int, tuple[int, int]]) -> l
     return clusters
 
 
-def _members(gates: dict[int, Node], root: int, inner: set[int]) -> set[int]:
+def _members(gates: dict[int, Threshold], root: int, inner: set[int]) -> set[int]:
     members, pending = {root}, [root]
     while pending:
         fresh = {number for number in map(abs, gates[pending.pop()].inputs) if number in inner} - members

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from limphome.analysis.trees.common_cause import CommonCause
 from limphome.analysis.trees.expressions import OPERATIONS, parse_number
 from limphome.analysis.trees.tree import ElementError, FaultTree, Gate
-from limphome.analysis.trees.xmlfile import MAX_NESTING, Element
+from limphome.analysis.trees.xmlfile import MAX_NESTING, PsaElement
 from limphome.errors import InputError, unknown
 
 _CONTAINERS = ("define-fault-tree", "define-component", "model-data")
@@ -27,26 +27,26 @@ _UNITS = ("bool", "int", "float", "hours", "hours-1", "demands")
 _MAX_NAME = 1000
 
 
-class _Definition(NamedTuple):
-    element: Element
+class _ScopedElement(NamedTuple):
+    element: PsaElement
     scope: str
 
 
-def read_open_psa(root: Element, path: Path, *, top: str | None, time_h: float | None) -> FaultTree:
-    return _Reader(path, time_h).read(root, top)
+def read_open_psa(root: PsaElement, path: Path, *, top: str | None, time_h: float | None) -> FaultTree:
+    return _OpenPsaReader(path, time_h).read(root, top)
 
 
-class _Reader:
+class _OpenPsaReader:
     def __init__(self, path: Path, time_h: float | None) -> None:
         self._path = path
         self._time_h = time_h
-        self._definitions: dict[str, _Definition] = {}
+        self._definitions: dict[str, _ScopedElement] = {}
         # By full path, such as "tree.component.name". Parameters have names of their own, which start with "=".
         self._paths: dict[str, str] = {}
         self._parameters: dict[str, float] = {}
         self._events: dict[str, float | bool] = {}
 
-    def read(self, root: Element, top: str | None) -> FaultTree:
+    def read(self, root: PsaElement, top: str | None) -> FaultTree:
         if root.tag not in ("opsa-mef", "open-psa"):
             raise self._error(f"starts with <{root.tag}>, but an Open-PSA model starts with <opsa-mef>", root)
         self._collect(root, "", private=False)
@@ -73,23 +73,23 @@ class _Reader:
                 name = name.rpartition("/")[0]
             raise self._error(error.problem, self._definitions[name].element if name else None) from error
 
-    def _error(self, problem: str, element: Element | None) -> InputError:
+    def _error(self, problem: str, element: PsaElement | None) -> InputError:
         return InputError(problem, self._path, f"line {element.line}" if element else None)
 
-    def _attribute(self, element: Element, name: str) -> str:
+    def _attribute(self, element: PsaElement, name: str) -> str:
         if not (value := element.attributes.get(name)):
             raise self._error(f'<{element.tag}> lacks the attribute "{name}"', element)
         if len(value) > _MAX_NAME:
             raise self._error(f'the attribute "{name}" is longer than the limit of {_MAX_NAME} characters', element)
         return value
 
-    def _only(self, element: Element, what: str) -> Element:
+    def _only(self, element: PsaElement, what: str) -> PsaElement:
         if len(content := _content(element)) != 1:
             named = f'"{element.attributes["name"]}"' if "name" in element.attributes else f"<{element.tag}>"
             raise self._error(f"{named} needs one {what}, and has {len(content)}", element)
         return content[0]
 
-    def _collect(self, container: Element, scope: str, *, private: bool) -> None:
+    def _collect(self, container: PsaElement, scope: str, *, private: bool) -> None:
         for element in _content(container):
             hidden = element.attributes.get("role", "private" if private else "public").lower() == "private"
             if element.tag in _CONTAINERS:
@@ -105,15 +105,15 @@ class _Reader:
             elif element.tag not in _EVENT_TREES:
                 raise self._unsupported(element, (*_CONTAINERS, *_DEFINITIONS))
 
-    def _define(self, element: Element, scope: str, private: bool) -> None:
+    def _define(self, element: PsaElement, scope: str, private: bool) -> None:
         own, mark = self._attribute(element, "name"), "=" * (element.tag == "define-parameter")
         name = mark + (scope + own if private else own)
         if name in self._definitions:
             raise self._error(f'"{own}" is defined on line {self._definitions[name].element.line} already', element)
-        self._definitions[name] = _Definition(element, scope)
+        self._definitions[name] = _ScopedElement(element, scope)
         self._paths[mark + scope + own] = name
 
-    def _resolve(self, reference: Element, scope: str) -> str:
+    def _resolve(self, reference: PsaElement, scope: str) -> str:
         own, mark = self._attribute(reference, "name"), "=" * (reference.tag == "parameter")
         name = self._paths.get(mark + scope + own) or self._paths.get(mark + own) or mark + own
         if name not in self._definitions:
@@ -121,20 +121,20 @@ class _Reader:
             raise self._error(unknown(reference.tag.replace("-", " "), own, names), reference)
         return name
 
-    def _child(self, element: Element, *tags: str) -> Element:
+    def _child(self, element: PsaElement, *tags: str) -> PsaElement:
         if len(found := [child for child in element.children if child.tag in tags]) != 1:
             raise self._error(f"<{element.tag}> needs one <{tags[0]}>, and has {len(found)}", element)
         return found[0]
 
-    def _unsupported(self, element: Element, valid: tuple[str, ...]) -> InputError:
+    def _unsupported(self, element: PsaElement, valid: tuple[str, ...]) -> InputError:
         return self._error(f"unsupported or {unknown('element', element.tag, valid)}", element)
 
-    def _truth(self, element: Element) -> bool:
+    def _truth(self, element: PsaElement) -> bool:
         if (value := self._attribute(element, "value").lower()) not in ("true", "false", "1", "0"):
             raise self._error(f'"{value}" is neither true nor false', element)
         return value in ("true", "1")
 
-    def _whole(self, element: Element, attribute: str) -> int:
+    def _whole(self, element: PsaElement, attribute: str) -> int:
         if not (text := self._attribute(element, attribute)).isdecimal():
             raise self._error(f'"{text}" is no whole number', element)
         return int(text)
@@ -144,7 +144,7 @@ class _Reader:
         self._events[name := f"{state} ".lower()] = state
         return name
 
-    def _formula(self, element: Element, scope: str) -> str | Gate:
+    def _formula(self, element: PsaElement, scope: str) -> str | Gate:
         tag = element.tag
         if tag in _REFERENCES:
             return self._resolve(element, scope)
@@ -173,7 +173,7 @@ class _Reader:
         too_many = Gate("at_least", inputs, most + 1) if most < len(inputs) else self._constant(False)
         return Gate("and", [enough, Gate("not", [too_many])])
 
-    def _value(self, element: Element, scope: str, depth: int = 0) -> float:
+    def _value(self, element: PsaElement, scope: str, depth: int = 0) -> float:
         tag = element.tag
         if depth > MAX_NESTING:
             raise self._error(f"parameters form a cycle, or are nested deeper than {MAX_NESTING}", element)
@@ -205,7 +205,7 @@ class _Reader:
             raise self._error(f"<{tag}>: {error}", element) from error
         return value
 
-    def _group(self, name: str, element: Element, scope: str) -> CommonCause:
+    def _group(self, name: str, element: PsaElement, scope: str) -> CommonCause:
         if (model := _MODELS.get(given := self._attribute(element, "model").lower())) is None:
             raise self._error(unknown("model", given, _MODELS), element)
         members = [self._resolve(member, scope) for member in _content(self._child(element, "members"))]
@@ -224,5 +224,5 @@ class _Reader:
         )
 
 
-def _content(element: Element) -> list[Element]:
+def _content(element: PsaElement) -> list[PsaElement]:
     return [child for child in element.children if child.tag not in _NOTES]

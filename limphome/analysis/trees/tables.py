@@ -1,6 +1,6 @@
 """The TOML files of fault trees, block diagrams and event trees."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Literal, Protocol
 
@@ -11,7 +11,6 @@ from limphome.analysis.trees.blocks import k_out_of_n, parallel, series
 from limphome.analysis.trees.common_cause import CommonCause
 from limphome.analysis.trees.event_tree import Barrier, EventTree
 from limphome.analysis.trees.expressions import failure_probability
-from limphome.analysis.trees.files import load_tree
 from limphome.analysis.trees.tree import ElementError, FaultTree, Gate, Kind
 from limphome.files.tomlfile import Table, TomlFile
 from limphome.files.units import Share
@@ -31,7 +30,7 @@ class _Named(Protocol):
     def name(self) -> str: ...
 
 
-class _Failing(RatedTable):
+class _FailingTable(RatedTable):
     name: Name
     label: str = ""
     probability: Share | None = None
@@ -39,15 +38,15 @@ class _Failing(RatedTable):
     test_interval: Hours | None = None
 
 
-class _Event(_Failing):
+class _EventTable(_FailingTable):
     state: StrictBool | None = None
 
 
-class _Block(_Failing):
+class _BlockTable(_FailingTable):
     reliability: Share | None = None
 
 
-class _Gate(Table):
+class _GateTable(Table):
     name: Name
     label: str = ""
     kind: Annotated[Kind, BeforeValidator(_keyword)]
@@ -55,7 +54,7 @@ class _Gate(Table):
     k: Count | None = None
 
 
-class _Group(Table):
+class _GroupTable(Table):
     name: Name
     label: str = ""
     kind: Annotated[Literal["series", "parallel", "k_out_of_n"], BeforeValidator(_keyword)]
@@ -63,7 +62,7 @@ class _Group(Table):
     k: Count | None = None
 
 
-class _CommonCause(Table):
+class _CommonCauseTable(Table):
     name: Name
     members: list[Name]
     beta: Share | None = None
@@ -71,44 +70,44 @@ class _CommonCause(Table):
     alpha: list[Share] | None = None
 
 
-class _Structure(ModelTable):
+class _StructureFile(ModelTable):
     top: Name | None = None
-    common_cause: list[_CommonCause] = Field(default_factory=list)
+    common_cause: list[_CommonCauseTable] = Field(default_factory=list)
 
 
-class _Tree(_Structure):
-    gate: list[_Gate]
-    event: list[_Event]
+class _TreeFile(_StructureFile):
+    gate: list[_GateTable]
+    event: list[_EventTable]
 
 
-class _Diagram(_Structure):
-    group: list[_Group]
-    block: list[_Block]
+class _DiagramFile(_StructureFile):
+    group: list[_GroupTable]
+    block: list[_BlockTable]
 
 
-class _Initiator(Table):
+class _InitiatorTable(Table):
     name: Name
     probability: Share | None = None
     frequency: PerHour | None = None
 
 
-class _Barrier(_Failing):
+class _BarrierTable(_FailingTable):
     gate: Name | None = None
     works: Name
     fails: Name
 
 
-class _EventTree(ModelTable):
+class _EventTreeFile(ModelTable):
     tree: Name | None = None
     outcomes: list[Name]
-    initiator: _Initiator
-    barrier: list[_Barrier]
+    initiator: _InitiatorTable
+    barrier: list[_BarrierTable]
 
 
 def read_tree(
     toml: TomlFile, top: str | None, time_h: float | None, measured: "Sequence[Measured] | None"
 ) -> FaultTree:
-    head = toml.validate(_Tree, version=VERSION)
+    head = toml.validate(_TreeFile, version=VERSION)
     file = ModelFile(toml, head, measured)
     events: dict[str, float | bool] = {}
     for index, event in enumerate(head.event):
@@ -122,7 +121,7 @@ def read_tree(
 def read_diagram(
     toml: TomlFile, top: str | None, time_h: float | None, measured: "Sequence[Measured] | None"
 ) -> FaultTree:
-    head = toml.validate(_Diagram, version=VERSION)
+    head = toml.validate(_DiagramFile, version=VERSION)
     file = ModelFile(toml, head, measured)
     events: dict[str, float | bool] = {}
     for index, block in enumerate(head.block):
@@ -140,8 +139,11 @@ def read_diagram(
         return _built(file, head, gates, events, top, [*head.group, *head.block])
 
 
-def read_event_tree(toml: TomlFile, time_h: float | None, measured: "Sequence[Measured] | None") -> EventTree:
-    head = toml.validate(_EventTree, version=VERSION)
+def read_event_tree(
+    toml: TomlFile, time_h: float | None, measured: "Sequence[Measured] | None", load_tree: Callable[..., FaultTree]
+) -> EventTree:
+    """`load_tree` opens the fault tree that the file names, which may be in any format."""
+    head = toml.validate(_EventTreeFile, version=VERSION)
     file = ModelFile(toml, head, measured)
     time_h = _time_h(head, time_h)
     file.one_of(head.initiator, ("probability", "frequency"), "initiator")
@@ -169,7 +171,7 @@ def _time_h(head: ModelTable, given_h: float | None) -> float | None:
 
 
 def _probability(
-    file: ModelFile, table: _Failing, other_key: str, time_h: float | None, *location: str | int
+    file: ModelFile, table: _FailingTable, other_key: str, time_h: float | None, *location: str | int
 ) -> float | None:
     """None if the table has its `other_key` instead."""
     file.one_of(table, ("probability", "rate", "fmeda_row", other_key), *location)
@@ -191,11 +193,11 @@ def _probability(
 
 def _built(
     file: ModelFile,
-    head: _Structure,
+    head: _StructureFile,
     gates: Mapping[str, Gate],
     events: Mapping[str, float | bool],
     top: str | None,
-    described: Sequence[_Gate | _Group | _Failing],
+    described: Sequence[_GateTable | _GroupTable | _FailingTable],
 ) -> FaultTree:
     groups = []
     for index, group in enumerate(head.common_cause):

@@ -15,13 +15,13 @@ MAX_NESTING = 100
 
 
 @dataclass(slots=True)
-class Element:
+class PsaElement:
     """The tag and the attributes' names are in lower case, and the tag has no namespace prefix."""
 
     tag: str
     attributes: dict[str, str]
     line: int
-    children: list["Element"] = field(default_factory=list)
+    children: list["PsaElement"] = field(default_factory=list)
     text: str = ""
 
 
@@ -40,10 +40,10 @@ def decode_xml(data: bytes, path: Path) -> str:
     return decode(data, path)
 
 
-def parse_xml(text: str, path: Path) -> Element:
+def parse_xml(text: str, path: Path) -> PsaElement:
     parser = expat.ParserCreate()
     parser.buffer_text = True
-    stack = [Element("", {}, 0)]
+    stack = [PsaElement("", {}, 0)]
     count = 0
 
     def refusal(problem: str) -> InputError:
@@ -56,7 +56,7 @@ def parse_xml(text: str, path: Path) -> Element:
         if len(stack) > MAX_NESTING:
             raise refusal(f"is nested deeper than the limit of {MAX_NESTING} elements")
         tidy = {name.lower(): value.strip() for name, value in attributes.items()}
-        element = Element(tag.rpartition(":")[2].lower(), tidy, parser.CurrentLineNumber)
+        element = PsaElement(tag.rpartition(":")[2].lower(), tidy, parser.CurrentLineNumber)
         stack[-1].children.append(element)
         stack.append(element)
 

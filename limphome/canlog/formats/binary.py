@@ -14,7 +14,7 @@ from limphome.canlog.formats import cells
 from limphome.canlog.frames import Frame
 from limphome.canlog.tally import FrameBatch, Kind, Odd, Tally
 from limphome.errors import InputError, LimphomeError
-from limphome.files.lines import Stream, refuse_expansion
+from limphome.files.lines import FileStream, refuse_expansion
 from limphome.files.text import MIB, unreadable
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ _STAMP = struct.Struct("<L4xQ")
 _TENS_OF_US = 1
 
 
-def read_blf(stream: Stream, tally: Tally) -> Iterator[FrameBatch]:
+def read_blf(stream: FileStream, tally: Tally) -> Iterator[FrameBatch]:
     """python-can trusts the sizes in a file, and ends in silence at a cut. So it gets whole, checked objects only."""
     import can
 
@@ -57,7 +57,7 @@ def read_blf(stream: Stream, tally: Tally) -> Iterator[FrameBatch]:
             yield _batch(can.BLFReader(io.BytesIO(header + container + objects)), _message_frame, tally)
 
 
-def read_sqlite(stream: Stream, tally: Tally) -> Iterator[FrameBatch]:
+def read_sqlite(stream: FileStream, tally: Tally) -> Iterator[FrameBatch]:
     import sqlite3
 
     tally.first_channel = 0
@@ -87,7 +87,7 @@ def worded(file_format: str, path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def on_disk(stream: Stream) -> Iterator[Path]:
+def on_disk(stream: FileStream) -> Iterator[Path]:
     """For formats that are read by seeking."""
     if not stream.packed and stream.path.is_file():
         yield stream.path
@@ -133,7 +133,7 @@ def _row_frame(row: tuple[Any, ...]) -> Frame | Odd:
     return cells.scaled_us(time_s, 1e6), "0", cells.frame_id(number, bool(extended)), cells.checked(data or b"")
 
 
-def _containers(stream: Stream, tally: Tally) -> Iterator[bytes]:
+def _containers(stream: FileStream, tally: Tally) -> Iterator[bytes]:
     """What each container holds. An object outside any container comes as it is."""
     expanded_bytes = 0
     while head := stream.read(_OBJECT.size):

@@ -20,7 +20,7 @@ from limphome.canlog.formats.binary import BATCH_FRAMES, TX_REQUEST, on_disk, wo
 from limphome.canlog.frames import FD_LENGTHS, MAX_EXTENDED_ID, Frame
 from limphome.canlog.tally import FrameBatch, Tally
 from limphome.errors import InputError, import_extra
-from limphome.files.lines import Stream
+from limphome.files.lines import FileStream
 
 _RECORDS_AT_ONCE = 10_000
 _DATA, _ERROR, _REMOTE = "CAN_DataFrame", "CAN_ErrorFrame", "CAN_RemoteFrame"
@@ -28,7 +28,7 @@ _BUS_EVENT = 2
 _PYTHON_CAN_FIELDS = ["BusChannel", "ID", "IDE", "DLC", "DataLength", "DataBytes", "Dir", "EDL", "BRS", "ESI"]
 
 
-def read(stream: Stream, tally: Tally) -> Iterator[FrameBatch]:
+def read(stream: FileStream, tally: Tally) -> Iterator[FrameBatch]:
     asammdf = import_extra("asammdf", "mf4", f"{stream.path}: reading an MF4 file")
     with on_disk(stream) as path, worded("MF4", stream.path), closing(_open(asammdf, path)) as file:
         kinds = [_kind(group) for group in file.groups]

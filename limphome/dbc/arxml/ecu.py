@@ -3,7 +3,7 @@
 from limphome.dbc.arxml.document import Document
 from limphome.dbc.located import Located, checked_id, checked_length, has_value
 from limphome.dbc.model import Message, Signal
-from limphome.dbc.xmltree import Element
+from limphome.dbc.xmltree import XmlElement
 
 
 def configured_messages(document: Document) -> list[Located]:
@@ -26,7 +26,7 @@ def configured_messages(document: Document) -> list[Located]:
     return located
 
 
-def _message(document: Document, pdu: Element, frame: Element, prefix: str) -> Located:
+def _message(document: Document, pdu: XmlElement, frame: XmlElement, prefix: str) -> Located:
     name, remarks = document.name(pdu), document.remarks
     found = []
     for reference in _values(pdu, "ComIPduSignalRef"):
@@ -49,7 +49,7 @@ def _message(document: Document, pdu: Element, frame: Element, prefix: str) -> L
     return Located(message, pdu.line, [line for _, line in found])
 
 
-def _signal(document: Document, element: Element) -> Signal:
+def _signal(document: Document, element: XmlElement) -> Signal:
     start, length = (
         document.whole(_value(document, element, key), "VALUE") for key in ("ComBitPosition", "ComBitSize")
     )
@@ -60,23 +60,23 @@ def _signal(document: Document, element: Element) -> Signal:
     return Signal(document.name(element), start, length, order == "BIG_ENDIAN", signed, is_float)
 
 
-def _kind(element: Element) -> str:
+def _kind(element: XmlElement) -> str:
     return element.text_of("DEFINITION-REF").rpartition("/")[2]
 
 
-def _values(container: Element, kind: str) -> list[Element]:
+def _values(container: XmlElement, kind: str) -> list[XmlElement]:
     values = container.all("PARAMETER-VALUES/*") + container.all("REFERENCE-VALUES/*")
     return [value for value in values if _kind(value) == kind]
 
 
-def _value(document: Document, container: Element, kind: str) -> Element:
+def _value(document: Document, container: XmlElement, kind: str) -> XmlElement:
     values = _values(container, kind)
     if not values or not (values[0].text_of("VALUE") or values[0].text_of("VALUE-REF")):
         raise document.refusal(container, f"has no {kind}")
     return values[0]
 
 
-def _has(document: Document, container: Element, *kinds: str) -> bool:
+def _has(document: Document, container: XmlElement, *kinds: str) -> bool:
     missing = [kind for kind in kinds if not _values(container, kind)]
     if missing:
         document.warn(container, f"is left out: it has no {missing[0]}")

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from limphome.dbc.arxml.document import Document
-from limphome.dbc.arxml.pdus import Contents, PduReader, Place
+from limphome.dbc.arxml.pdus import Contents, PduPlace, PduReader
 from limphome.dbc.located import Located, checked_id, checked_length
 from limphome.dbc.model import Message
 from limphome.dbc.repair.records import distinct_names
-from limphome.dbc.xmltree import Element
+from limphome.dbc.xmltree import XmlElement
 
 _TRIGGERINGS = (
     "CAN-CLUSTER-VARIANTS/CAN-CLUSTER-CONDITIONAL/PHYSICAL-CHANNELS/*/FRAME-TRIGGERINGS/CAN-FRAME-TRIGGERING",
@@ -29,7 +29,7 @@ def system_messages(document: Document) -> list[Located]:
 
 
 def _message(
-    document: Document, triggering: Element, network: str, reader: PduReader, senders: Mapping[Element, list[str]]
+    document: Document, triggering: XmlElement, network: str, reader: PduReader, senders: Mapping[XmlElement, list[str]]
 ) -> Located:
     frame = document.follow(document.child(triggering, "FRAME-REF"))
     name, remarks = document.name(frame), document.remarks
@@ -41,7 +41,7 @@ def _message(
         if bit not in (0, 7):
             raise document.refusal(mapping, "has a START-POSITION in the middle of a byte")
         if pdu := document.linked(mapping, "PDU-REF"):
-            cycles_us.append(reader.read(pdu, Place(first_byte), contents))
+            cycles_us.append(reader.read(pdu, PduPlace(first_byte), contents))
         else:
             document.warn(mapping, "names no PDU")
     extended = document.choice(triggering, "CAN-ADDRESSING-MODE", ("STANDARD", "EXTENDED")) == "EXTENDED"
@@ -64,7 +64,7 @@ def _message(
     return Located(message, triggering.line, [line for _, line in contents.signals])
 
 
-def _senders(document: Document) -> Mapping[Element, list[str]]:
+def _senders(document: Document) -> Mapping[XmlElement, list[str]]:
     """The names of the ECUs that send each PDU."""
     senders = defaultdict(list)
     for ecu in document.named("ECU-INSTANCE"):

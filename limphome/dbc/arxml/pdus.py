@@ -8,7 +8,7 @@ from limphome.dbc.arxml.signals import mapped_signal
 from limphome.dbc.containers import Pdu
 from limphome.dbc.located import checked_length, cycle_us, has_value, msb_start
 from limphome.dbc.model import E2ESettings, Page, Signal
-from limphome.dbc.xmltree import Element
+from limphome.dbc.xmltree import XmlElement
 
 MAX_NESTING = 8
 # PDUs name each other, so a small file could unfold into any number of signals.
@@ -38,13 +38,13 @@ class Contents:
     hidden_signals: list[Signal] = field(default_factory=list)
     pages: list[Page] = field(default_factory=list)
     e2e: list[E2ESettings] = field(default_factory=list)
-    pdus: list[Element] = field(default_factory=list)
+    pdus: list[XmlElement] = field(default_factory=list)
     selectors: int = 0
     container: bool = False
 
 
 @dataclass(frozen=True)
-class Place:
+class PduPlace:
     """Where a PDU lies: from `first_byte` of the frame or of a contained `pdu`, and in the frames of which `page`."""
 
     first_byte: int = 0
@@ -68,7 +68,7 @@ class PduReader:
             for system in document.named("SYSTEM")
         )
 
-    def read(self, pdu: Element, place: Place, into: Contents) -> int | None:
+    def read(self, pdu: XmlElement, place: PduPlace, into: Contents) -> int | None:
         """Add the PDU to the contents. Gives its cycle time in microseconds."""
         self._parts += 1 + sum(len(child.children) for child in pdu.children)
         if place.depth > MAX_NESTING:
@@ -83,15 +83,15 @@ class PduReader:
         }
         return readers.get(pdu.tag, self._plain)(pdu, replace(place, depth=place.depth + 1), into)
 
-    def _add(self, signal: Signal, line: int, place: Place, into: Contents) -> None:
+    def _add(self, signal: Signal, line: int, place: PduPlace, into: Contents) -> None:
         if has_value(placed := place.put(signal), line, self._document.remarks):
             into.signals.append((placed, line))
 
-    def _length(self, pdu: Element) -> int:
+    def _length(self, pdu: XmlElement) -> int:
         document = self._document
         return checked_length(document.whole(pdu, "LENGTH"), document.name(pdu), pdu.line, document.remarks)
 
-    def _plain(self, pdu: Element, place: Place, into: Contents) -> int | None:
+    def _plain(self, pdu: XmlElement, place: PduPlace, into: Contents) -> int | None:
         document = self._document
         mappings = [mapping for tag in _MAPPINGS for mapping in pdu.all(f"{tag}/I-SIGNAL-TO-I-PDU-MAPPING")]
         signals = {}
@@ -104,7 +104,7 @@ class PduReader:
         period = pdu.first(_PERIODS[0]) or pdu.first(_PERIODS[1])
         return cycle_us(1000 * document.number(period)) if period else None
 
-    def _multiplexed(self, pdu: Element, place: Place, into: Contents) -> int | None:
+    def _multiplexed(self, pdu: XmlElement, place: PduPlace, into: Contents) -> int | None:
         document = self._document
         into.selectors += 1
         choices: dict[int, str] = {}  # filled from the alternatives
@@ -133,7 +133,7 @@ class PduReader:
             self.read(document.follow(reference), place, into)
         return min(filter(None, cycles_us), default=None)
 
-    def _secured(self, pdu: Element, place: Place, into: Contents) -> int | None:
+    def _secured(self, pdu: XmlElement, place: PduPlace, into: Contents) -> int | None:
         """The payload, and then as much as is sent of the freshness value and the authenticator."""
         document = self._document
         payload = self._triggered(document.child(pdu, "PAYLOAD-REF"))
@@ -155,10 +155,10 @@ class PduReader:
                 bit += length
         return cycle_time_us
 
-    def _triggered(self, reference: Element) -> Element:
+    def _triggered(self, reference: XmlElement) -> XmlElement:
         return self._document.follow(self._document.child(self._document.follow(reference), "I-PDU-REF"))
 
-    def _container(self, container: Element, place: Place, into: Contents) -> None:
+    def _container(self, container: XmlElement, place: PduPlace, into: Contents) -> None:
         document = self._document
         header = document.choice(container, "HEADER-TYPE", ("", "SHORT-HEADER", "LONG-HEADER", "NO-HEADER"))
         if not header or (header != "NO-HEADER" and (place.first_byte or place.page)):
@@ -179,13 +179,13 @@ class PduReader:
                 document.warn(pdu, f'has no {needed}, so its signals are not read from "{into.frame_name}"')
                 continue
             if header == "NO-HEADER":
-                inner: Place | None = self._static_place(pdu, stated, place, into)
+                inner: PduPlace | None = self._static_place(pdu, stated, place, into)
             else:
                 inner = self._headed_place(pdu, document.whole(stated, needed), header == "LONG-HEADER", place, into)
             if inner and (cycle_time_us := self.read(pdu, inner, into)) and inner.page:
                 into.pages.append(Page(*inner.page, cycle_time_us=cycle_time_us))
 
-    def _static_place(self, pdu: Element, props: Element, place: Place, into: Contents) -> Place:
+    def _static_place(self, pdu: XmlElement, props: XmlElement, place: PduPlace, into: Contents) -> PduPlace:
         """A PDU that has an update bit counts only in the frames that set the bit."""
         document, page = self._document, place.page
         if props.first("UPDATE-INDICATION-BIT-POSITION"):
@@ -196,7 +196,9 @@ class PduReader:
             page = (updated.name, 1)
         return replace(place, first_byte=place.first_byte + document.whole(props, "OFFSET"), page=page)
 
-    def _headed_place(self, element: Element, header_id: int, long: bool, place: Place, into: Contents) -> Place | None:
+    def _headed_place(
+        self, element: XmlElement, header_id: int, long: bool, place: PduPlace, into: Contents
+    ) -> PduPlace | None:
         pdu = Pdu(self._document.name(element), header_id, self._length(element), long, self._headers_big_endian)
         if not 0 < header_id < 1 << (32 if long else 24) or (not long and pdu.length > 0xFF):
             problem = "has an id or a length that its header cannot hold"
@@ -204,6 +206,6 @@ class PduReader:
             problem = "has the header id of another PDU"
         else:
             into.hidden_signals.append(Signal(pdu.selector, 0, 0, pdu=pdu))
-            return Place(0, pdu, (pdu.selector, 0), place.depth)
+            return PduPlace(0, pdu, (pdu.selector, 0), place.depth)
         self._document.warn(element, f'{problem}, so its signals are not read from "{into.frame_name}"')
         return None

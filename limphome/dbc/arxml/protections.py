@@ -6,7 +6,7 @@ from dataclasses import replace
 from limphome.dbc.arxml.document import Document
 from limphome.dbc.e2e import e2e_settings, folded
 from limphome.dbc.model import E2ESettings, Signal
-from limphome.dbc.xmltree import Element
+from limphome.dbc.xmltree import XmlElement
 
 _USES = "END-TO-END-PROTECTION-I-SIGNAL-I-PDUS/END-TO-END-PROTECTION-I-SIGNAL-I-PDU"
 _PROPS = "TRANSFORMATION-I-SIGNAL-PROPSS/END-TO-END-TRANSFORMATION-I-SIGNAL-PROPS/*/*"
@@ -16,7 +16,7 @@ _DESCRIPTION = "TRANSFORMATION-DESCRIPTIONS/END-TO-END-TRANSFORMATION-DESCRIPTIO
 class Protections:
     def __init__(self, document: Document) -> None:
         self._document = document
-        self._of_sets: dict[Element, list[E2ESettings]] = {}
+        self._of_sets: dict[XmlElement, list[E2ESettings]] = {}
         for protections in document.named("END-TO-END-PROTECTION-SET"):
             for protection in protections.all("END-TO-END-PROTECTIONS/END-TO-END-PROTECTION"):
                 profile = protection.first("END-TO-END-PROFILE")
@@ -27,7 +27,9 @@ class Protections:
                     name = profile.text_of("CATEGORY") if profile else ""
                     self._of_sets.setdefault(pdu, []).append(_settings(name, profile, use))
 
-    def of(self, pdu: Element, mappings: list[Element], signals: Mapping[Element, Signal]) -> list[E2ESettings]:
+    def of(
+        self, pdu: XmlElement, mappings: list[XmlElement], signals: Mapping[XmlElement, Signal]
+    ) -> list[E2ESettings]:
         """`signals` are the PDU's, by their I-SIGNAL. Places count from the PDU's first byte."""
         found = self._of_sets.get(pdu, [])
         taken = {settings.first_byte for settings in found}
@@ -35,7 +37,7 @@ class Protections:
         found = [*found, *(settings for settings in transformed if settings.first_byte not in taken)]
         return list(dict.fromkeys(_within(settings, self._document.whole(pdu, "LENGTH")) for settings in found))
 
-    def _transformed(self, mapping: Element, signals: Mapping[Element, Signal]) -> E2ESettings | None:
+    def _transformed(self, mapping: XmlElement, signals: Mapping[XmlElement, Signal]) -> E2ESettings | None:
         document = self._document
         group = document.linked(mapping, "I-SIGNAL-GROUP-REF") or document.linked(mapping, "I-SIGNAL-REF")
         if not group or not (props := group.first(_PROPS)):
@@ -58,7 +60,7 @@ class Protections:
         return replace(settings, first_byte=first, payload_length=length)
 
 
-def _settings(profile: str, *parts: Element | None) -> E2ESettings:
+def _settings(profile: str, *parts: XmlElement | None) -> E2ESettings:
     stated = {folded(child.tag): child.text for part in parts if part for child in part.children}
     if "datalength" not in stated and stated.get("mindatalength") == stated.get("maxdatalength"):
         stated["datalength"] = stated.get("maxdatalength", "")

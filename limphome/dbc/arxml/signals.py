@@ -5,7 +5,7 @@ from dataclasses import replace
 from limphome.dbc.arxml.document import Document
 from limphome.dbc.located import finite
 from limphome.dbc.model import Signal
-from limphome.dbc.xmltree import Element
+from limphome.dbc.xmltree import XmlElement
 
 _PROPS = "SW-DATA-DEF-PROPS-VARIANTS/SW-DATA-DEF-PROPS-CONDITIONAL"
 _ON_THE_BUS = f"NETWORK-REPRESENTATION-PROPS/{_PROPS}"
@@ -13,7 +13,7 @@ _LINEAR = ("LINEAR", "SCALE_LINEAR", "SCALE_LINEAR_AND_TEXTTABLE")
 _UNSCALED = ("", "IDENTICAL", "TEXTTABLE", "BITFIELD_TEXTTABLE")
 
 
-def mapped_signal(document: Document, mapping: Element) -> Signal | None:
+def mapped_signal(document: Document, mapping: XmlElement) -> Signal | None:
     """None if the mapping is of a group, whose signals have mappings of their own."""
     element = document.linked(mapping, "I-SIGNAL-REF") or document.linked(mapping, "SIGNAL-REF")
     if element is None:
@@ -49,7 +49,7 @@ def mapped_signal(document: Document, mapping: Element) -> Signal | None:
     return _converted(document, signal, method) if method else signal
 
 
-def _converted(document: Document, signal: Signal, method: Element) -> Signal:
+def _converted(document: Document, signal: Signal, method: XmlElement) -> Signal:
     category = method.text_of("CATEGORY").replace("-", "_")
     if not category and method.first("COMPU-INTERNAL-TO-PHYS/COMPU-SCALES/COMPU-SCALE/COMPU-RATIONAL-COEFFS"):
         document.warn(method, "has no CATEGORY, so its signals keep raw values")
@@ -88,14 +88,14 @@ def _outermost(limits: list[float | None], *, lowest: bool) -> float | None:
     return (min if lowest else max)(stated) if len(stated) == len(limits) else None
 
 
-def _limit(document: Document, scale: Element, tag: str) -> float | None:
+def _limit(document: Document, scale: XmlElement, tag: str) -> float | None:
     limit = scale.first(tag)
     if limit is None or limit.attributes.get("INTERVAL-TYPE") == "INFINITE":
         return None
     return finite(document.number(limit))
 
 
-def _factor_and_offset(document: Document, scale: Element) -> tuple[float, float]:
+def _factor_and_offset(document: Document, scale: XmlElement) -> tuple[float, float]:
     if not (coefficients := scale.first("COMPU-RATIONAL-COEFFS")):
         return 1, 0
     above, below = (

@@ -11,7 +11,7 @@ _MAX_FAULTS = 20_000
 
 
 @dataclass
-class Fault:
+class ReportedFault:
     """An SPN with an FMI, as it was last listed. It is `present` if the node's latest message still lists it."""
 
     code: dm.Code
@@ -34,7 +34,7 @@ class Fault:
 
 
 @dataclass
-class Report:
+class NodeReport:
     """All that one node has said in its DM1, or in its DM2. `lamps` are on in the latest, and `lamps_seen` in any."""
 
     channel: str
@@ -46,7 +46,7 @@ class Report:
     cut_short: int = 0
     lamps: list[str] = field(default_factory=list)
     lamps_seen: list[str] = field(default_factory=list)
-    faults: dict[tuple[int, int], Fault] = field(default_factory=dict)  # by SPN and FMI
+    faults: dict[tuple[int, int], ReportedFault] = field(default_factory=dict)  # by SPN and FMI
 
     @property
     def name(self) -> str:
@@ -89,19 +89,19 @@ class Collector:
 
     def __init__(self) -> None:
         self.unlisted = 0
-        self._reports: dict[tuple[str, int, int], Report] = {}
+        self._reports: dict[tuple[str, int, int], NodeReport] = {}
         self._faults = 0
 
     @property
-    def reports(self) -> list[Report]:
+    def reports(self) -> list[NodeReport]:
         return [report for _, report in sorted(self._reports.items())]
 
-    def take(self, frame: Frame) -> tuple[Report, bool]:
+    def take(self, frame: Frame) -> tuple[NodeReport, bool]:
         """Take a whole DM1 or DM2. Gives the node's report, and whether it lists a fault for the first time."""
         time_us, channel, frame_id, data = frame
         key = (channel, source_address(frame_id), pgn(frame_id))
         if key not in self._reports:
-            self._reports[key] = Report(*key, time_us)
+            self._reports[key] = NodeReport(*key, time_us)
         report = self._reports[key]
         report.messages += 1
         report.last_seen_us = time_us
@@ -118,7 +118,7 @@ class Collector:
                 before.code, before.last_seen_us, before.present = code, time_us, True
             elif self._faults < _MAX_FAULTS:
                 self._faults += 1
-                report.faults[code[:2]] = Fault(code, time_us, time_us)
+                report.faults[code[:2]] = ReportedFault(code, time_us, time_us)
             else:
                 self.unlisted += 1
         return report, self._faults > known

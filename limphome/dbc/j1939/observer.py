@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from limphome.canlog.frames import EXTENDED, Frame, source_address
 from limphome.dbc.j1939 import dm
-from limphome.dbc.j1939.faults import Collector, Report
+from limphome.dbc.j1939.faults import Collector, NodeReport
 from limphome.dbc.j1939.transport import Reassembler
 
 _PGN_MASK = EXTENDED | 0x03FFFF00
@@ -19,7 +19,7 @@ class Observer:
     `on_fault` is called with a node's report whenever that lists a fault for the first time.
     """
 
-    def __init__(self, on_fault: Callable[[Report], None] | None = None) -> None:
+    def __init__(self, on_fault: Callable[[NodeReport], None] | None = None) -> None:
         self.on_fault = on_fault
         self.added = 0
         self.transport = Reassembler()
@@ -50,7 +50,7 @@ class Observer:
         return self._add(self.transport.finish(time_us))
 
     @property
-    def reports(self) -> list[Report]:
+    def reports(self) -> list[NodeReport]:
         """By channel and source address, DM1 before DM2."""
         return self._collector.reports
 

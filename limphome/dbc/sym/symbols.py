@@ -72,7 +72,7 @@ class _Line:
 def read_symbols(text: str, remarks: Remarks) -> list[Symbol]:
     if text.count("\n") > MAX_LINES:
         raise InputError(f"has more than the limit of {MAX_LINES:,} lines", remarks.path)
-    return _Reader(remarks).read(list(_lines(text)))
+    return _SymReader(remarks).read(list(_lines(text)))
 
 
 def _lines(text: str) -> Iterator[_Line]:
@@ -95,7 +95,7 @@ def _number(text: str) -> float | None:
     return int(hexadecimal[1], 16) if hexadecimal else to_number(text)
 
 
-class _Reader:
+class _SymReader:
     def __init__(self, remarks: Remarks) -> None:
         self._remarks = remarks
         self._enums: dict[str, dict[int, str]] = {}

@@ -17,7 +17,7 @@ from limphome.hil.bench.port import EcuPort
 from limphome.hil.bench.runs import LockStepRun, RealTimeRun
 from limphome.hil.bench.wiring import BenchWiring
 from limphome.hil.bus.address import BusAddress
-from limphome.hil.bus.link import Announce, Link, to_stderr
+from limphome.hil.bus.link import Announce, BusLink, to_stderr
 from limphome.hil.diag import uds
 from limphome.hil.diag.tester import NoAnswerError, RefusedError
 from limphome.hil.errors import NotInjectable
@@ -49,7 +49,7 @@ class CanBench:
         self._failure: LimphomeError | None = None
         with contextlib.ExitStack() as stack:
             link = stack.enter_context(
-                Link(address, "the plant, injected faults, ECU resets and diagnostics", announce)
+                BusLink(address, "the plant, injected faults, ECU resets and diagnostics", announce)
             )
             self._hook = stack.enter_context(contextlib.closing(Hook(model.campaign)))
             self._port = EcuPort(link, self._wiring, self._table.timeout_us / 1e6)

@@ -8,7 +8,7 @@ from limphome.experiment.target import NORMAL, Standing, Violation
 from limphome.faults.fault import Fault
 from limphome.hil.bench.wiring import LEVEL, BenchWiring
 from limphome.hil.bus.codecs import Payload
-from limphome.hil.bus.link import Link
+from limphome.hil.bus.link import BusLink
 from limphome.hil.pacing import Pacer
 from limphome.sim.model import Model
 from limphome.sim.split import PlantSide
@@ -127,7 +127,7 @@ class WiredPlant:
         elif frame_id in wiring.bus_of:
             self._side.receive((0, wiring.bus_of[frame_id], frame_id, data))
 
-    def run(self, link: Link, pacer: Pacer, end_us: int, goes_on: Callable[[], bool]) -> bool:
+    def run(self, link: BusLink, pacer: Pacer, end_us: int, goes_on: Callable[[], bool]) -> bool:
         """Be the plant in real time, until the end and the outcome of any hazard then. False if it was stopped."""
         link.fd_ids |= self._wiring.fd_ids
         times_us = itertools.count(0, self.step_us)

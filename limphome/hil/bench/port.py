@@ -9,14 +9,14 @@ from limphome.faults.fault import Fault
 from limphome.hil.bench import steps
 from limphome.hil.bench.wiring import BenchWiring
 from limphome.hil.bus.codecs import Payload
-from limphome.hil.bus.link import Link
+from limphome.hil.bus.link import BusLink
 from limphome.hil.diag import uds
 from limphome.hil.diag.tester import NoAnswerError, Tester
 from limphome.hil.errors import LateRun, NotInjectable
 
 
 class EcuPort:
-    def __init__(self, link: Link, wiring: BenchWiring, timeout_s: float) -> None:
+    def __init__(self, link: BusLink, wiring: BenchWiring, timeout_s: float) -> None:
         self.link = link
         self.timeout_s = timeout_s
         ids = wiring.request_id, wiring.response_id

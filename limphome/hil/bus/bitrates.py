@@ -22,7 +22,7 @@ _SAMPLE_POINT_PERCENT = 80.0
 
 
 @dataclass(frozen=True)
-class Rates:
+class Bitrates:
     """In bit/s. None leaves a rate to the driver. With a `timing`, the rates are its own."""
 
     nominal: int | None
@@ -31,7 +31,7 @@ class Rates:
     timing: Timing | None
 
     @classmethod
-    def take(cls, bitrate: int | None, options: dict[str, Any]) -> "Rates":
+    def take(cls, bitrate: int | None, options: dict[str, Any]) -> "Bitrates":
         """From -b and the driver's keywords, out of which it removes those that it has read."""
         timing = options.pop("timing", None) or _take_timing(options)
         timed_nominal = timed_data = None

@@ -16,7 +16,7 @@ from limphome.dbc import EXTENDED, format_id
 from limphome.errors import InputError, SetupError
 from limphome.hil.bus import bitrates
 from limphome.hil.bus.address import BusAddress
-from limphome.hil.bus.bitrates import Rates
+from limphome.hil.bus.bitrates import Bitrates
 from limphome.hil.bus.codecs import FrameFormat, Payload
 from limphome.hil.bus.stamps import now_us
 
@@ -45,7 +45,7 @@ class Losses:
 
 
 @dataclass
-class Reading:
+class DriverRead:
     """The data frames of one read."""
 
     frames: list[Payload] = field(default_factory=list)
@@ -87,7 +87,7 @@ class Driver:
         self._drops_echoes = transmits
         options = self._given_options()
         self.switches_bitrate = bool(options.pop("bitrate_switch", True))
-        self.rates = Rates.take(address.bitrate, options)
+        self.rates = Bitrates.take(address.bitrate, options)
         options |= self._rate_options(options)
         self.bus: Any = self._open(options)
         try:
@@ -123,7 +123,7 @@ class Driver:
     def _set_up(self) -> None:
         """What is left to do or to check once python-can has opened the bus."""
 
-    def read(self, timeout_s: float) -> Reading:
+    def read(self, timeout_s: float) -> DriverRead:
         """Wait for a frame and take all that are there. The frames before a failure are handed over first."""
         deadline_us = now_us() + timeout_s * 1e6
         while True:
@@ -140,9 +140,9 @@ class Driver:
             if not self.keeps_timeouts:
                 time.sleep(min(timeout_s, POLL_S))
 
-    def _drain(self, timeout_s: float) -> Reading:
+    def _drain(self, timeout_s: float) -> DriverRead:
         """Error frames and other events stand between the data frames, so only an empty queue means silence."""
-        reading, stamps_s = Reading(drained=False), []
+        reading, stamps_s = DriverRead(drained=False), []
         last_s, end_us = math.nan, now_us() + timeout_s * 1e6 + self.longest_read_us
         for _ in range(_MAX_BATCH):
             self._skipped = False
@@ -257,7 +257,7 @@ class Driver:
         return SetupError(f"{self.address}: cannot be opened listen-only: {why}")
 
 
-class Controller(Driver):
+class ControllerDriver(Driver):
     """An interface that sets up a CAN controller. It refuses the bit rates that its driver would replace or round."""
 
     listed_bitrates: ClassVar[tuple[int, ...]] = ()  # if the driver has a list
@@ -296,7 +296,7 @@ class Controller(Driver):
         return self.bus.protocol is not can.CanProtocol.CAN_20
 
 
-class Tap:
+class LibraryTap:
     """Stands for a vendor's library, with some functions replaced, to see what python-can does not pass on."""
 
     def __init__(self, library: object, **replaced: Callable[..., Any]) -> None:

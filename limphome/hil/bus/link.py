@@ -29,7 +29,7 @@ def _freeze_imports() -> None:
 
 
 @dataclass(frozen=True, slots=True)
-class Batch:
+class ReceivedBatch:
     """The frames that arrived between two times of `now_us`."""
 
     frames: list[Frame]
@@ -66,7 +66,7 @@ class Listener:
         """What the user should know about how the adapter was opened."""
         return self._driver.warnings
 
-    def receive(self, timeout_s: float) -> Batch:
+    def receive(self, timeout_s: float) -> ReceivedBatch:
         """Wait up to `timeout_s` for a frame, and return all that have come."""
         dropped, asked_us = self.losses.dropped, now_us()
         try:
@@ -83,7 +83,7 @@ class Listener:
         # We may have been held up after the driver's last look, so silence is only certain up to when we asked.
         # If the queue was not emptied, it is only certain up to the last thing that we took from it.
         self._read_us = max(since_us, self._last_frame_us, asked_us if reading.drained else times_us[-1])
-        return Batch(
+        return ReceivedBatch(
             frames,
             since_us,
             self._read_us,
@@ -110,7 +110,7 @@ class Listener:
         return SetupError(f"{self.address}: the adapter failed or was unplugged: {cause_of(error)}")
 
 
-class Link(Listener):
+class BusLink(Listener):
     """A bus to send on too, which says so before it opens.
 
     Each frame is sent by a call. Nothing is left to the driver's cyclic tasks, so nothing outlives the process.

@@ -18,7 +18,7 @@ from limphome.dbc.j1939.transport import (
     control_frame,
 )
 from limphome.errors import SetupError
-from limphome.hil.bus.link import Link, Listener
+from limphome.hil.bus.link import BusLink, Listener
 
 REQUEST_PGN = 59904
 REPLY_PGN = 59392  # "acknowledgement": says why a request gets no data
@@ -95,7 +95,7 @@ class FaultListener:
 class ServiceTool(FaultListener):
     """Claims `address`, requests DM1 and DM2, and is the receiver of the transfers that are sent to it."""
 
-    def __init__(self, link: Link, address: int) -> None:
+    def __init__(self, link: BusLink, address: int) -> None:
         super().__init__(link)
         self._link = link
         self._address = address

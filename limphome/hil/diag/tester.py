@@ -13,7 +13,7 @@ from udsoncan.services.ReadDTCInformation import ReadDTCInformation
 
 from limphome.dbc import format_id
 from limphome.errors import SetupError
-from limphome.hil.bus.link import Link
+from limphome.hil.bus.link import BusLink
 from limphome.hil.diag import uds
 from limphome.hil.diag.transport import Endpoint
 
@@ -105,7 +105,7 @@ class Tester:
 
     def __init__(
         self,
-        link: Link,
+        link: BusLink,
         request_id: int,
         response_id: int,
         timeout_s: float,

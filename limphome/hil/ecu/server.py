@@ -9,7 +9,7 @@ from limphome.hil.bench.plant import WiredPlant, is_outside_ecu
 from limphome.hil.bench.wiring import BenchWiring
 from limphome.hil.bus.codecs import Payload
 from limphome.hil.bus.drivers import BusBlockedError
-from limphome.hil.bus.link import Announce, Link
+from limphome.hil.bus.link import Announce, BusLink
 from limphome.hil.bus.stamps import now_us
 from limphome.hil.diag.dm1 import Dm1Sender
 from limphome.hil.diag.responder import Responder
@@ -77,7 +77,7 @@ class EcuServer:
                 if is_outside_ecu(self._model, fault):
                     self._plant.inject(fault)
 
-    def serve(self, link: Link, warn: Announce) -> None:
+    def serve(self, link: BusLink, warn: Announce) -> None:
         """Wait a moment for frames, and do all that is due."""
         device, cyclic, answers = self.device, [], []
         link.fd_ids |= self.wiring.fd_ids
@@ -134,7 +134,7 @@ class EcuServer:
             plant.take(*frame)
         return [frame for frame in frames + answers if frame[0] in self.wiring.bus_of]
 
-    def _send(self, link: Link, cyclic: list[Payload], answers: list[Payload], warn: Announce) -> None:
+    def _send(self, link: BusLink, cyclic: list[Payload], answers: list[Payload], warn: Announce) -> None:
         if self._blocked_us is not None and now_us() - self._blocked_us < _RETRY_BLOCKED_US:
             cyclic = []
         try:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from limphome.hil.bus.link import Link
+from limphome.hil.bus.link import BusLink
 from limphome.hil.bus.stamps import now_us
 from limphome.hil.traffic.injector import Injector
 
@@ -13,7 +13,7 @@ _IDLE_S = 0.0005
 class Gateway:
     """`injectors[n]` is given the frames that come in on `links[n]`. The faults' time starts when it is made."""
 
-    def __init__(self, links: tuple[Link, Link], injectors: tuple[Injector, Injector]) -> None:
+    def __init__(self, links: tuple[BusLink, BusLink], injectors: tuple[Injector, Injector]) -> None:
         self.sent = 0
         self.worst_lateness_us = 0  # the longest that a frame may have waited
         self._ways = list(zip(links, injectors, reversed(links), strict=True))

@@ -8,7 +8,7 @@ from typing import Any
 from limphome.dbc import Recording, format_id
 from limphome.dbc.j1939.transport import Carried, is_transport
 from limphome.errors import InputError, unknown
-from limphome.hil.bus.link import Link
+from limphome.hil.bus.link import BusLink
 from limphome.hil.pacing import Pacer
 from limphome.hil.traffic.injector import Injector
 from limphome.hil.traffic.messages import Messages
@@ -79,7 +79,7 @@ class Restbus:
                 raise InputError("has changed while it was sent", self._recording.path)
             start_us += max(time_us + time_us // max(count - 1, 1), _SHORTEST_ROUND_US)
 
-    def send(self, link: Link, injector: Injector, pacer: Pacer, *, once: bool, goes_on: Callable[[], bool]) -> None:
+    def send(self, link: BusLink, injector: Injector, pacer: Pacer, *, once: bool, goes_on: Callable[[], bool]) -> None:
         link.fd_ids |= self._messages.fd_ids
         frames = self.frames(once=once)
         coming, now_us = next(frames, None), 0

@@ -15,7 +15,7 @@ from heapq import heappop, heappush, nlargest
 from operator import itemgetter
 
 from limphome.dbc import Frame
-from limphome.hil.bus.link import Batch
+from limphome.hil.bus.link import ReceivedBatch
 from limphome.hil.bus.stamps import LATENCY_US
 from limphome.monitor.engine import Engine
 from limphome.replay.player import Replay
@@ -53,7 +53,7 @@ class Intake:
         self._open_gaps: dict[int, tuple[int, int]] = {}  # by bus, since when it is silent and how long we wait
         self._estimated_until_us = self._blind_until_us = self._fed_us = self._read_us = began_us
 
-    def take(self, batches: Sequence[Batch], *, all_buses: bool = True) -> None:
+    def take(self, batches: Sequence[ReceivedBatch], *, all_buses: bool = True) -> None:
         """One batch from each bus. Unless all could be read, time stands still."""
         for bus, batch in enumerate(batches):
             self._held += batch.frames
@@ -70,14 +70,14 @@ class Intake:
     def finish(self, unread_until_us: int = 0) -> None:
         """With `unread_until_us`, the frames up to that time were left in an adapter's queue."""
         if unread_until_us > self._read_us + LATENCY_US:
-            self._weigh(Batch([], self._read_us, unread_until_us, measured=False, dropped=1))
+            self._weigh(ReceivedBatch([], self._read_us, unread_until_us, measured=False, dropped=1))
         self._held.sort(key=_TIME)
         self._feed(max(self._read_us - LATENCY_US, self._held[-1][0] + 1 if self._held else 0), silence_counts=True)
         if blind_us := sum(each_us for _, _, each_us in self._resyncs):
             self._replay.resync(max(self._resyncs)[0], blind_us=blind_us)
         self._replay.finish()
 
-    def _with_open_gap(self, bus: int, batch: Batch) -> Batch:
+    def _with_open_gap(self, bus: int, batch: ReceivedBatch) -> ReceivedBatch:
         """A loss that is told just after a stall began in that stall."""
         if gap := self._open_gaps.get(bus):
             if batch.frames or batch.dropped or batch.until_us >= gap[1]:
@@ -89,7 +89,7 @@ class Intake:
             self._open_gaps.setdefault(bus, (silent_us, batch.until_us + _AWAIT_OVERRUN_US))
         return batch
 
-    def _weigh(self, batch: Batch) -> None:
+    def _weigh(self, batch: ReceivedBatch) -> None:
         span_us, frames = batch.until_us - batch.since_us, batch.frames
         for place in batch.noise_at:
             heappush(self._resyncs, (frames[place][0] if place < len(frames) else batch.until_us + 1, False, 0))

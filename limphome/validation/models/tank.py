@@ -18,7 +18,7 @@ class Tank:
         self.level += self.valve * self.supply_per_s * dt_s
 
 
-class Inlet:
+class InletControl:
     """With no `close_at` it keeps the valve open, and leaves the trip to a voter."""
 
     def __init__(self, close_at: float | None) -> None:
@@ -39,7 +39,7 @@ def system(close_at: float | None = 80) -> System:
         step="1 s",
         sensors=[Sensor(name, "level", low=-10, high=150, unit="%") for name in ("a", "b")],
         actuators=[Actuator("valve", low=0, high=1, off_at="switch_off")],
-        ecu=Ecu(Inlet(close_at), period="1 s", tasks=[Task("control", "1 s")]),
+        ecu=Ecu(InletControl(close_at), period="1 s", tasks=[Task("control", "1 s")]),
         goals=[Goal("no overflow", overflow, tolerated="0 s")],
     )
 

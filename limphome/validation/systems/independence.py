@@ -2,7 +2,7 @@
 
 from statistics import NormalDist
 
-from limphome.validation.checks import Check, Evidence, Range, binomial_range
+from limphome.validation.checks import Check, FinishedCampaign, Range, binomial_range
 from limphome.validation.known import KnownSystem, Mode
 from limphome.validation.systems.tables import A_HIGH, STEADY, agree, blind, caught, fault, limit
 
@@ -10,12 +10,12 @@ _SAMPLES_PER_H = 360_000
 _ALARM_CHANCE = NormalDist().cdf(-2.5)
 
 
-def _alarms_per_h(evidence: Evidence) -> float | None:
+def _alarms_per_h(evidence: FinishedCampaign) -> float | None:
     found = evidence.measurement
     return found.false_alarms_per_h
 
 
-def _alarms_by_chance(evidence: Evidence, risk: float) -> Range:
+def _alarms_by_chance(evidence: FinishedCampaign, risk: float) -> Range:
     low, high = binomial_range(_ALARM_CHANCE, round(evidence.measurement.fault_free_hours * _SAMPLES_PER_H), risk)
     return low * _SAMPLES_PER_H, high * _SAMPLES_PER_H
 

@@ -1,7 +1,7 @@
 import pytest
 
 from limphome.analysis.fmeda import Element, Fmeda, FmedaRow, Measured
-from limphome.analysis.fmeda.assessment import Evidence
+from limphome.analysis.fmeda.assessment import CampaignEvidence
 from limphome.analysis.structures import Subsystem, by_markov
 
 VALVE = [FmedaRow("valve", "sticks", 3000, "dangerous", coverage=0.9)]
@@ -53,6 +53,6 @@ def test_the_bounds_behind_each_standards_figures_share_the_risk(low_demand):
     ],
 )
 def test_what_makes_the_demand_low(element, on_demand, interval_h, warned):
-    fmeda = Fmeda(VALVE, element=element, evidence=Evidence(on_demand=on_demand))
+    fmeda = Fmeda(VALVE, element=element, evidence=CampaignEvidence(on_demand=on_demand))
     assert fmeda.verdict.pfd == (interval_h and pytest.approx(3e-7 * (interval_h / 2 + 8) + 2.7e-6 * 8))
     assert any("No proof test interval" in warning for warning in fmeda.warnings) == warned

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from limphome.analysis.fmeda import Fmeda, FmedaRow, Measured, load_fmeda
-from limphome.analysis.fmeda.assessment import Evidence
+from limphome.analysis.fmeda.assessment import CampaignEvidence
 from limphome.analysis.fmeda.goals import SafetyGoal
 from limphome.errors import InputError
 from tests.analysis.fmeda.support import write
@@ -16,11 +16,11 @@ TRIPPED, QUIET = Measured("open", 2000, 0, 0, safe_detected=2000, safe_state=200
 
 def two_goals(rows=(PEDAL, HORN), more=(), unreliable=(), **needs):
     goals = [SafetyGoal("drive", [CAUGHT, QUIET], **needs), SafetyGoal("warn", [TRIPPED, MISSED]), *more]
-    return Fmeda(rows, [CAUGHT, MISSED], evidence=Evidence(goals, unreliable=unreliable))
+    return Fmeda(rows, [CAUGHT, MISSED], evidence=CampaignEvidence(goals, unreliable=unreliable))
 
 
 def one_goal(rows, modes):
-    return Fmeda(rows, modes, evidence=Evidence([SafetyGoal("drive", modes)]))
+    return Fmeda(rows, modes, evidence=CampaignEvidence([SafetyGoal("drive", modes)]))
 
 
 def test_a_well_covered_goal_does_not_hide_an_uncovered_one():
@@ -133,7 +133,9 @@ def test_a_goals_bounds_hold_although_the_runs_decide_which_parts_are_related():
     def holds():
         rare = int(rng.binomial(20, 0.04))
         modes = [Measured("open", 60, 60, int(rng.binomial(60, 0.95))), Measured("mute", 20, rare, 0)]
-        verdict = Fmeda(rows, modes, confidence=0.7, evidence=Evidence([SafetyGoal("drive", modes)])).goals[0].verdict
+        verdict = (
+            Fmeda(rows, modes, confidence=0.7, evidence=CampaignEvidence([SafetyGoal("drive", modes)])).goals[0].verdict
+        )
         return verdict.rates.residual_fit >= true_residual_fit and verdict.spfm <= 1 - true_residual_fit / 700
 
     assert np.mean([holds() for _ in range(40)]) >= 0.7

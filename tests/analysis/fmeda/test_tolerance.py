@@ -1,7 +1,7 @@
 import pytest
 
 from limphome.analysis.fmeda import Element, Fmeda, FmedaRow, Measured
-from limphome.analysis.fmeda.assessment import Evidence
+from limphome.analysis.fmeda.assessment import CampaignEvidence
 from limphome.analysis.fmeda.tolerance import MeasuredPair
 
 ROWS = [FmedaRow("sensor", "open", 50, "dangerous"), FmedaRow("pump", "stops", 1, "dangerous")]
@@ -9,7 +9,7 @@ GOOD = Measured("open", 900, 900, 900)
 
 
 def assessed(stated, mode, pairs=(), rows=ROWS, **options):
-    return Fmeda(rows, [GOOD, mode], element=Element("B", stated), evidence=Evidence(pairs=pairs), **options)
+    return Fmeda(rows, [GOOD, mode], element=Element("B", stated), evidence=CampaignEvidence(pairs=pairs), **options)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_a_pair_limits_the_tolerance_to_one_and_nothing_raises_it(stated, violat
 def test_a_pair_that_violates_a_goal_contradicts_no_effect_unless_the_other_fault_does_that_alone(detected, support):
     rows = [FmedaRow("spare", "open", 50, "no effect"), ROWS[1]]
     modes = [Measured("open", 40, 0, 0), Measured("stops", 40, 40, detected)]
-    fmeda = Fmeda(rows, modes, evidence=Evidence(pairs=[MeasuredPair("both", "open", "stops", violated=5)]))
+    fmeda = Fmeda(rows, modes, evidence=CampaignEvidence(pairs=[MeasuredPair("both", "open", "stops", violated=5)]))
     assert fmeda.rows[0].support == support
 
 

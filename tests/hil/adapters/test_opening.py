@@ -10,7 +10,7 @@ import pytest
 from limphome.errors import InputError, SetupError
 from limphome.hil.bus.adapters import DRIVERS
 from limphome.hil.bus.address import BusAddress
-from limphome.hil.bus.link import Link, Listener
+from limphome.hil.bus.link import BusLink, Listener
 from tests.hil.adapters.device import MS, Event
 from tests.hil.adapters.kinds import ALL_FD, FD_KEYWORD
 from tests.hil.adapters.stand_ins import (
@@ -228,7 +228,7 @@ def test_a_canable_is_not_left_silent(rig):
     Listener(rig.address(), listen_only=True).close()
     assert not device.silent
     device.silent = True  # as after a run that was killed
-    with Link(rig.address(), "a test", quiet) as link:
+    with BusLink(rig.address(), "a test", quiet) as link:
         link.send([(0x100, b"")])
         assert (len(device.sent), link.receive(0).frames, link.losses.damaged) == (1, [], 0)
 

@@ -7,7 +7,7 @@ import pytest
 import serial
 
 from limphome.hil.bus.address import BusAddress
-from limphome.hil.bus.link import Link, Listener
+from limphome.hil.bus.link import BusLink, Listener
 from tests.hil.adapters.device import MS
 from tests.hil.adapters.stand_ins import succeeding
 from tests.hil.support import quiet
@@ -59,6 +59,6 @@ def test_usb2can_never_makes_a_call_that_blocks(rig, monkeypatch):
     dll = SimpleNamespace(CanalOpen=lambda *_: 1, CanalClose=lambda _: 0, CanalReceive=lambda *_: 19)
     dll.CanalSend, dll.CanalBlockingSend, dll.CanalBlockingReceive = lambda *_: results.pop(0), blocking, blocking
     monkeypatch.setattr(layer, "windll", SimpleNamespace(LoadLibrary=lambda name: dll), raising=False)
-    with Link(BusAddress("usb2can", "ED000200", 500_000), "a test", quiet) as link:
+    with BusLink(BusAddress("usb2can", "ED000200", 500_000), "a test", quiet) as link:
         link.send([(0x100, b"")])
         assert (link.receive(0.0004).frames, results) == ([], [])

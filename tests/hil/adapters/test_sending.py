@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from limphome.errors import SetupError
-from limphome.hil.bus.link import Link, Listener
+from limphome.hil.bus.link import BusLink, Listener
 from tests.hil.adapters.device import MS, Event
 from tests.hil.adapters.kinds import ALL_FD, CLASSIC, FD, FD_KEYWORD
 from tests.hil.adapters.stand_ins import Canable, GsUsb, Kvaser, Pcan, SocketCan, Vector
@@ -46,7 +46,7 @@ def test_the_gateway_passes_each_frame_once(rig, adapter):
 
 
 def test_a_link_never_hears_itself():
-    with Link(replace(virtual_address(), options={"receive_own_messages": True}), "a test", quiet) as link:
+    with BusLink(replace(virtual_address(), options={"receive_own_messages": True}), "a test", quiet) as link:
         link.send([(0x100, b"")])
         assert link.receive(0).frames == []
 
@@ -69,7 +69,7 @@ def test_on_a_busy_bus_a_gs_usb_read_ends_and_nothing_is_lost(rig, stamps):
 def test_gs_usb_echoes_do_not_block_a_long_batch(rig):
     device = rig.plug_in(GsUsb)
     device.expect([Event(2 * MS, "data", 0x200)])
-    with Link(rig.address(), "a test", quiet) as link:
+    with BusLink(rig.address(), "a test", quiet) as link:
         link.send([(number, b"") for number in range(200)])
         assert [frame[2] for frame in link.receive(0).frames] == [0x200]
     assert (len(device.sent), rig.clock.us < 50 * MS) == (200, True)
@@ -88,7 +88,7 @@ def test_the_gateway_keeps_the_format_of_each_frame(rig, adapter, fault):
 @pytest.mark.parametrize("switched", [False, True])
 def test_bit_rate_switching_can_be_turned_off(rig, switched):
     device = rig.plug_in(Pcan, FD_KEYWORD, *["bitrate_switch=False"] * (not switched))
-    with Link(rig.address(), "a test", quiet) as link:
+    with BusLink(rig.address(), "a test", quiet) as link:
         link.fd_ids.add(2)
         link.send([(1, b""), (2, b""), (3, bytes(9))])
     assert content(device.sent) == [(1, b"", False, False), (2, b"", True, switched), (3, bytes(12), True, switched)]
@@ -97,7 +97,7 @@ def test_bit_rate_switching_can_be_turned_off(rig, switched):
 @pytest.mark.parametrize("kind", [Pcan, Vector, Kvaser, GsUsb, Canable])
 def test_a_can_fd_frame_is_not_sent_as_a_classic_one(rig, kind):
     device = rig.plug_in(kind)
-    with Link(rig.address(), "a test", quiet) as link, pytest.raises(SetupError, match="0x100 is a CAN FD frame"):
+    with BusLink(rig.address(), "a test", quiet) as link, pytest.raises(SetupError, match="0x100 is a CAN FD frame"):
         link.fd_ids.add(0x100)
         link.send([(0x100, b"\1")])
     assert device.sent == []

@@ -3,7 +3,7 @@
 import pytest
 
 from limphome.errors import SetupError
-from limphome.hil.bus.link import Link, Listener
+from limphome.hil.bus.link import BusLink, Listener
 from tests.hil.adapters.device import MS, Event
 from tests.hil.adapters.kinds import CLASSIC, FD
 from tests.hil.adapters.stand_ins import Canable, GsUsb, Ixxat, Kvaser, Lawicel, Pcan, SocketCan, Vector
@@ -90,7 +90,7 @@ def test_a_full_kvaser_buffer_is_waited_for(rig):
     device = rig.plug_in(Kvaser, alone=True, send_room=2)
     status = device.canReadStatus
     device.canReadStatus = lambda flags: setattr(device, "alone", rig.clock.us < 50 * MS) or status(flags)
-    with Link(rig.address(), "a test", quiet) as link:
+    with BusLink(rig.address(), "a test", quiet) as link:
         link.send([(number, b"") for number in range(4)])
     assert [event.frame_id for event in device.waiting + device.sent] == [0, 1, 2, 3]
 

@@ -13,7 +13,7 @@ from limphome.hil.bus.adapters.slcan import SlcanDriver
 from limphome.hil.bus.adapters.socketcan import SocketCanDriver
 from limphome.hil.bus.adapters.vector import VectorDriver
 from limphome.hil.bus.address import BusAddress
-from limphome.hil.bus.drivers import Controller, Driver, cause_of
+from limphome.hil.bus.drivers import ControllerDriver, Driver, cause_of
 from limphome.hil.com_ports import without_quoted_error
 
 # An interface that is not here, such as a plug-in of python-can, gets the plain Driver.
@@ -25,12 +25,12 @@ DRIVERS: dict[str, type[Driver]] = {
     "iscan": others.IscanDriver,
     "ixxat": IxxatDriver,
     "kvaser": KvaserDriver,
-    "neousys": Controller,
+    "neousys": ControllerDriver,
     "neovi": others.NeoviDriver,
-    "nican": Controller,
+    "nican": ControllerDriver,
     "nixnet": others.NixnetDriver,
     "pcan": PcanDriver,
-    "robotell": Controller,
+    "robotell": ControllerDriver,
     "seeedstudio": others.SeeedDriver,
     "serial": SerialDriver,
     "slcan": SlcanDriver,

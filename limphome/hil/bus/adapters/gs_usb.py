@@ -8,7 +8,7 @@ import can
 from limphome.errors import InputError
 from limphome.hil.bus import bitrates
 from limphome.hil.bus.adapters.socketcan import LinuxErrorFrames
-from limphome.hil.bus.drivers import Controller, Tap
+from limphome.hil.bus.drivers import ControllerDriver, LibraryTap
 
 _OVERFLOW_FLAG = 0x01
 _SAMPLE_POINT_PERCENT = 87.5  # python-can's choice
@@ -17,7 +17,7 @@ _MOST_UNREAD_ECHOES = 16
 _POOL_FRAMES = 64
 
 
-class GsUsbDriver(LinuxErrorFrames, Controller):
+class GsUsbDriver(LinuxErrorFrames, ControllerDriver):
     """The adapter echoes each frame that it sends. A look at an empty queue takes 1 ms."""
 
     stamps_on_arrival = True
@@ -43,7 +43,7 @@ class GsUsbDriver(LinuxErrorFrames, Controller):
             clock_hz = self._device.device_capability.fclk_can
             timing = can.BitTiming.from_sample_point(clock_hz, nominal, _SAMPLE_POINT_PERCENT)
             bitrates.require_same(nominal, clock_hz / (timing.brp * timing.nbt))
-        self.bus.gs_usb = Tap(self._device, read=self._read_frame)
+        self.bus.gs_usb = LibraryTap(self._device, read=self._read_frame)
 
     def _read_frame(self, frame: Any, timeout_ms: int) -> bool:
         came = bool(self._device.read(frame=frame, timeout_ms=timeout_ms))

@@ -6,7 +6,7 @@ from typing import Any
 import can
 
 from limphome.hil.bus import bitrates
-from limphome.hil.bus.drivers import Controller
+from limphome.hil.bus.drivers import ControllerDriver
 
 # From cantype.h: the types of message, and the bits of a status.
 _DATA, _ERROR, _STATUS = 0, 2, 3
@@ -17,7 +17,7 @@ _FD_PRESETS = (250_000, 500_000, 1_000_000)
 _FD_DATA_PRESETS = (500_000, 833_333, 1_538_461, 6_666_666, *(1_000_000 * each for each in (1, 2, 4, 5, 8, 10)))
 
 
-class IxxatDriver(Controller):
+class IxxatDriver(ControllerDriver):
     """python-can gives no message for an error frame, as if the queue were empty. Its buffer shows which it was."""
 
     stamps_on_arrival = True

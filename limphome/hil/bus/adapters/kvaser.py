@@ -9,7 +9,7 @@ import can
 
 from limphome.errors import InputError
 from limphome.hil.bus import bitrates
-from limphome.hil.bus.drivers import SEND_TIMEOUT_S, Controller
+from limphome.hil.bus.drivers import SEND_TIMEOUT_S, ControllerDriver
 
 # From canlib.h and canstat.h.
 _TIMEOUT, _SEND_BUFFER_FULL = -7, -13
@@ -22,14 +22,14 @@ _FD_PRESETS = (500_000, 1_000_000, 2_000_000, 4_000_000, 8_000_000)
 _NAMES = {62_500: 62_000, 83_333: 83_000}  # of the presets that are no whole kbit/s
 
 
-class KvaserDriver(Controller):
+class KvaserDriver(ControllerDriver):
     """python-can reads neither the controller's state nor its overrun flags, so they are asked of CANlib itself."""
 
     stamps_on_arrival = True
     listen_only_options = MappingProxyType({"driver_mode": False})
     # CANlib numbers its virtual channels after the real ones, so one of them takes the place of a missing adapter.
     default_options = MappingProxyType({"accept_virtual": False})
-    opening_hint = f"{Controller.opening_hint} A virtual channel needs --bus-kwargs accept_virtual=True."
+    opening_hint = f"{ControllerDriver.opening_hint} A virtual channel needs --bus-kwargs accept_virtual=True."
     send_timeout_s = None  # with one, it waits for the wire
     queue_full_codes = (_SEND_BUFFER_FULL,)
     listed_bitrates = tuple(1000 * each for each in (10, 50, 62, 83, 100, 125, 250, 500, 1000))

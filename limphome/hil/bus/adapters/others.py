@@ -6,7 +6,7 @@ from typing import Any
 import can
 
 from limphome.hil.bus import bitrates
-from limphome.hil.bus.drivers import ALREADY_OVER_S, Controller, Driver
+from limphome.hil.bus.drivers import ALREADY_OVER_S, ControllerDriver, Driver
 
 _CIA_BITRATES = (10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 800_000, 1_000_000)
 
@@ -31,7 +31,7 @@ class SocketcandDriver(Driver):
         return False
 
 
-class CanalystDriver(Controller):
+class CanalystDriver(ControllerDriver):
     timing_clocks_hz = (8_000_000,)
     send_timeout_s = None  # with one, it waits for the wire
 
@@ -39,28 +39,28 @@ class CanalystDriver(Controller):
         """The canalystii package has a list, and refuses what is not in it."""
 
 
-class CantactDriver(Controller):
+class CantactDriver(ControllerDriver):
     clock_hz = 24_000_000
     timing_clocks_hz = (clock_hz,)
 
 
-class EtasDriver(Controller):
+class EtasDriver(ControllerDriver):
     stamps_on_arrival = True
     has_fd = True
 
 
-class IscanDriver(Controller):
+class IscanDriver(ControllerDriver):
     listed_bitrates = (5_000, *_CIA_BITRATES)
     no_wait_s = ALREADY_OVER_S
 
 
-class NeoviDriver(Controller):
+class NeoviDriver(ControllerDriver):
     stamps_on_arrival = True
     has_fd = True
     send_timeout_s = 0  # with more, it waits for the wire
 
 
-class NixnetDriver(Controller):
+class NixnetDriver(ControllerDriver):
     stamps_on_arrival = True
     listen_only_options = MappingProxyType({"listen_only": True})
     no_wait_s = ALREADY_OVER_S
@@ -75,7 +75,7 @@ class NixnetDriver(Controller):
         return keywords
 
 
-class SeeedDriver(Controller):
+class SeeedDriver(ControllerDriver):
     listed_bitrates = (5_000, 200_000, 400_000, *_CIA_BITRATES)
 
     def _next(self, timeout_s: float) -> can.Message | None:
@@ -84,12 +84,12 @@ class SeeedDriver(Controller):
         return super()._next(timeout_s) if self._skipped else None
 
 
-class SystecDriver(Controller):
+class SystecDriver(ControllerDriver):
     listed_bitrates = _CIA_BITRATES
     listen_only_options = MappingProxyType({"state": can.BusState.PASSIVE})
 
 
-class Usb2canDriver(Controller):
+class Usb2canDriver(ControllerDriver):
     timing_clocks_hz = (32_000_000,)
     send_timeout_s = 0  # with more, it waits for the wire
     queue_full_codes = (9, 21)  # FIFO_FULL and TRM_FULL of the CANAL library

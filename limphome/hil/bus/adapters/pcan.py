@@ -9,7 +9,7 @@ import can
 
 from limphome.errors import InputError
 from limphome.hil.bus import bitrates
-from limphome.hil.bus.drivers import Controller, Tap
+from limphome.hil.bus.drivers import ControllerDriver, LibraryTap
 
 # The bits of TPCANStatus. Several may be set at once.
 _OK, _BUS_OFF, _QUEUE_EMPTY, _ILLEGAL_DATA, _BUS_PASSIVE = 0, 0x10, 0x20, 0x20000, 0x40000
@@ -22,7 +22,7 @@ _STATUS_MESSAGE = 0x80  # in MSGTYPE
 _MOST_REPORTS_IN_A_ROW = 256  # a library that repeats its state in place of "queue empty" must not hold us up
 
 
-class PcanDriver(Controller):
+class PcanDriver(ControllerDriver):
     """python-can raises an error for error-passive, and passes status messages on as data frames."""
 
     stamps_on_arrival = True
@@ -54,7 +54,7 @@ class PcanDriver(Controller):
             read: partial(self._read_message, getattr(library, read)),
             write: partial(self._write_message, getattr(library, write)),
         }
-        self.bus.m_objPCANBasic = Tap(library, **replaced)
+        self.bus.m_objPCANBasic = LibraryTap(library, **replaced)
 
     def _read_message(self, read: Callable[..., Any], handle: object) -> tuple[int, Any, Any]:
         """The next frame or failure. Reports of the controller's state are noted and passed over."""

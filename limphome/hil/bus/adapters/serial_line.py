@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import serial
 
 from limphome.hil.bus.codecs import Codec, FrameFormat, Payload, SerialCodec
-from limphome.hil.bus.drivers import POLL_S, SEND_TIMEOUT_S, Driver, Reading
+from limphome.hil.bus.drivers import POLL_S, SEND_TIMEOUT_S, Driver, DriverRead
 from limphome.hil.bus.stamps import now_us
 
 _CHUNK_BYTES = 4096
@@ -26,13 +26,13 @@ class SerialLine(Driver):
         port.timeout = 0
         port.write_timeout = SEND_TIMEOUT_S
 
-    def read(self, timeout_s: float) -> Reading:
+    def read(self, timeout_s: float) -> DriverRead:
         line, self._unread = self._unread + self._read_bytes(0 if self._unread else timeout_s), b""
         codec = self._codec
         frames = codec.decode(line)
         self.losses.damaged += len(codec.noise_at)
         self.heard |= bool(frames)
-        return Reading(frames, codec.formats, noise_at=codec.noise_at, was_full=len(line) >= _SMALLEST_BUFFER_BYTES)
+        return DriverRead(frames, codec.formats, noise_at=codec.noise_at, was_full=len(line) >= _SMALLEST_BUFFER_BYTES)
 
     def _read_bytes(self, timeout_s: float) -> bytes:
         deadline_us = now_us() + timeout_s * 1e6

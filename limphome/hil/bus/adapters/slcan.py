@@ -16,7 +16,7 @@ from limphome.errors import InputError, SetupError
 from limphome.hil.bus import bitrates
 from limphome.hil.bus.adapters.serial_line import SerialLine
 from limphome.hil.bus.codecs import SlcanCodec
-from limphome.hil.bus.drivers import BusBlockedError, Controller
+from limphome.hil.bus.drivers import BusBlockedError, ControllerDriver
 from limphome.hil.bus.stamps import now_us
 
 _REPLY_US = 100_000
@@ -38,7 +38,7 @@ _ERROR_REGISTER = re.compile(rb"CANable Error Register: ([1-7][0-9A-F]|[0-9A-F])
 _FRAMES_DROPPED = 1 << 2 | 1 << 4 | 1 << 5  # a send failed, or a buffer on the way to the bus was full
 
 
-class SlcanDriver(SerialLine, Controller):
+class SlcanDriver(SerialLine, ControllerDriver):
     listen_only_options = MappingProxyType({"listen_only": True})
     listed_bitrates = tuple(_BITRATE_COMMANDS)
     has_fd = True

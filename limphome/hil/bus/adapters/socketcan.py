@@ -10,7 +10,7 @@ from typing import Any
 import can
 
 from limphome.errors import InputError
-from limphome.hil.bus.drivers import Driver, Reading
+from limphome.hil.bus.drivers import Driver, DriverRead
 
 _SO_MEMINFO = 55
 _MEMINFO = struct.Struct("9I")  # the last is the count of drops
@@ -77,7 +77,7 @@ class SocketCanDriver(LinuxErrorFrames):
         if self._link.get("info_data", {}).get("state") == "BUS-OFF":
             raise self._bus_off()
 
-    def read(self, timeout_s: float) -> Reading:
+    def read(self, timeout_s: float) -> DriverRead:
         reading = super().read(timeout_s)
         with contextlib.suppress(OSError, struct.error):  # kernels before 4.12 do not tell
             drops = _MEMINFO.unpack(self._socket.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))[-1]

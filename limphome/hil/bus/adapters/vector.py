@@ -4,7 +4,7 @@ from types import MappingProxyType
 from typing import Any
 
 from limphome.hil.bus import bitrates
-from limphome.hil.bus.drivers import ALREADY_OVER_S, Controller, Tap
+from limphome.hil.bus.drivers import ALREADY_OVER_S, ControllerDriver, LibraryTap
 
 # From vxlapi.h.
 _RECEIVE_MESSAGE, _CHIP_STATE = 1, 4
@@ -18,7 +18,7 @@ _DEFAULT_SEGMENTS = {"tseg1": 6, "tseg2": 3, "sjw": 2}  # python-can's, for both
 _FD_QUEUE_BYTES = 1 << 19  # the most. For CAN FD the size is in bytes, and the default holds 128 frames
 
 
-class VectorDriver(Controller):
+class VectorDriver(ControllerDriver):
     """python-can drops the events that tell of bus-off, of overruns and, with CAN FD, of error frames."""
 
     stamps_on_arrival = True
@@ -64,7 +64,7 @@ class VectorDriver(Controller):
                 bitrates.require_same(self.rates.nominal, channel.bus_params.canfd.bitrate)
                 bitrates.require_same(self.rates.data, channel.bus_params.canfd.data_bitrate)
         self._library = bus.xldriver
-        bus.xldriver = Tap(self._library, xlReceive=self._receive_event, xlCanReceive=self._receive_fd_event)
+        bus.xldriver = LibraryTap(self._library, xlReceive=self._receive_event, xlCanReceive=self._receive_fd_event)
 
     def _receive_event(self, port: object, count: object, event: Any) -> None:
         self._library.xlReceive(port, count, event)  # raises an error if the queue is empty
