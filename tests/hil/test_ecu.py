@@ -20,7 +20,7 @@ from limphome.experiment.campaign_file import load_campaign
 from limphome.faults import Fault
 from limphome.hil.bench import steps
 from limphome.hil.bench.wiring import BenchWiring
-from limphome.hil.bus.link import Batch, BusLink
+from limphome.hil.bus.link import BusLink, ReceivedBatch
 from limphome.hil.diag.tester import Tester
 from limphome.hil.diag.uds import Refusal
 from limphome.hil.ecu.device import SimulatedEcu
@@ -99,7 +99,7 @@ def test_its_first_period_waits_for_every_sensor(model, monkeypatch):
     ((level_id, level),) = server.wiring.samples.encode({"level": 50})
 
     def serve(until_us, *frames):
-        batch = Batch([(time_us, "", *frame) for time_us, frame in frames], 0, until_us, False)
+        batch = ReceivedBatch([(time_us, "", *frame) for time_us, frame in frames], 0, until_us, False)
         server.serve(SimpleNamespace(fd_ids=set(), receive=lambda timeout_s: batch, send=lambda frames: None), quiet)
         return server.device.next_us
 
