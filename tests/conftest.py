@@ -7,6 +7,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+# In CI, a skip is a failure unless its reason begins with one of these. So no lack of a program can go unnoticed.
+NOT_INSTALLABLE = ("needs ../shared/data", "needs vcan", "needs POSIX", "needs Linux", "needs Windows")
 
 settings.register_profile(
     "seeded",
@@ -26,11 +28,29 @@ def pytest_collection_modifyitems(items):
                 item.add_marker(pytest.mark.skip(reason=f"needs POSIX: {marker.args[0]}"))
 
 
+def _fail_a_skip_in_ci(report):
+    if os.environ.get("CI", "").lower() == "true" and report.skipped and not hasattr(report, "wasxfail"):
+        reason = report.longrepr[2].removeprefix("Skipped: ")
+        if not reason.startswith(NOT_INSTALLABLE):
+            report.outcome, report.longrepr = "failed", f"CI must not skip this: {reason}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return _fail_a_skip_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    return _fail_a_skip_in_ci((yield))
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """Other people's files, read in place."""
     if not SHARED_DATA.is_dir():
-        pytest.skip("the outside data in ../shared/data is absent")
+        pytest.skip("needs ../shared/data, which is absent")
     return SHARED_DATA
 
 

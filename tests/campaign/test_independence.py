@@ -27,8 +27,6 @@ static int tripped;
 double control(double wanted) { tripped |= wanted > LIMIT; return tripped ? 0 : wanted; }
 """
 
-needs_gcc = pytest.mark.skipif(not shutil.which("gcc") or sys.platform != "linux", reason="needs gcc on Linux")
-
 
 def measured(path, runs, **options):
     shutil.rmtree(path.parent / "out", ignore_errors=True)
@@ -90,7 +88,8 @@ def compile_library(folder, limit):
     )
 
 
-@needs_gcc
+@pytest.mark.skipif(not shutil.which("gcc"), reason="gcc is not installed")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux: a shared library")
 @pytest.mark.parametrize("when", ["at import", "at first use"])
 def test_a_library_starts_afresh_in_each_run_and_is_an_input(tmp_path, when):
     (tmp_path / "build").mkdir()

@@ -290,7 +290,7 @@ def test_no_file_is_replaced_unasked_and_no_input_at_all(check, tmp_path, option
     assert check(traffic(), option, "drive.log", "--force").exit_code == 2
 
 
-@pytest.mark.skipif(os.name == "nt", reason="links need a privilege")
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX: symbolic links")
 def test_links_neither_hide_an_input_nor_upset_a_command(check, limphome, tmp_path):
     check(traffic())
     (tmp_path / "twin.log").hardlink_to("drive.log")

@@ -76,13 +76,13 @@ def test_bad_input_is_named_and_writes_nothing(limphome, folder, arguments, word
     assert sorted(folder.iterdir()) == before
 
 
-@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs POSIX: named pipes")
 def test_a_pipe_is_refused_before_it_is_read(limphome, folder):
     os.mkfifo("pipe.log")
     assert "more than once" in limphome("learn", "pipe.log", "-o", "m.toml").stderr
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs any character in a file's name")
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX: any character in a file's name")
 def test_users_text_stays_text(limphome, folder):
     odd = 'a"=[red]\x1b\n[[monitor]]'
     channels = ["<b>'#:\\", "总线"]

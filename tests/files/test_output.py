@@ -37,7 +37,7 @@ def test_a_write_that_breaks_off_leaves_the_old_file_and_nothing_else(tmp_path, 
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("a.txt", "mine")]
 
 
-@pytest.mark.skipif(os.name != "nt", reason="only Windows cannot replace a file that is open")
+@pytest.mark.skipif(os.name != "nt", reason="needs Windows, which alone cannot replace a file that is open")
 def test_a_file_that_is_open_elsewhere_is_kept_and_the_cause_is_named(tmp_path):
     path = tmp_path / "fmeda.xlsx"
     path.write_text("mine")

@@ -52,7 +52,7 @@ def test_a_file_of_just_the_limit_is_read_whole(tmp_path):
     assert read_bytes(tmp_path / "a", limit_bytes=len(content)) == content
 
 
-@pytest.mark.skipif(not Path("/dev/zero").exists(), reason="needs /dev/zero")
+@pytest.mark.skipif(not Path("/dev/zero").exists(), reason="needs POSIX: /dev/zero")
 def test_an_endless_file_that_states_no_size_is_refused():
     with pytest.raises(InputError, match="limit of 2 MiB"):
         read_bytes(Path("/dev/zero"), limit_bytes=2 * MIB)

@@ -14,7 +14,7 @@ import pytest
 from limphome.hil.bus.address import BusAddress
 
 PATIENCE_S = 120
-needs_pty = pytest.mark.skipif(not hasattr(os, "openpty"), reason="this system has no ptys")
+needs_pty = pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs POSIX: ptys")
 
 
 def virtual_address():

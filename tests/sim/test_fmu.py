@@ -95,8 +95,10 @@ fault = [
 
 def build(kind, folder):
     if kind == "fmi3":
-        if not shutil.which("gcc") or sys.platform != "linux":
-            pytest.skip("building an FMU from C needs gcc on Linux")
+        if sys.platform != "linux":
+            pytest.skip("needs Linux: building an FMU from C")
+        if not shutil.which("gcc"):
+            pytest.skip("gcc is not installed")
         named = set(re.findall(r"\bfmi3[A-Z]\w+", inspect.getsource(pytest.importorskip("fmpy.fmi3"))))
         kinds = ["Boolean", "Float32", "Float64", *(f"{u}Int{bits}" for u in ("", "U") for bits in (8, 16, 32, 64))]
         named |= {f"fmi3{verb}{kind}" for verb in ("Get", "Set") for kind in kinds}  # older fmpy composes these names

@@ -186,7 +186,7 @@ def test_probability_stands_when_the_cut_sets_do_not_fit(limphome, shared_data, 
     assert "memory limit" in result.stderr
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on the address space")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux: a cap on the address space")
 def test_under_a_cap_of_1_gb(limphome_process, tmp_path):
     import resource
 

@@ -7,7 +7,7 @@ import pytest
 from tests.hil.adapters.stand_ins import Canable2, GsUsb, Ixxat, Kvaser, Pcan, SocketCan, Vector
 
 FD_KEYWORD = "data_bitrate=2000000"
-linux = pytest.mark.skipif(sys.platform != "linux", reason="python-can's SocketCAN driver needs Linux")
+linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux: python-can's SocketCAN driver")
 
 
 def _each(kinds, *keywords):
