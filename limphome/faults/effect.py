@@ -117,6 +117,8 @@ class Effect:
         first, self._activation = number != self._activation, number
         return now_us - fault.onset_us + fault.age_us - number * (fault.period_us or 0), first
 
+    spell = activation  # its released name
+
 
 def lasting_faults(effects: Sequence[tuple[str, Effect]]) -> tuple[Fault, ...]:
     """The faults behind these targets' effects, to carry into another run. Empty if none of them outlasts its run."""

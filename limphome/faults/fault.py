@@ -72,6 +72,8 @@ class Fault:
             return None
         return self.onset_us + (self.burst(now_us) or 0) * (self.period_us or 0) + self.duration_us
 
+    spell_end_us = activation_end_us  # its released name
+
     def __str__(self) -> str:
         words = [self.kind if self.size is None else f"{self.kind} of {self.size:.4g}"]
         words.append(f"on {' and '.join(self.targets)} at {self.onset_us / 1e6:.3f} s")

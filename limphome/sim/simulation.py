@@ -171,6 +171,8 @@ class Simulation:
     def diverged_us(self) -> int | None:
         return None if self._started is None else self._started.site.reactions.diverged_us
 
+    parted_us = diverged_us  # its released name
+
     @property
     def can_fork(self) -> bool:
         if self._can_fork is None:
