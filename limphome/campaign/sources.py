@@ -14,6 +14,7 @@ from limphome.campaign.rules import PlantFacts, Rules, ScenarioFacts
 from limphome.campaign.system import GoalInfo, ModeInfo, PairInfo, ScenarioInfo, SystemInfo
 from limphome.experiment.campaign_file import CampaignFile, load_campaign
 from limphome.experiment.target import Target, Trace
+from limphome.faults.kinds import facts_of
 from limphome.faults.modes import FailureMode
 from limphome.replay.injection.assumptions import DangerLimits
 
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
 # Unless the campaign file says otherwise, a run is followed for so many lengths of its scenario, or so many steps.
 _FEWEST_LENGTHS, _MOST_LENGTHS, _MOST_STEPS = 3, 100, 10_000
 _PERIODS_PER_WINDOW = 4
-# For these kinds a size is a value or a bit's number, and a larger one is no worse.
-_UNORDERED_SIZES = ("stuck", "bit_flip")
 
 
 class Tracing(Target, Protocol):
@@ -217,11 +216,9 @@ def _describe(
 
 
 def _mode_info(mode: FailureMode, unit: str) -> ModeInfo:
-    if mode.size is not None and mode.size.is_time:
-        unit = "s"
-    else:
-        unit = {"gain": "×", "drift": f"{unit}/s", "bit_flip": "bit", "corruption": "bits"}.get(mode.kind, unit)
-    neutral_size = None if mode.kind in _UNORDERED_SIZES else float(mode.kind == "gain")
+    facts = facts_of(mode.kind)
+    unit = "s" if mode.size and mode.size.is_time else facts.size_unit or unit + "/s" * facts.size_is_rate
+    neutral_size = facts.neutral_size
     return ModeInfo(
         mode.name, mode.part, mode.description, mode.kind, mode.targets, mode.rate_fit, mode.source, unit, neutral_size
     )

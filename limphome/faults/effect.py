@@ -10,6 +10,8 @@ from limphome.errors import unknown
 from limphome.faults.fault import Fault
 
 Place = Literal["signal", "frame", "bus", "task", "node", "memory"]
+# What a recording holds: a message, one that has values, a flag or a state, and a number that is whole or a float.
+Recorded = Literal["message", "payload", "state", "integer", "float"]
 
 
 class FaultError(ValueError):
@@ -25,9 +27,14 @@ class FaultError(ValueError):
 
 
 class Effect:
-    """The class attributes say what a kind of fault needs, so that a wrong fault is refused before any run."""
+    """The class attributes hold all that is known of a kind of fault, so that nothing else needs to name one.
 
+    A built-in kind gives its name as in `class Loss(FrameEffect, kind="loss")`.
+    """
+
+    built_in_kind: ClassVar[str | None] = None
     place: ClassVar[Place]
+    # What it needs, so that a wrong fault is refused before any run.
     size_means: ClassVar[str | None] = None  # None: the kind takes no size
     size_is_time: ClassVar[bool] = False
     size_is_optional: ClassVar[bool] = False
@@ -35,6 +42,22 @@ class Effect:
     defaults: ClassVar[Mapping[str, float | None]] = {}  # the options; None marks one that must be given
     time_options: ClassVar[tuple[str, ...]] = ()
     freezes: ClassVar[bool] = True  # what it leaves behind may depend on the state in which it finds the system
+    takes_the_bus: ClassVar[bool] = False  # it acts in the arbitration, and so on all receivers alike
+    passes_unchanged: ClassVar[bool] = False  # each frame arrives at most once, as it was sent and in its order
+    # What reports say of it.
+    size_unit: ClassVar[str | None] = None  # None: that of the target
+    size_is_rate: ClassVar[bool] = False  # the target's unit in each second
+    neutral_size: ClassVar[float | None] = 0.0  # the size that changes nothing; None if a larger one is no worse
+    usual_check: ClassVar[str] = "an independent check"
+    guide_word: ClassVar[str | None] = None  # the deviation of a HAZOP that it brings about at any size
+    # Its part in the default fault list of a recording.
+    recorded_targets: ClassVar[tuple[Recorded, ...]] = ()
+    recorded_size: ClassVar[object] = None  # as in a campaign file; None: a size that it needs is fitted to the target
+    recorded_name: ClassVar[str | None] = None  # None: the kind's name
+
+    def __init_subclass__(cls, kind: str | None = None, **others: Any) -> None:
+        super().__init_subclass__(**others)
+        cls.built_in_kind = kind
 
     def __init__(self, fault: Fault, subject: Any = None) -> None:
         self.fault = fault
@@ -62,6 +85,11 @@ class Effect:
             if default is None and name not in fault.options:
                 raise FaultError("options", f'a fault of kind "{fault.kind}" needs the option "{name}"')
 
+    @classmethod
+    def guide_words(cls, low: float, high: float, has_size: bool) -> Mapping[str, bool]:
+        """Whether sizes from `low` to `high` bring about each deviation. Empty leaves that to the HAZOP's worksheet."""
+        return {cls.guide_word: True} if cls.guide_word else {}
+
     @property
     def lasts(self) -> bool:
         """Whether the fault outlasts its run."""
@@ -71,10 +99,6 @@ class Effect:
     def held_value(self) -> float | None:
         """The value at which the fault has frozen its target, which it keeps in later runs."""
         return None
-
-    @property
-    def _has_frozen(self) -> bool:
-        return self.fault.size is None and self.fault.duration_us is None and self._activation is not None
 
     @property
     def last_change_us(self) -> int:

@@ -30,10 +30,9 @@ class FrameEffect(Effect):
     """Base of the faults on frames. A kind of your own overrides `distort`."""
 
     place: ClassVar[Place] = "frame"
-
-    def __init__(self, fault: Fault, subject: Message | None = None) -> None:
-        super().__init__(fault)
-        self.first_data = b""  # the payload with which the present activation began
+    repeats_data: ClassVar[bool] = False  # what arrives is as old as the activation
+    changes_id: ClassVar[bool] = False
+    first_data = b""  # the payload with which the present activation began
 
     def distort(self, frame: Frame) -> Sequence[Frame]:
         """What arrives in place of a frame, which is (time_us, channel, frame_id, data). None may be earlier."""
@@ -49,10 +48,17 @@ class FrameEffect(Effect):
         return self.distort(frame)
 
 
-class Loss(FrameEffect):
+class Loss(FrameEffect, kind="loss"):
     size_means = "the share of frames that are lost"
     size_is_optional = True
     size_limits = (0, 1)
+    passes_unchanged = True
+    usual_check = "a timeout"
+    recorded_targets = ("message",)
+
+    @classmethod
+    def guide_words(cls, low: float, high: float, has_size: bool) -> dict[str, bool]:
+        return {"no": high >= 1, "less": low < 1}
 
     @property
     def strikes_by_chance(self) -> bool:
@@ -62,12 +68,37 @@ class Loss(FrameEffect):
         return () if self.fault.size is None or self.random.random() < self.size else (frame,)
 
 
-class Corruption(FrameEffect):
+class Repetition(FrameEffect, kind="repetition"):
+    repeats_data = True
+    usual_check = "a counter"
+    recorded_targets = ("message",)
+
+    def distort(self, frame: Frame) -> Sequence[Frame]:
+        return ((*frame[:3], self.first_data),)
+
+
+class FrameDelay(FrameEffect, kind="delay"):
+    freezes = False
+    size_means = "how late each frame is"
+    size_is_time = True
+    size_limits = (0, math.inf)
+    passes_unchanged = True
+    recorded_targets = ("message",)
+
+    def distort(self, frame: Frame) -> Sequence[Frame]:
+        return ((frame[0] + round(self.size * 1e6), *frame[1:]),)
+
+
+class Corruption(FrameEffect, kind="corruption"):
     """Bits that flip where the controller's own CRC cannot see it, as in a gateway or a buffer."""
 
     size_means = "the number of bits that flip in each frame"
     size_is_optional = True
     size_limits = (1, 512)
+    size_unit = "bits"
+    usual_check = "a checksum"
+    recorded_targets = ("payload",)
+    recorded_size: ClassVar = {"choice": [1, 2, 4, 8]}
 
     @classmethod
     def check(cls, fault: Fault, subject: Message | None = None) -> None:
@@ -82,47 +113,37 @@ class Corruption(FrameEffect):
         return ((*frame[:3], bytes(data)),)
 
 
-class Truncation(FrameEffect):
+class Truncation(FrameEffect, kind="truncation"):
     size_means = "the number of bytes that are cut off"
     size_is_optional = True
     size_limits = (1, 64)
+    usual_check = "a length check"
 
     def distort(self, frame: Frame) -> Sequence[Frame]:
         return ((*frame[:3], frame[3][: -round(self.size or 1)]),)
 
 
-class Repetition(FrameEffect):
-    def distort(self, frame: Frame) -> Sequence[Frame]:
-        return ((*frame[:3], self.first_data),)
-
-
-class FrameDelay(FrameEffect):
-    freezes = False
-    size_means = "how late each frame is"
-    size_is_time = True
-    size_limits = (0, math.inf)
-
-    def distort(self, frame: Frame) -> Sequence[Frame]:
-        return ((frame[0] + round(self.size * 1e6), *frame[1:]),)
-
-
-class Insertion(FrameEffect):
+class Insertion(FrameEffect, kind="insertion"):
     """Each frame is followed by one with the same id and random data."""
 
     size_means = "how long after a true frame the false one comes"
     size_is_time = True
     size_is_optional = True
     size_limits = (0, math.inf)
+    usual_check = "a checksum"
 
     def distort(self, frame: Frame) -> Sequence[Frame]:
         time_us, channel, frame_id, data = frame
         return frame, (time_us + round(self.size * 1e6), channel, frame_id, self.random.randbytes(len(data)))
 
 
-class Masquerade(FrameEffect):
+class Masquerade(FrameEffect, kind="masquerade"):
     """The target's frames arrive under the id of another message."""
 
     defaults: ClassVar = {"id": None}
+    changes_id = True
+    usual_check = "end-to-end protection"
+    guide_word = "other than"
 
     @classmethod
     def check(cls, fault: Fault, subject: Message | None = None) -> None:
@@ -134,14 +155,11 @@ class Masquerade(FrameEffect):
         return ((frame[0], frame[1], _frame_id(self.options["id"]), frame[3]),)
 
 
-class SwappedFrames(FrameEffect):
+class SwappedFrames(FrameEffect, kind="wrong_order"):
     """Every other frame is held back until the next one has arrived."""
 
     freezes = False
-
-    def __init__(self, fault: Fault, subject: Message | None = None) -> None:
-        super().__init__(fault, subject)
-        self._held: Frame | None = None
+    _held: Frame | None = None
 
     def apply(self, frame: Frame) -> Sequence[Frame]:
         held, self._held = self._held, None
@@ -157,17 +175,19 @@ class BusEffect(FrameEffect):
     """A fault that is given every frame of a bus."""
 
     place = "bus"
+    usual_check = "a timeout"
 
 
-class BusOff(BusEffect):
+class BusOff(BusEffect, kind="bus_off"):
     def distort(self, frame: Frame) -> Sequence[Frame]:
         return ()
 
 
-class Babble(BusEffect):
+class Babble(BusEffect, kind="babble"):
     """A node sends the id `id` without a pause, so that no frame of lower priority gets through."""
 
     defaults: ClassVar = {"id": 0}
+    takes_the_bus = True
 
     def __init__(self, fault: Fault, subject: Message | None = None) -> None:
         super().__init__(fault, subject)

@@ -1,44 +1,33 @@
 """The kinds of fault by name: those that are built in, and users' own classes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from importlib import import_module
 from pathlib import Path
 
 from limphome.errors import unknown
-from limphome.faults import frames, processor, signals
+from limphome.faults import FrameEffect, SignalEffect, TaskEffect
 from limphome.faults.effect import Effect, FaultError, Place
 from limphome.faults.modes import FailureMode
 from limphome.files.code import UserCode
 
-_BUILT_IN: dict[str, tuple[type[Effect], ...]] = {
-    "open_wire": (signals.OpenWire,),
-    "short_to_ground": (signals.ShortToGround,),
-    "short_to_supply": (signals.ShortToSupply,),
-    "stuck": (signals.StuckValue, processor.StuckCell),
-    "offset": (signals.Offset,),
-    "gain": (signals.Gain,),
-    "drift": (signals.Drift,),
-    "noise": (signals.Noise,),
-    "spike": (signals.Spike,),
-    "oscillation": (signals.Oscillation,),
-    "bit_flip": (signals.BitFlip, processor.Upset),
-    "delay": (signals.SignalDelay, frames.FrameDelay),
-    "loss": (frames.Loss,),
-    "corruption": (frames.Corruption,),
-    "truncation": (frames.Truncation,),
-    "repetition": (frames.Repetition,),
-    "insertion": (frames.Insertion,),
-    "masquerade": (frames.Masquerade,),
-    "wrong_order": (frames.SwappedFrames, processor.SwappedSteps),
-    "babble": (frames.Babble,),
-    "bus_off": (frames.BusOff, processor.NodeOff),
-    "hang": (processor.TaskHang, processor.NodeHang),
-    "overrun": (processor.Overrun,),
-    "reset": (processor.Reset,),
-    "slow_clock": (processor.SlowClock,),
-}
-KINDS: Mapping[str, Mapping[Place, type[Effect]]] = {
-    kind: {cls.place: cls for cls in classes} for kind, classes in _BUILT_IN.items()
-}
+# The modules of this package that hold kinds. Add at the end: a recording's fault list has its modes in this order.
+_MODULES = (
+    "signals",
+    "frames",
+    "processor",
+)
+
+
+def _built_in() -> Iterator[tuple[str, type[Effect]]]:
+    for name in _MODULES:
+        module = import_module(f"limphome.faults.{name}")
+        for cls in vars(module).values():
+            if getattr(cls, "built_in_kind", None) and cls.__module__ == module.__name__:
+                yield cls.built_in_kind, cls
+
+
+BUILT_IN = tuple(_built_in())
+KINDS = {kind: {cls.place: cls for name, cls in BUILT_IN if name == kind} for kind, _ in BUILT_IN}
 _WORDS: dict[Place, str] = {
     "signal": "a signal",
     "frame": "a message",
@@ -47,7 +36,11 @@ _WORDS: dict[Place, str] = {
     "node": "a node",
     "memory": "a variable",
 }
-_BASES = (signals.SignalEffect, frames.FrameEffect, processor.TaskEffect)
+
+
+def facts_of(kind: str) -> type[Effect]:
+    """For those who know only a kind's name. Its first class speaks for it, and the defaults for a user's own."""
+    return next(iter(KINDS[kind].values())) if kind in KINDS else Effect
 
 
 class Kinds:
@@ -66,7 +59,7 @@ class Kinds:
             cls = self.code.find(kind)
         except LookupError as error:
             raise FaultError("kind", error.args[0]) from error
-        if not (isinstance(cls, type) and issubclass(cls, _BASES)):
+        if not (isinstance(cls, type) and issubclass(cls, SignalEffect | FrameEffect | TaskEffect)):
             raise FaultError("kind", f'"{kind}" must be a subclass of SignalEffect, FrameEffect or TaskEffect')
         return {cls.place: cls}
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from limphome.faults.effect import Effect, FaultError
 from limphome.faults.fault import Fault
-from limphome.faults.signals import Scale
+from limphome.faults.signals import Scale, SignalEffect, StuckValue
 
 
 class TaskEffect(Effect):
@@ -26,23 +26,26 @@ class TaskEffect(Effect):
         return 0
 
 
-class TaskHang(TaskEffect):
+class TaskHang(TaskEffect, kind="hang"):
+    usual_check = "a watchdog"
+
     def stall_us(self, now_us: int) -> int | None:
         end_us = self.fault.activation_end_us(now_us)
         return None if end_us is None else end_us - now_us
 
 
-class Overrun(TaskEffect):
+class Overrun(TaskEffect, kind="overrun"):
     size_means = "how much longer each run of the task takes"
     freezes = False
     size_is_time = True
     size_limits = (0, math.inf)
+    usual_check = "a deadline watchdog"
 
     def stall_us(self, now_us: int) -> int | None:
         return round(self.size * 1e6)
 
 
-class SwappedSteps(TaskEffect):
+class SwappedSteps(TaskEffect, kind="wrong_order"):
     """Two neighbouring steps change places. The fault's seed picks them."""
 
     freezes = False
@@ -62,44 +65,61 @@ class NodeEffect(Effect):
     """A fault of a whole controller. The node that it hits acts it out."""
 
     place = "node"
+    halts: ClassVar[bool] = False
+    mutes: ClassVar[bool] = False
+    restarts: ClassVar[bool] = False
+    slows_clock: ClassVar[bool] = False  # by the factor `size`
+
+    def end_us(self, start_us: int) -> int | None:
+        """When the node recovers from the activation that starts at this time; None if it never does."""
+        return self.fault.activation_end_us(start_us)
 
 
-class NodeHang(NodeEffect):
+class NodeHang(NodeEffect, kind="hang"):
     """Nothing runs, is sent or is received. The outputs keep their values."""
 
+    halts = True
 
-class NodeOff(NodeEffect):
+
+class NodeOff(NodeEffect, kind="bus_off"):
     """The node's CAN controller is bus-off: it sends and receives nothing, and its tasks go on."""
 
+    mutes = True
 
-class Reset(NodeEffect):
+
+class Reset(NodeEffect, kind="reset"):
     """At the start of each activation the outputs go to rest, and after `size` the application starts afresh."""
 
     size_means = "how long the node takes to start again"
     size_is_time = True
     size_limits = (0, math.inf)
+    halts = True
+    restarts = True
 
     @property
     def lasts(self) -> bool:
         return self.fault.period_us is not None
 
+    def end_us(self, start_us: int) -> int:
+        return start_us + round(self.size * 1e6)
 
-class SlowClock(NodeEffect):
+
+class SlowClock(NodeEffect, kind="slow_clock"):
     size_means = "the factor by which all the node's periods grow"
     freezes = False
     size_limits = (0.01, 1000)
+    slows_clock = True
+    usual_check = "a watchdog with its own clock"
 
 
-class MemoryEffect(Effect):
+class MemoryEffect(SignalEffect):
     """A fault in a variable of an application. The node calls `apply` before each step, sample and frame."""
 
     place = "memory"
-
-    def apply(self, now_us: int, value: float) -> float:
-        raise NotImplementedError
+    freezes = True
 
 
-class Upset(MemoryEffect):
+class Upset(MemoryEffect, kind="bit_flip"):
     """One bit flips once in each activation, and stays so until the variable is written.
 
     A float is held in 32 bits or, with the option `resolution`, as a whole number of such steps.
@@ -132,24 +152,8 @@ class Upset(MemoryEffect):
         return Scale(resolution=self.options["resolution"] or None).flip(value, bit)
 
 
-class StuckCell(MemoryEffect):
-    """Writing to the variable has no effect."""
+class StuckCell(MemoryEffect, StuckValue, kind="stuck"):
+    """Writing to the variable has no effect. It keeps its type."""
 
-    size_means = "the value at which it sticks"
-    size_is_optional = True
-
-    def __init__(self, fault: Fault, subject: object = None) -> None:
-        super().__init__(fault)
-        self._held = self.size
-
-    @property
-    def held_value(self) -> float | None:
-        return self._held if self._has_frozen else None
-
-    def apply(self, now_us: int, value: float) -> float:
-        activation = self.activation(now_us)
-        if activation is None:
-            return value
-        if activation[1]:
-            self._held = value if self.fault.size is None else type(value)(self.size)
-        return self._held
+    def distort(self, value: float, elapsed_s: float) -> float:
+        return self.first_value if self.fault.size is None else type(self.first_value)(self.size)

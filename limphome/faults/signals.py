@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 from limphome.dbc.model import Signal
-from limphome.faults.effect import Effect, FaultError
+from limphome.faults.effect import Effect, FaultError, Place
 from limphome.faults.fault import Fault
 
 _FLOAT_BITS = 32
@@ -56,17 +56,14 @@ class Scale:
 class SignalEffect(Effect):
     """Base of the faults on a value. A kind of your own overrides `distort`."""
 
-    place = "signal"
+    place: ClassVar[Place] = "signal"
     freezes = False
-    is_custom: ClassVar[bool] = False  # only watching a user's own kind tells whether it grows
-
-    def __init_subclass__(cls) -> None:
-        cls.is_custom = cls.__module__ != __name__
 
     def __init__(self, fault: Fault, subject: Scale | None = None) -> None:
         super().__init__(fault)
         self.scale = subject or Scale()
         self.first_value = 0.0  # the true value at which the present activation began
+        self.is_custom = ":" in fault.kind  # only watching a user's own kind tells whether it grows
         self.error = 0.0  # what the fault last did to the value
 
     def distort(self, value: float, elapsed_s: float) -> float:
@@ -92,69 +89,55 @@ class SignalEffect(Effect):
             signal.write_raw(data, signal.to_raw(faulty))
 
 
-class _Wiring(SignalEffect):
-    @staticmethod
-    def level(scale: Scale) -> float:
-        raise NotImplementedError
-
-    @classmethod
-    def check(cls, fault: Fault, subject: Scale | None = None) -> None:
-        super().check(fault)
-        if math.isinf(cls.level(subject or Scale())):
-            raise FaultError(
-                "kind", f'"{fault.kind}" needs a target with a low and a high end; use "stuck" with a size'
-            )
-
-    def distort(self, value: float, elapsed_s: float) -> float:
-        return self.level(self.scale)
-
-
-class OpenWire(_Wiring):
-    @staticmethod
-    def level(scale: Scale) -> float:
-        return scale.low if scale.open_value is None else scale.open_value
-
-
-class ShortToGround(_Wiring):
-    @staticmethod
-    def level(scale: Scale) -> float:
-        return scale.low
-
-
-class ShortToSupply(_Wiring):
-    @staticmethod
-    def level(scale: Scale) -> float:
-        return scale.high
-
-
-class StuckValue(SignalEffect):
+class StuckValue(SignalEffect, kind="stuck"):
     size_means = "the value at which it sticks"
     size_is_optional = True
+    neutral_size = None
+    recorded_targets = ("state", "integer", "float")
+
+    @classmethod
+    def guide_words(cls, low: float, high: float, has_size: bool) -> dict[str, bool]:
+        return {"early": has_size, "late": not has_size}
 
     @property
     def held_value(self) -> float | None:
-        return self.first_value if self._has_frozen else None
+        has_frozen = self.fault.size is None and self.fault.duration_us is None and self._activation is not None
+        return self.first_value if has_frozen else None
 
     def distort(self, value: float, elapsed_s: float) -> float:
         return self.first_value if self.fault.size is None else self.size
 
 
-class Offset(SignalEffect):
+class Offset(SignalEffect, kind="offset"):
     size_means = "what is added to the value"
+    recorded_targets = ("integer", "float")
+
+    @classmethod
+    def guide_words(cls, low: float, high: float, has_size: bool) -> dict[str, bool]:
+        return {"more": high > 0, "less": low < 0}
 
     def distort(self, value: float, elapsed_s: float) -> float:
         return value + self.size
 
 
-class Gain(SignalEffect):
+class Gain(SignalEffect, kind="gain"):
     size_means = "the factor on the value"
+    size_unit = "×"
+    neutral_size = 1.0
+    recorded_targets = ("integer", "float")
+    recorded_size = (0.0, 2.0)
+
+    @classmethod
+    def guide_words(cls, low: float, high: float, has_size: bool) -> dict[str, bool]:
+        return {"more": high > 1, "part of": low < 1 and high > 0, "reverse": low < 0}
 
     def distort(self, value: float, elapsed_s: float) -> float:
         return value * self.size
 
 
-class Drift(SignalEffect):
+class Drift(Offset, kind="drift"):
     size_means = "what is added to the value in each second"
+    size_is_rate = True
     _is_at_an_end = False
 
     def grows(self) -> bool:
@@ -172,7 +155,52 @@ class Drift(SignalEffect):
         return faulty
 
 
-class Noise(SignalEffect):
+class _Wiring(SignalEffect):
+    usual_check = "a range check"
+
+    @staticmethod
+    def level(scale: Scale) -> float:
+        raise NotImplementedError
+
+    @classmethod
+    def check(cls, fault: Fault, subject: Scale | None = None) -> None:
+        super().check(fault)
+        if math.isinf(cls.level(subject or Scale())):
+            raise FaultError(
+                "kind", f'"{fault.kind}" needs a target with a low and a high end; use "stuck" with a size'
+            )
+
+    def distort(self, value: float, elapsed_s: float) -> float:
+        return self.level(self.scale)
+
+
+class OpenWire(_Wiring, kind="open_wire"):
+    @staticmethod
+    def level(scale: Scale) -> float:
+        return scale.low if scale.open_value is None else scale.open_value
+
+
+class ShortToGround(_Wiring, kind="short_to_ground"):
+    guide_word = "less"
+    recorded_targets = ("integer",)
+    recorded_name = "at its lowest"
+
+    @staticmethod
+    def level(scale: Scale) -> float:
+        return scale.low
+
+
+class ShortToSupply(_Wiring, kind="short_to_supply"):
+    guide_word = "more"
+    recorded_targets = ("integer",)
+    recorded_name = "at its highest"
+
+    @staticmethod
+    def level(scale: Scale) -> float:
+        return scale.high
+
+
+class Noise(SignalEffect, kind="noise"):
     size_means = "the standard deviation"
     size_limits = (0, math.inf)
 
@@ -181,11 +209,12 @@ class Noise(SignalEffect):
         return value + self.size * round(self.random.gauss(), 9)
 
 
-class Spike(SignalEffect):
+class Spike(SignalEffect, kind="spike"):
     """Hits the first sample of each activation, and each later one with the chance `share`."""
 
     size_means = "the height of a spike"
     defaults: ClassVar = {"share": 0.0}
+    guide_word = "as well as"
 
     @classmethod
     def check(cls, fault: Fault, subject: Scale | None = None) -> None:
@@ -206,9 +235,10 @@ class Spike(SignalEffect):
         )
 
 
-class Oscillation(SignalEffect):
+class Oscillation(SignalEffect, kind="oscillation"):
     size_means = "the amplitude"
     defaults: ClassVar = {"frequency_hz": None}
+    guide_word = "as well as"
 
     @classmethod
     def check(cls, fault: Fault, subject: Scale | None = None) -> None:
@@ -224,12 +254,15 @@ class Oscillation(SignalEffect):
         return value + self.size * round(math.sin(math.tau * self.options["frequency_hz"] * elapsed_s), 9)
 
 
-class BitFlip(SignalEffect):
+class BitFlip(SignalEffect, kind="bit_flip"):
     """One bit is inverted in every sample. Without a size, the fault's seed picks it."""
 
     size_means = "the number of the bit, from 0"
     size_is_optional = True
     size_limits = (0, 64)
+    size_unit = "bit"
+    neutral_size = None
+    recorded_targets = ("state",)
 
     def __init__(self, fault: Fault, subject: Scale | None = None) -> None:
         super().__init__(fault, subject)
@@ -247,12 +280,13 @@ class BitFlip(SignalEffect):
         return self.scale.flip(value, self.bit)
 
 
-class SignalDelay(SignalEffect):
+class SignalDelay(SignalEffect, kind="delay"):
     """The value freezes for `size`, and from then on follows that much later."""
 
     size_means = "how late the value is"
     size_is_time = True
     size_limits = (0, math.inf)
+    usual_check = "a check of the timing"
 
     def __init__(self, fault: Fault, subject: Scale | None = None) -> None:
         super().__init__(fault, subject)

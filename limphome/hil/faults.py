@@ -12,7 +12,7 @@ from limphome.errors import InputError, unknown
 from limphome.experiment.campaign_file import CampaignFile
 from limphome.faults.effect import FaultError
 from limphome.faults.fault import Fault
-from limphome.faults.kinds import KINDS, check_units
+from limphome.faults.kinds import KINDS, check_units, facts_of
 from limphome.faults.modes import FailureMode
 from limphome.files.units import parse_duration_us
 
@@ -56,7 +56,7 @@ def _check(mode: FailureMode) -> None:
         return  # a kind of the user's own is checked where it is loaded
     if mode.kind not in KINDS:
         raise FaultError("kind", unknown("kind", mode.kind, KINDS))
-    cls = next(iter(KINDS[mode.kind].values()))
+    cls = facts_of(mode.kind)
     for name in mode.options:
         if all(name not in each.defaults for each in KINDS[mode.kind].values()):
             raise FaultError("options", unknown("key", name, ["onset", *_MODE_KEYS, *cls.defaults]))

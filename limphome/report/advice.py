@@ -9,26 +9,8 @@ from limphome.campaign import Measurement, Outcome, Result
 from limphome.campaign.breakdowns import SizeRange
 from limphome.campaign.margins import Margin
 from limphome.campaign.system import ModeInfo
+from limphome.faults.kinds import facts_of
 from limphome.report.page import duration, number, percent
-
-# What usually catches a kind of fault.
-_CHECKS = {
-    "loss": "a timeout",
-    "bus_off": "a timeout",
-    "babble": "a timeout",
-    "repetition": "a counter",
-    "corruption": "a checksum",
-    "insertion": "a checksum",
-    "truncation": "a length check",
-    "masquerade": "end-to-end protection",
-    "open_wire": "a range check",
-    "short_to_ground": "a range check",
-    "short_to_supply": "a range check",
-    "hang": "a watchdog",
-    "overrun": "a deadline watchdog",
-    "slow_clock": "a watchdog with its own clock",
-    "delay": "a check of the timing",
-}
 
 
 @dataclass(frozen=True)
@@ -38,10 +20,6 @@ class Advice:
     finding: str
     remedy: str
     example: Result | None = None
-
-
-def usual_check(kind: str) -> str:
-    return _CHECKS.get(kind, "an independent check")
 
 
 def advise(measurement: Measurement, mode: ModeInfo) -> Advice:
@@ -72,7 +50,7 @@ def advise(measurement: Measurement, mode: ModeInfo) -> Advice:
         return _advise_on_late(alike)
     monitor = _commonest(result.reports[0][0] for result in results if result.reports and not result.outcome.residual)
     if monitor is None:
-        remedy = f"Add or tighten {usual_check(mode.kind)} for {where}."
+        remedy = f"Add or tighten {facts_of(mode.kind).usual_check} for {where}."
         when = "in time" if any(result.reports for result in results) else "in any run"
         return Advice(f"No monitor reported it {when}.{no_credit}", remedy, example)
     scenarios = list(dict.fromkeys(result.met or result.scenario for result in alike))

@@ -12,8 +12,9 @@ from markupsafe import Markup
 from limphome.campaign import Coverage, Measurement, Outcome, Result
 from limphome.campaign.system import ModeInfo
 from limphome.campaign.worker import Traces
+from limphome.faults.kinds import facts_of
 from limphome.report import campaign_plots
-from limphome.report.advice import Advice, advise, always_caught, margin_words, runs, span, usual_check
+from limphome.report.advice import Advice, advise, always_caught, margin_words, runs, span
 from limphome.report.page import Appendix, Section, fragment, number, percent, section, write_page
 
 FIRST_SCREEN_ROWS = 7
@@ -122,7 +123,7 @@ class CampaignReport:
         if _residual_fit(spots[:FIRST_SCREEN_ROWS]) < total_fit / 3:
             for spot in spots:
                 by_kind[spot.mode.kind].append(spot)
-        kinds = [(_residual_fit(alike), kind, usual_check(kind), alike) for kind, alike in by_kind.items()]
+        kinds = [(_residual_fit(alike), kind, facts_of(kind).usual_check, alike) for kind, alike in by_kind.items()]
         return section(
             "What to fix next",
             "campaign_next.html",

@@ -18,9 +18,10 @@ from limphome.experiment.target import ModelError
 from limphome.faults.effect import Effect, FaultError
 from limphome.faults.fault import Fault
 from limphome.faults.kinds import Kinds, check_units
+from limphome.faults.targets import resolve
 from limphome.files.code import UserCode
 from limphome.sim.ecu.bindings import Bindings
-from limphome.sim.injection import Spot, find_spots, resolve
+from limphome.sim.injection import Spot, find_spots
 from limphome.sim.layout import Layout
 from limphome.sim.parts import System
 from limphome.sim.plant.fmu import Fmu
@@ -136,7 +137,7 @@ class Model(Shared):
 
     def resolve(self, fault: Fault) -> list[tuple[Spot, type[Effect]]]:
         try:
-            return resolve(fault, self._spots, self._kinds)
+            return resolve(fault, self._spots.find, self._kinds)
         except FaultError as error:
             raise InputError(error.problem) from error
 
@@ -224,7 +225,7 @@ class Model(Shared):
         for index, mode in enumerate(self.campaign.table.modes):
             try:
                 for fault in mode.extremes():
-                    for _, cls in resolve(fault, self._spots, self._kinds):
+                    for _, cls in resolve(fault, self._spots.find, self._kinds):
                         check_units(mode, cls)
             except FaultError as error:
                 raise self.campaign.source.error(error.problem, "fault", index, error.key) from error

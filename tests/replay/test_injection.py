@@ -73,6 +73,25 @@ def test_the_fault_list_covers_all_the_traffic_and_nothing_else(subject):
 
 
 @pytest.mark.parametrize(
+    ("part", "first_modes"),
+    [
+        ("WHEELS", ["loss", "repetition", "delay", "corruption"]),
+        ("0x7FF", ["loss", "repetition", "delay"]),
+        ("WHEELS.LEFT", ["stuck", "offset", "gain", "drift", "at its lowest", "at its highest"]),
+        ("PEDAL.PRESSED", ["stuck", "bit flip"]),
+    ],
+)
+def test_the_modes_keep_the_order_that_digests_depend_on(subject, part, first_modes):
+    names = [mode.name.removeprefix(f"{part} ") for mode in subject.system.modes if mode.part == part]
+    assert names[: len(first_modes)] == first_modes
+
+
+def test_the_limits_are_hashed_as_in_stored_results():
+    limits = DangerLimits(0.2, 500_000, (("A.B", 1.5),))
+    assert limits.stored_text == "Limits(share=0.2, tolerated_us=500000, tolerances=(('A.B', 1.5),))"
+
+
+@pytest.mark.parametrize(
     ("kind", "target", "size", "outcome", "detection_us", "unprotected_us", "goal"),
     [
         ("offset", "WHEELS.LEFT", 9, Outcome.SAFE_UNDETECTED, None, None, ""),
@@ -138,6 +157,8 @@ def test_snapshots_and_early_termination_change_no_result(subject):
 def test_what_is_refused(subject, tmp_path, monkeypatch):
     with pytest.raises(InputError, match='the nearest is "FUEL"'):
         subject.new_target((), False).inject(Fault("loss", "FUL"))
+    with pytest.raises(InputError, match="a recording takes no masquerade"):
+        subject.new_target((), False).inject(Fault("masquerade", "FUEL", options={"id": 0x100}))
     with pytest.raises(InputError, match="a run takes 10 s"):
         opened(tmp_path, limits=DangerLimits(tolerated_us=2_000_000))
     monkeypatch.setattr(recording_traffic, "MAX_FRAMES", 1000)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from limphome.dbc import Message, load_database
+from limphome.faults.kinds import facts_of
 from limphome.faults.modes import FailureMode
 
 FlowKind = Literal["sensor", "actuator", "signal", "message"]
@@ -33,14 +34,6 @@ _OF_A_MESSAGE = {
     "other than": ("other data", "corruption", ""),
     "early": ("a frame before it is due", "insertion", ""),
     "late": ("frames come late", "delay", ""),
-}
-# Further kinds that bring a deviation about, when a campaign's faults are matched against the worksheet.
-_ALSO = {
-    "short_to_ground": "less",
-    "short_to_supply": "more",
-    "spike": "as well as",
-    "oscillation": "as well as",
-    "masquerade": "other than",
 }
 
 
@@ -81,17 +74,8 @@ def _guide_words(mode: FailureMode, flow: Flow) -> set[str]:
     low, high = (mode.size.low, mode.size.high) if mode.size else (1.0, 1.0)
     if mode.either_sign:
         low, high = -max(-low, high), max(-low, high)
-    by_size = {
-        "offset": {"more": high > 0, "less": low < 0},
-        "drift": {"more": high > 0, "less": low < 0},
-        "gain": {"more": high > 1, "part of": low < 1 and high > 0, "reverse": low < 0},
-        "stuck": {"early": mode.size is not None, "late": mode.size is None},
-        "loss": {"no": high >= 1, "less": low < 1},
-    }
-    if mode.kind in by_size:
-        return {word for word, applies in by_size[mode.kind].items() if applies}
-    if mode.kind in _ALSO:
-        return {_ALSO[mode.kind]}
+    if stated := facts_of(mode.kind).guide_words(low, high, mode.size is not None):
+        return {word for word, applies in stated.items() if applies}
     return {word for word, (_, kind, _) in _entries(flow).items() if kind == mode.kind}
 
 

@@ -5,18 +5,17 @@ from dataclasses import dataclass, field
 from heapq import heappop, heappush
 from typing import Any
 
-from limphome.dbc import Frame, Message, Signal, format_id
+from limphome.dbc import Frame, format_id
 from limphome.dbc.j1939.transport import Carried, is_packet
 from limphome.errors import InputError
+from limphome.faults.effect import Effect
 from limphome.faults.fault import Fault
-from limphome.faults.frames import FrameDelay, Loss
-from limphome.faults.kinds import Kinds
-from limphome.faults.signals import Scale
+from limphome.faults.kinds import BUILT_IN, Kinds
+from limphome.faults.targets import resolve
 from limphome.hil.bus.codecs import FrameFormat, Payload
 from limphome.hil.bus.link import Announce
-from limphome.hil.traffic.messages import Messages, Selector
+from limphome.hil.traffic.messages import LiveTarget, Messages
 
-WHOLE_BUS = "bus"
 _MAX_HELD = 1_000_000
 _MAX_ROUTES = 1 << 16
 
@@ -26,10 +25,8 @@ class Strike:
     """A fault on one of its targets. `frames` counts those that passed while it was active."""
 
     fault: Fault
-    selects: Selector
-    make: Callable[[], Any]
-    message: Message | None = None
-    signal: Signal | None = None
+    target: LiveTarget
+    cls: type[Effect]
     frames: int = 0
 
 
@@ -43,7 +40,7 @@ class _Route:
 
 
 class Injector:
-    """A target is a message, MESSAGE.SIGNAL, or "bus". Raises InputError for a fault that does not fit."""
+    """Raises InputError for a fault that does not fit."""
 
     def __init__(self, messages: Messages, faults: Sequence[Fault], kinds: Kinds, warn: Announce) -> None:
         self._messages = messages
@@ -55,11 +52,11 @@ class Injector:
         self.strikes: list[Strike] = []
         for fault in faults:
             try:
-                self.strikes += [self._strike(fault, target, kinds) for target in fault.targets]
+                self.strikes += [Strike(fault, *found) for found in resolve(fault, messages.target, kinds)]
             except ValueError as error:
                 raise InputError(f"{fault}: {error}") from error
         # A signal goes wrong in its sender, before anything happens to its frame.
-        self.strikes.sort(key=lambda strike: strike.signal is None)
+        self.strikes.sort(key=lambda strike: strike.target.signal is None)
 
     @property
     def next_us(self) -> int | None:
@@ -73,10 +70,10 @@ class Injector:
             frames = self._in_transfer(frames[0], message_id)
         for strike, effect in route.effects:
             strike.frames += strike.fault.burst(time_us) is not None
-            if strike.message and strike.signal:
+            if strike.target.message and strike.target.signal:
                 changed = bytearray(data)
-                if strike.message.carries(strike.signal, changed):
-                    effect.apply_to_frame(time_us, strike.signal, changed)
+                if strike.target.message.carries(strike.target.signal, changed):
+                    effect.apply_to_frame(time_us, strike.target.signal, changed)
                 for seal in route.sealers if changed != data else ():
                     seal(changed)
                 frames = ((time_us, "", frame_id, data := bytes(changed)),)
@@ -105,10 +102,11 @@ class Injector:
         if not is_packet(frame[2]):
             frames: Sequence[Frame] = (frame,)
             for strike, effect in route.effects:
-                if strike.selects(frame[2]) or strike.fault.burst(frame[0]) is None:
+                if strike.target.selects(frame[2]) or strike.fault.burst(frame[0]) is None:
                     continue
-                if not isinstance(effect, Loss | FrameDelay):
-                    problem = f"{format_id(message_id)} comes in several packets, and so takes only loss and delay"
+                if not effect.passes_unchanged:
+                    kinds = " and ".join(kind for kind, cls in BUILT_IN if cls.passes_unchanged)
+                    problem = f"{format_id(message_id)} comes in several packets, and so takes only {kinds}"
                     raise InputError(f"{strike.fault}: {problem}")
                 strike.frames += 1
                 frames = [faulty for each in frames for faulty in effect.apply(each)]
@@ -116,26 +114,12 @@ class Injector:
         return () if route.transfer_delay_us is None else ((frame[0] + route.transfer_delay_us, *frame[1:]),)
 
     def _route(self, frame_id: int) -> _Route:
-        route = _Route([(strike, strike.make()) for strike in self.strikes if strike.selects(frame_id)])
-        if any(strike.signal for strike, _ in route.effects):
+        strikes = [strike for strike in self.strikes if strike.target.selects(frame_id)]
+        route = _Route([(strike, strike.cls(strike.fault, strike.target.subject)) for strike in strikes])
+        if any(strike.target.signal for strike in strikes):
             route.sealers = self._messages.sealers(frame_id)
             if self._messages.has_unknown_checksum(frame_id):
                 self._warn(f"The checksum of {format_id(frame_id)} is not known, so a changed signal will break it.")
         if len(self._routes) < _MAX_ROUTES or route.effects:
             self._routes[frame_id] = route
         return route
-
-    def _strike(self, fault: Fault, target: str, kinds: Kinds) -> Strike:
-        if target == WHOLE_BUS and target not in self._messages.by_name:
-            cls = kinds.find(fault.kind, "bus")
-            cls.check(fault)
-            return Strike(fault, lambda frame_id: True, lambda: cls(fault))
-        name, dot, signal_name = target.partition(".")
-        message, selects = self._messages.select(name)
-        if dot and message is None:
-            raise ValueError(f"the database has no message {name}, and so none of its signals")
-        signal = message.signal(signal_name) if message and dot else None
-        subject = Scale.of(signal) if signal else message
-        cls = kinds.find(fault.kind, "signal" if signal else "frame")
-        cls.check(fault, subject)
-        return Strike(fault, selects, lambda: cls(fault, subject), message, signal)

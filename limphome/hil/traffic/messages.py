@@ -2,19 +2,30 @@
 
 import contextlib
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from typing import Any
 
 from limphome.canlog.frames import destination_address
-from limphome.dbc import EXTENDED, Message, source_address
+from limphome.dbc import EXTENDED, Message, Signal, source_address
 from limphome.dbc.j1939.streams import GLOBAL_ADDRESS, stream_name
 from limphome.errors import unknown
+from limphome.faults.signals import Scale
+from limphome.faults.targets import FaultTarget
 from limphome.hil.diag.transport import parse_id
 from limphome.monitor.counter import Counter
 from limphome.spec import Plan
 from limphome.spec.protection import CHECKSUM_NAME
 from limphome.spec.router import NOT_MONITORED, Router
 
+WHOLE_BUS = "bus"
 Selector = Callable[[int], bool]  # of a frame's id
+
+
+@dataclass(frozen=True)
+class LiveTarget(FaultTarget):
+    selects: Selector
+    message: Message | None = None
+    signal: Signal | None = None
 
 
 class Messages:
@@ -62,6 +73,19 @@ class Messages:
                 and destination in (None, destination_address(id_))
             ),
         )
+
+    def target(self, name: str) -> LiveTarget:
+        """A message as for `select`, MESSAGE.SIGNAL, or "bus". Raises ValueError."""
+        if name == WHOLE_BUS and name not in self.by_name:
+            return LiveTarget("bus", None, (), lambda frame_id: True)
+        message_name, dot, signal_name = name.partition(".")
+        message, selects = self.select(message_name)
+        if not dot:
+            return LiveTarget("frame", message, (), selects)
+        if message is None:
+            raise ValueError(f"the database has no message {message_name}, and so none of its signals")
+        signal = message.signal(signal_name)
+        return LiveTarget("signal", Scale.of(signal), (), selects, message, signal)
 
     def sent_by(self, node: str, ids: Collection[int]) -> set[int]:
         """Those of the ids that a node of the database sends."""

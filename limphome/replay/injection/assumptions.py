@@ -7,6 +7,8 @@ from typing import Any
 from limphome.errors import InputError, unknown
 from limphome.experiment.tables import Scenario
 from limphome.faults.distribution import Distribution
+from limphome.faults.effect import Effect, Recorded
+from limphome.faults.kinds import BUILT_IN
 from limphome.faults.modes import FailureMode
 from limphome.faults.signals import Scale
 from limphome.files.units import format_duration
@@ -88,47 +90,42 @@ def default_modes(traffic: RecordedTraffic, limits: DangerLimits) -> tuple[Failu
     for name, _ in limits.tolerances:
         if name not in traffic.values:
             raise InputError(f"--tolerance: {unknown('signal in the recording', name, traffic.values)}")
-    tolerated_s = limits.tolerated_us / 1e6
     modes: list[FailureMode] = []
     for stream in traffic.streams.values():
         if len(stream.frames) < 2:
             continue
-        delay = {"size": Distribution("log", (tolerated_s / 2, 3 * tolerated_s), is_time=True)}
-        kinds: dict[str, dict[str, Any]] = {"loss": {}, "repetition": {}, "delay": delay}
-        if stream.values:
-            kinds["corruption"] = {"size": {"choice": [1, 2, 4, 8]}}
-        modes += _modes(stream.name, kinds)
+        modes += _modes(stream.name, {"message", "payload"} if stream.values else {"message"}, limits, None)
         for value in stream.values:
-            modes += _modes(value.name, _signal_kinds(value, limits))
+            sort: Recorded = "state" if _is_state(value) else "float" if value.signal.is_float else "integer"
+            modes += _modes(value.name, {sort}, limits, value)
     if not modes:
         raise InputError("has no message that comes more than once", traffic.path)
     return tuple(modes)
 
 
-def _signal_kinds(value: Value, limits: DangerLimits) -> dict[str, dict[str, Any]]:
-    if _is_state(value):
-        return {"stuck": {}, "bit_flip": {}}
-    reach = _reach(value)
-    least = min(max(limits.tolerance(value), reach * 1e-9), reach) / 2
-    window_s = limits.window_us / 1e6
-    kinds: dict[str, dict[str, Any]] = {
-        "stuck": {},
-        "offset": {"size": {"log": [least, reach]}, "either_sign": True},
-        "gain": {"size": [0.0, 2.0]},
-        "drift": {"size": {"log": [least / window_s, reach / window_s]}, "either_sign": True},
-    }
-    return kinds if value.signal.is_float else {**kinds, "short_to_ground": {}, "short_to_supply": {}}
-
-
-def _modes(target: str, kinds: dict[str, dict[str, Any]]) -> Iterator[FailureMode]:
-    for kind, keys in kinds.items():
-        words = {"short_to_ground": "at its lowest", "short_to_supply": "at its highest"}.get(
-            kind, kind.replace("_", " ")
-        )
-        checked = FailureMode.model_validate({"name": kind, "kind": kind, "target": kind, "rate": "1 FIT", **keys})
+def _modes(target: str, sorts: set[Recorded], limits: DangerLimits, value: Value | None) -> Iterator[FailureMode]:
+    place = "signal" if value else "frame"
+    kinds = [(kind, cls) for kind, cls in BUILT_IN if cls.place == place and sorts.intersection(cls.recorded_targets)]
+    for kind, cls in kinds:
+        table = {"name": kind, "kind": kind, "target": kind, "rate": "1 FIT", **_size_keys(cls, limits, value)}
+        words = cls.recorded_name or kind.replace("_", " ")
         # A database's names may be longer than those of a campaign file.
         named = {"name": f"{target} {words}", "part": target, "target": target, "rate_fit": RATE_FIT / len(kinds)}
-        yield checked.model_copy(update=named)
+        yield FailureMode.model_validate(table).model_copy(update=named)
+
+
+def _size_keys(cls: type[Effect], limits: DangerLimits, value: Value | None) -> dict[str, Any]:
+    """A size that the kind needs and does not state runs from harmless to far past the limit."""
+    if cls.recorded_size is not None or cls.size_means is None or cls.size_is_optional:
+        return {"size": cls.recorded_size}
+    if cls.size_is_time:
+        tolerated_s = limits.tolerated_us / 1e6
+        return {"size": Distribution("log", (tolerated_s / 2, 3 * tolerated_s), is_time=True)}
+    assert value, "a kind on frames whose size is no time must state its recorded_size"
+    reach = _reach(value)
+    least = min(max(limits.tolerance(value), reach * 1e-9), reach) / 2
+    per_s = limits.window_us / 1e6 if cls.size_is_rate else 1
+    return {"size": {"log": [least / per_s, reach / per_s]}, "either_sign": cls.size_limits[0] < 0}
 
 
 def assumptions(traffic: RecordedTraffic, limits: DangerLimits) -> list[str]:

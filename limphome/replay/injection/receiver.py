@@ -9,7 +9,7 @@ from typing import Any
 
 from limphome.dbc import Frame
 from limphome.experiment.tables import NEVER_US
-from limphome.faults.frames import FrameEffect, Repetition
+from limphome.faults.frames import FrameEffect
 from limphome.faults.signals import SignalEffect
 from limphome.monitor.counter import Counter
 from limphome.replay.injection.assumptions import STALE_VALUE, WRONG_VALUE, DangerLimits
@@ -50,7 +50,7 @@ class Reception:
         frames: Sequence[Frame] = (self._with_signal_faults(frame),)
         repeated = False
         for effect in self.frame_effects:
-            if isinstance(effect, Repetition) and (activation := effect.fault.burst(frame[0])) is not None:
+            if effect.repeats_data and (activation := effect.fault.burst(frame[0])) is not None:
                 repeated = activation == effect.fault.burst(self._made_us)
             frames = [each for sent in frames for each in effect.apply(sent)]
         if not repeated:

@@ -1,9 +1,9 @@
-"""A CAN recording as a campaign's target. `recording_faults.assumptions` says what stands in for a plant."""
+"""A CAN recording as a campaign's target. `assumptions.py` says what stands in for a plant."""
 
 import heapq
 import math
 from bisect import bisect_left
-from typing import Self
+from typing import Any, Self
 
 from limphome.dbc import Frame
 from limphome.errors import InputError, LimphomeError, unknown
@@ -12,9 +12,8 @@ from limphome.experiment.tables import NEVER_US
 from limphome.experiment.target import NORMAL, Observation, Report, Trace, Violation
 from limphome.faults.effect import Effect, FaultError, lasting_faults
 from limphome.faults.fault import Fault
-from limphome.faults.frames import FrameEffect
 from limphome.faults.kinds import Kinds
-from limphome.faults.signals import Scale, SignalEffect
+from limphome.faults.targets import resolve
 from limphome.monitor.verdict import PASSED
 from limphome.replay.findings import Change
 from limphome.replay.injection.assumptions import SCENARIO, DangerLimits
@@ -59,29 +58,19 @@ class RecordingTarget:
     def inject(self, fault: Fault) -> None:
         if fault.onset_us < self._now_us:
             raise InputError(f"the fault's onset is in the past: {fault}")
-        traffic = self._traffic
-        kinds = Kinds(traffic.plan.path.parent)
-        for name in fault.targets:
-            value, stream = traffic.values.get(name), traffic.streams.get(name)
-            try:
-                if value:
-                    cls = kinds.find(fault.kind, "signal")
-                    assert issubclass(cls, SignalEffect)
-                    cls.check(fault, scale := Scale.of(value.signal))
-                    self._reception(value.stream, fault).signal_effects.append((value, on_value := cls(fault, scale)))
-                    self._effects.append((name, on_value))
-                elif stream:
-                    cls = kinds.find(fault.kind, "frame")
-                    assert issubclass(cls, FrameEffect)
-                    cls.check(fault, stream.layout)
-                    if fault.kind == "masquerade":
-                        raise FaultError("kind", "a recording takes no masquerade")
-                    self._reception(stream, fault).frame_effects.append(on_frames := cls(fault, stream.layout))
-                    self._effects.append((name, on_frames))
-                else:
-                    raise InputError(unknown("target", name, [*traffic.streams, *traffic.values]), traffic.path)
-            except FaultError as error:
-                raise InputError(f"{fault}: {error}") from error
+        try:
+            found = resolve(fault, self._traffic.targets.find, Kinds(self._traffic.plan.path.parent))
+        except FaultError as error:
+            raise InputError(f"{fault}: {error}") from error
+        for name, (target, cls) in zip(fault.targets, found, strict=True):
+            effect: Any = cls(fault, target.subject)
+            if target.value:
+                self._reception(target.stream, fault).signal_effects.append((target.value, effect))
+            elif effect.changes_id:
+                raise InputError(f"{fault}: a recording takes no {fault.kind}")
+            else:
+                self._reception(target.stream, fault).frame_effects.append(effect)
+            self._effects.append((name, effect))
 
     def advance(self, until_us: int) -> None:
         if until_us <= self._now_us:

@@ -13,6 +13,8 @@ from limphome.dbc.j1939.streams import stream_name
 from limphome.dbc.j1939.transport import is_transport
 from limphome.errors import InputError
 from limphome.experiment.copying import Shared
+from limphome.faults.signals import Scale
+from limphome.faults.targets import Catalogue, FaultTarget
 from limphome.replay.findings import Change
 from limphome.replay.player import Receiver, Replay
 from limphome.spec import Plan
@@ -53,6 +55,12 @@ class Value(Shared):
     high: float
 
 
+@dataclass(frozen=True)
+class RecordedTarget(FaultTarget):
+    stream: FrameStream
+    value: Value | None = None
+
+
 class _NoReassembly(Observer):
     """Multi-packet messages are whole already. Where their packets are monitored too, they must not arrive twice."""
 
@@ -75,6 +83,11 @@ class RecordedTraffic(Shared):
         for stream in self.streams.values():
             stream.values = self._values(stream)
         self.values = {value.name: value for stream in self.streams.values() for value in stream.values}
+        self.targets = Catalogue[RecordedTarget]()
+        for name, stream in self.streams.items():
+            self.targets[name] = RecordedTarget("frame", stream.layout, (), stream)
+        for name, value in self.values.items():
+            self.targets[name] = RecordedTarget("signal", Scale.of(value.signal), (), value.stream, value)
         self.warnings = [
             *router.warnings,
             *(f"{self.path}: {each}" for each in (*recording.warnings, *observer.warnings)),

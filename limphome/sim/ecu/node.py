@@ -7,7 +7,7 @@ from limphome.canlog.frames import Frame
 from limphome.dbc.model import Signal
 from limphome.errors import unknown
 from limphome.experiment.target import NORMAL, ModelError
-from limphome.faults.processor import MemoryEffect, NodeEffect, NodeHang, NodeOff, Reset, SlowClock, TaskEffect
+from limphome.faults.processor import MemoryEffect, NodeEffect, TaskEffect
 from limphome.sim.ecu.clock import Clock
 from limphome.sim.layout import Layout
 from limphome.sim.network.bus import SimulatedBus
@@ -252,8 +252,7 @@ class Controller:
 
     def _begin(self, effect: NodeEffect) -> None:
         fault, now_us = effect.fault, self._scheduler.now_us
-        end_us = now_us + round(effect.size * 1e6) if isinstance(effect, Reset) else fault.activation_end_us(now_us)
-        if end_us is not None:
+        if (end_us := effect.end_us(now_us)) is not None:
             self._scheduler.at(end_us, FAULTS, self._switch, (effect, -1))
         if (next_us := fault.next_start_us(now_us + 1)) is not None:
             self._scheduler.at(next_us, FAULTS, self._begin, (effect,))
@@ -261,13 +260,11 @@ class Controller:
 
     def _switch(self, effect: NodeEffect, change: int) -> None:
         """An activation begins (+1) or ends (-1)."""
-        if isinstance(effect, NodeOff):
-            self._silences += change
-        elif isinstance(effect, NodeHang | Reset):
-            self._halts += change
-        if isinstance(effect, Reset):
+        self._silences += change * effect.mutes
+        self._halts += change * effect.halts
+        if effect.restarts:
             (self._power_down if change > 0 else self._boot)()
-        if isinstance(effect, SlowClock):
+        if effect.slows_clock:
             (self._clock.slow_down if change > 0 else self._clock.recover)(effect.size)
 
     def _power_down(self) -> None:
