@@ -23,6 +23,8 @@ SELECTIONS = ("first", "median", "mean", "min", "max")
 class _Panel:
     """What both voters do: find the channels that agree, and exclude and readmit the others."""
 
+    start_ticks = 0  # no channel is a cold spare
+
     def __init__(
         self, channels: int, required: int, exclude_after: "int | None", readmit_after: "int | None", startup_ticks: int
     ) -> None:
@@ -287,7 +289,7 @@ class Reserve:
 
     def check(self, now: int, values: "Values") -> int:
         voter: Any = self.voter
-        if getattr(voter, "start_ticks", 0):  # cold spares have no value until they are needed
+        if voter.start_ticks:  # cold spares have no value until they are needed
             return FAILED if voter.active else int(voter.verdicts[0])
         if self._since is None:
             self._since = now
