@@ -37,8 +37,8 @@ lint: $(VENV)/installed
 	$(BIN)/lint-imports
 
 core-coverage: $(VENV)/installed
-	$(BIN)/python -m pytest tests/monitor -q --cov=limphome/monitor --cov-branch --cov-fail-under=100 \
-		--cov-report=term-missing:skip-covered
+	$(BIN)/python -m pytest tests/monitor tests/engine -k "python or not test_contract" -q \
+		--cov=limphome/monitor --cov-branch --cov-fail-under=100 --cov-report=term-missing:skip-covered
 
 fuzz: $(VENV)/installed
 	FUZZ_EXAMPLES=$(or $(FUZZ_EXAMPLES),20000) $(BIN)/python -m pytest -n auto -m fuzz --timeout=0

@@ -1,7 +1,8 @@
 """Mutation testing of the monitor core: change one thing at a time, and see whether the tests notice.
 
 Run from the root: python tools/mutate.py [--jobs N] [MODULE ...]. It forks, so it needs POSIX. No file is changed:
-each mutant lives in one child process, which runs the behaviour tests that execute the changed line.
+each mutant lives in one child process, which runs the behaviour tests and the cases of the engine's contract that
+execute the changed line.
 """
 
 import argparse
@@ -10,15 +11,17 @@ import builtins
 import copy
 import importlib
 import importlib.machinery
+import marshal
 import os
 import resource
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from multiprocessing import get_context
 from pathlib import Path
 from types import CodeType
+from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
 CORE = ROOT / "limphome" / "monitor"
@@ -95,16 +98,26 @@ def mutants(tree: ast.AST) -> list[tuple[ast.AST, ast.AST]]:
     return [(node, change) for node in sites(tree) for change in changes(node)]
 
 
-def behaviour_tests() -> Iterator[tuple[str, Callable[[], None]]]:
+class Test(NamedTuple):
+    code: bytes  # marshalled, since code objects cannot be pickled
+    took_s: float
+    lines: set[tuple[str, int]]  # of the core, by module and number
+
+
+def test_sources() -> Iterator[str]:
+    """Each test as a program. A case comes lowered, because loading its plan anew for each mutant would be slow."""
     for path in sorted((ROOT / "tests" / "monitor").glob("test_*.py")):
-        for name, test in vars(importlib.import_module(f"tests.monitor.{path.stem}")).items():
+        module = f"tests.monitor.{path.stem}"
+        for name in vars(importlib.import_module(module)):
             if name.startswith("test_"):
-                yield f"{path.stem}.{name}", test
+                yield f"from {module} import {name}\n{name}()"
+    for case in importlib.import_module("tests.engine.suite").CASES:
+        yield case.source() + "assert difference is None"
 
 
-def survey() -> dict[str, tuple[float, set[tuple[str, int]]]]:
-    """Each test's time, and the lines of the core that it executes."""
-    found = {}
+def survey() -> list[Test]:
+    """All tests, the quickest first."""
+    found = []
     lines: set[tuple[str, int]] = set()
 
     def trace(frame, event, _):
@@ -113,19 +126,20 @@ def survey() -> dict[str, tuple[float, set[tuple[str, int]]]]:
         lines.add((Path(frame.f_code.co_filename).stem, frame.f_lineno))
         return trace
 
-    for name, test in behaviour_tests():
+    for source in test_sources():
+        code = compile(source, "test", "exec")
         start_s = time.process_time()
-        test()
+        exec(code, {})
         took_s = time.process_time() - start_s
         sys.settrace(trace)
-        test()
+        exec(code, {})
         sys.settrace(None)
-        found[name] = (took_s, set(lines))
+        found.append(Test(marshal.dumps(code), took_s, set(lines)))
         lines.clear()
-    return found
+    return sorted(found, key=lambda test: test.took_s)
 
 
-def is_killed(job: tuple[str, int, list[str], float]) -> bool:
+def is_killed(job: tuple[str, int, list[bytes], float]) -> bool:
     module, number, tests, time_limit_s = job
     if child := os.fork():
         return os.waitpid(child, 0)[1] != 0
@@ -151,8 +165,7 @@ def is_killed(job: tuple[str, int, list[str], float]) -> bool:
         # A name that the module never imported would kill the mutant for the wrong reason.
         vars(builtins).update(PASSED=1, NOT_TESTED=0)
         for test in tests:
-            file, function = test.split(".")
-            getattr(importlib.import_module(f"tests.monitor.{file}"), function)()
+            exec(marshal.loads(test), {})
     except BaseException:
         os._exit(1)
     os._exit(0)
@@ -166,18 +179,19 @@ def main() -> int:
     sys.path.insert(0, str(ROOT))
     # In another process, since this one must not import the core before it forks.
     with get_context("fork").Pool(1) as pool:
-        tests = dict(sorted(pool.apply(survey).items(), key=lambda item: item[1][0]))
+        tests = pool.apply(survey)
 
     killed = total = 0
     with get_context("fork").Pool(options.jobs) as pool:
         for module in options.modules:
             found = mutants(ast.parse((CORE / f"{module}.py").read_bytes()))
-            in_module = [name for name, (_, lines) in tests.items() if any(each == module for each, _ in lines)]
+            in_module = [test for test in tests if any(each == module for each, _ in test.lines)]
             jobs = []
             for number, (node, _) in enumerate(found):
                 # A constant or a default is set on import, so no test is seen to execute its line.
-                chosen = [name for name in tests if (module, node.lineno) in tests[name][1]] or in_module or [*tests]
-                jobs.append((module, number, chosen, 1 + 3 * sum(tests[name][0] for name in chosen)))
+                chosen = [test for test in tests if (module, node.lineno) in test.lines] or in_module or tests
+                time_limit_s = 1 + 3 * sum(test.took_s for test in chosen)
+                jobs.append((module, number, [test.code for test in chosen], time_limit_s))
             results = pool.map(is_killed, jobs, chunksize=4)
             for (node, change), result in zip(found, results, strict=True):
                 if not result:

@@ -7,7 +7,7 @@ const root = process.argv[2];
 const code = readFileSync(0, "utf8");
 const python = await loadMicroPython({ heapsize: 64 * 1024 * 1024, pystack: 16 * 1024 });
 
-for (const folder of ["limphome/monitor", "tests/monitor", "tests/micropython"]) {
+for (const folder of ["limphome/monitor", "tests/monitor", "tests/engine", "tests/micropython"]) {
   python.FS.mkdirTree(`/lib/${folder}`);
   for (const name of readdirSync(join(root, folder)).filter((name) => name.endsWith(".py"))) {
     python.FS.writeFile(`/lib/${folder}/${name}`, readFileSync(join(root, folder, name)));

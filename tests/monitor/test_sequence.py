@@ -73,3 +73,12 @@ def test_wrong_parameters_raise_at_once():
 def test_staying_in_the_first_band_does_not_start_afresh():
     sequence = SignalSequence(((1, 1), (1, 1)), ((0, 10),))
     assert [sequence.check(now, [1, 0]) for now in (0, 10, 11)] == [NOT_TESTED, NOT_TESTED, TOO_LATE]
+
+
+def test_a_sequence_says_how_much_of_a_time_limit_has_gone():
+    check = SignalSequence(((1, 1), (2, 2), (3, 3)), ((0, 100), (0, None)))
+    seen = [check.progress(0)]
+    for now, value in ((10, 1), (50, 2), (90, 3)):
+        check.check(now, [value] * 3)
+        seen.append(check.progress(now + 25))
+    assert seen == [(0, 0), (25, 0.25), (0, 0), (0, 0)]

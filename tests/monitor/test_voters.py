@@ -1,5 +1,6 @@
+from limphome.monitor.standby import Standby
 from limphome.monitor.verdict import FAILED, INVALID, MISMATCH, NO_QUORUM, NOT_TESTED, PASSED
-from limphome.monitor.voters import SELECTIONS, Channel, Trip, TripVoter, Voter
+from limphome.monitor.voters import SELECTIONS, Channel, Reserve, Trip, TripVoter, Voter
 from tests.monitor.support import ORIGINS, Random, later, no_allocation, raises
 
 NAN = float("nan")
@@ -224,3 +225,24 @@ def test_wrong_parameters_are_refused():
     ):
         with raises(ValueError, name):
             kind(3, 2, **{name: value})
+
+
+def reserves(voter, samples):
+    reserve, found = Reserve(voter), [None] * len(samples)
+    with no_allocation():
+        for now in range(len(samples)):
+            voter.check(now, samples[now])
+            found[now] = reserve.check(now, samples[now])
+    return found
+
+
+def test_the_reserve_is_gone_while_a_channel_is_outvoted_or_lost():
+    samples = ([1, 1, None], [1, 1, 1], [1, 1, None], [1, 1, 5], [1, 2, 3], [1, 1, 1])
+    voter = Voter(3, 2, exclude_after=None, startup_ticks=99)
+    assert reserves(voter, samples) == [NOT_TESTED, PASSED, FAILED, FAILED, NOT_TESTED, PASSED]
+    assert reserves(Standby(2, startup_ticks=2), [[1, None]] * 3) == [NOT_TESTED, NOT_TESTED, FAILED]
+
+
+def test_a_cold_spare_is_in_reserve_until_it_is_started():
+    standby = Standby(2, start_ticks=5, startup_ticks=9)
+    assert reserves(standby, ([None, None], [1, None], [None, None])) == [NOT_TESTED, PASSED, FAILED]
