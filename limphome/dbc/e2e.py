@@ -7,7 +7,7 @@ from dataclasses import replace
 from limphome.dbc.located import to_number
 from limphome.dbc.model import E2ESettings, Signal
 from limphome.dbc.repair.annotations import Annotations
-from limphome.dbc.repair.records import MessageDraft
+from limphome.dbc.repair.layouts import MessageDraft
 
 CHECKSUM_NAME = re.compile(r"che?c?ksu?m|crc|cksum|parity", re.IGNORECASE)
 _COUNTER_NAME = re.compile(r"counter|alive|cnt|sqc", re.IGNORECASE)

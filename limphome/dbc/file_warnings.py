@@ -1,13 +1,12 @@
-"""What is doubtful in a database of any format. Every message and signal leaves with a name of its own."""
+"""The warnings about a database of any format. Every message and signal leaves with a name of its own."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice, product
 
 from limphome.canlog.frames import format_id
-from limphome.dbc.located import Located
+from limphome.dbc.located import Located, Remarks, distinct_names
 from limphome.dbc.model import Database, Message, Signal
-from limphome.dbc.repair.records import Remarks, distinct_names
 from limphome.errors import InputError
 
 MAX_MULTIPLEXER_DEPTH = 16
@@ -43,8 +42,8 @@ def _review_network(located: Sequence[Located], comparisons: Iterator[int], rema
         first = first_with_id.setdefault(message.frame_id, name)
         if first != name:
             remarks.add(entry.line, f'"{name}" has the id {format_id(message.frame_id)} of "{first}", which is used')
-        for line, doubt in _signal_doubts(message, lines, comparisons, remarks):
-            remarks.add(line, doubt)
+        for line, warning in _signal_warnings(message, lines, comparisons, remarks):
+            remarks.add(line, warning)
         messages.append(message)
     return messages
 
@@ -74,7 +73,7 @@ def _with_distinct_signals(entry: Located, name: str, remarks: Remarks) -> tuple
     return replace(entry.message, name=name, signals=tuple(kept), hidden_signals=hidden), kept_lines
 
 
-def _signal_doubts(
+def _signal_warnings(
     message: Message, lines: Sequence[int], comparisons: Iterator[int], remarks: Remarks
 ) -> Iterator[tuple[int, str]]:
     earlier: list[tuple[Signal, dict[str, frozenset[int]]]] = []

@@ -3,15 +3,23 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from limphome.dbc.located import Located, checked_id, checked_length, cycle_us, finite, has_value, msb_start, to_number
+from limphome.dbc.located import (
+    Located,
+    Remarks,
+    checked_id,
+    checked_length,
+    cycle_us,
+    finite,
+    has_value,
+    msb_start,
+    to_number,
+)
 from limphome.dbc.model import Message, Signal
-from limphome.dbc.repair.records import Remarks
-from limphome.dbc.xmltree import XmlElement, parse_xml
 from limphome.errors import InputError
+from limphome.files.xmlfile import XmlElement
 
 
-def read_kcd(text: str, remarks: Remarks) -> list[Located]:
-    root = parse_xml(text, "KCD", remarks)
+def read_kcd(root: XmlElement, remarks: Remarks) -> list[Located]:
     reader = _KcdReader(root, remarks)
     return [
         reader.message(element, reader.text(bus, "name")) for bus in root.all("Bus") for element in bus.all("Message")
@@ -45,9 +53,8 @@ class _KcdReader:
     def _whole(self, element: XmlElement, key: str, default: int | None = None) -> int:
         number = self._number(element, key, default)
         if not isinstance(number, int) or number < 0:
-            raise self._refusal(
-                element, f'has {key}="{element.attributes[key][:40]}", which is no whole number from 0 up'
-            )
+            text = element.attributes[key][:40]
+            raise self._refusal(element, f'has {key}="{text}", which is no whole number from 0 up')
         return number
 
     def _choice(self, element: XmlElement, key: str, choices: Sequence[str]) -> str:

@@ -1,13 +1,16 @@
-"""What the reader of each format gives, and the limits that they share."""
+"""What the reader of each format gives: messages and remarks, with their lines. Also the limits that they share."""
 
 import re
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 
 from limphome.canlog.frames import EXTENDED, MAX_EXTENDED_ID, MAX_STANDARD_ID
 from limphome.dbc.model import Message, Signal
-from limphome.dbc.repair.layouts import MAX_MESSAGE_BYTES
-from limphome.dbc.repair.records import Remarks
+from limphome.errors import InputError
+
+# The longest J1939 transport message has 1,785 bytes.
+MAX_MESSAGE_BYTES = 4096
 
 _DECIMAL = re.compile(r"[-+]?(?:\d{1,400}+\.?\d{0,400}+|\.\d{1,400}+)(?:e[-+]?\d{1,4})?|[-+]?inf", re.ASCII)
 _INTEGER = re.compile(r"[-+]?(?:\d{1,400}|(0x[0-9a-f]{1,32}|0b[01]{1,128}))", re.ASCII)
@@ -22,12 +25,55 @@ class Located:
     signal_lines: list[int]
 
 
+@dataclass
+class Remarks:
+    """What is wrong with a file. Line 0 stands for the whole file."""
+
+    path: Path
+    found: list[tuple[int, str]] = field(default_factory=list)
+
+    def add(self, line: int, text: str) -> None:
+        self.found.append((line, text))
+
+    def renamed(self, line: int, name: str, numbered: str) -> None:
+        self.add(line, f'the name "{name}" is taken, so this one is called "{numbered}"')
+
+    def refusal(self, line: int, problem: str) -> InputError:
+        return InputError(problem, self.path, f"line {line}")
+
+    def warnings(self) -> list[str]:
+        ordered = sorted(dict.fromkeys(self.found), key=lambda remark: remark[0])
+        return [f"line {line}: {text}" if line else text for line, text in ordered]
+
+
+def distinct_names(named: list[tuple[int, str]], remarks: Remarks) -> list[str]:
+    """The names of (line, name) pairs. The first to have a name keeps it, and later ones get a number."""
+    taken = {name for _, name in named}
+    last_number: dict[str, int] = {}
+    names = []
+    for line, name in named:
+        if name not in last_number:
+            last_number[name] = 1
+            names.append(name)
+            continue
+        while (numbered := f"{name}_{last_number[name] + 1}") in taken:
+            last_number[name] += 1
+        taken.add(numbered)
+        names.append(numbered)
+        remarks.renamed(line, name, numbered)
+    return names
+
+
 def to_number(text: str) -> float | None:
     """An int where the text is one, so that 64 bits stay exact. None if it is no number."""
     text = text.strip().lower()
     if integer := _INTEGER.fullmatch(text):
         return int(text, 0 if integer[1] else 10)
     return float(text) if _DECIMAL.fullmatch(text) else None
+
+
+def unquoted(text: str) -> str:
+    return text[1:-1].replace('\\"', '"') if len(text) > 1 and text[0] == text[-1] == '"' else text
 
 
 def finite(value: float | None) -> float | None:

@@ -315,7 +315,7 @@ class Message:
 
 @dataclass(frozen=True)
 class Database:
-    """The messages of a file. Each of `warnings` names a repair or a doubt, with its line where there is one.
+    """The messages of a file. Each of `warnings` names a repair or a likely defect, with its line where there is one.
 
     `networks` has the database of each bus that a KCD or ARXML file names. In these a message has the name that the
     file gives it; in `messages`, a name that an earlier network has used gets a number.

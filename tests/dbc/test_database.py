@@ -185,11 +185,10 @@ def test_what_is_no_database_is_refused_with_the_cause(load, content, message):
         load(content)
 
 
-def test_loading_spares_python_can_and_leaves_cantools_whole(tmp_path):
+def test_loading_imports_neither_python_can_nor_cantools(tmp_path):
     (tmp_path / "bus.dbc").write_text(SOUND_DBC, "utf-8")
     code = (
         "import sys; from limphome.dbc import load_database; load_database('bus.dbc')\n"
-        "assert 'can' not in sys.modules\n"
-        "sys.modules['asammdf'] = None; import cantools; assert cantools.tester.Tester and cantools.__version__"
+        "assert not {'can', 'cantools'} & sys.modules.keys()"
     )
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 from limphome.analysis.trees.event_tree import EventTree
 from limphome.analysis.trees.open_psa import read_open_psa
 from limphome.analysis.trees.tree import FaultTree
-from limphome.analysis.trees.xmlfile import MAX_XML_BYTES, decode_xml, parse_xml
 from limphome.errors import InputError
 from limphome.files.text import MIB, read_bytes
+from limphome.files.xmlfile import decode_xml
 
 if TYPE_CHECKING:
     from limphome.analysis.fmeda import Measured
+
+MAX_XML_BYTES = 16 * MIB
 
 
 def load_tree(
@@ -28,7 +30,7 @@ def load_tree(
     data = read_bytes(path, limit_bytes=MAX_XML_BYTES)
     text = decode_xml(data, path)
     if text.lstrip().startswith("<") or path.suffix.lower() == ".xml":
-        return read_open_psa(parse_xml(text, path), path, top=top, time_h=time_h)
+        return read_open_psa(text, path, top=top, time_h=time_h)
     from limphome.analysis.trees.tables import read_tree
     from limphome.files.tomlfile import MAX_TOML_BYTES, TomlFile
 

@@ -1,14 +1,19 @@
 """Fault trees in the Open-PSA Model Exchange Format. What would change the result and is not understood is refused."""
 
 import math
+import re
 from pathlib import Path
 from typing import Literal, NamedTuple
+from xml.parsers import expat
 
 from limphome.analysis.trees.common_cause import CommonCause
 from limphome.analysis.trees.expressions import OPERATIONS, parse_number
 from limphome.analysis.trees.tree import ElementError, FaultTree, Gate
-from limphome.analysis.trees.xmlfile import MAX_NESTING, PsaElement
 from limphome.errors import InputError, unknown
+from limphome.files.xmlfile import XmlElement, parse_xml
+
+MAX_ELEMENTS = 500_000
+MAX_NESTING = 100
 
 _CONTAINERS = ("define-fault-tree", "define-component", "model-data")
 _DEFINITIONS = ("define-gate", "define-basic-event", "define-house-event", "define-parameter", "define-ccf-group")
@@ -25,15 +30,31 @@ _MODELS: dict[str, Literal["beta", "mgl", "alpha", "phi"]] = {
 }
 _UNITS = ("bool", "int", "float", "hours", "hours-1", "demands")
 _MAX_NAME = 1000
+_MAX_LABEL = 10_000
 
 
 class _ScopedElement(NamedTuple):
-    element: PsaElement
+    element: XmlElement
     scope: str
 
 
-def read_open_psa(root: PsaElement, path: Path, *, top: str | None, time_h: float | None) -> FaultTree:
+def read_open_psa(text: str, path: Path, *, top: str | None, time_h: float | None) -> FaultTree:
+    def explain(error: expat.ExpatError, _: XmlElement) -> str:
+        return f"is no valid XML: {expat.ErrorString(error.code)}"
+
+    # The declaration has done its work, and a slip in it would stop expat, so a sound one takes its place.
+    text = re.sub(r"\A\s*+<\?xml\s[^>]*>", lambda match: "\n" * match[0].count("\n") + '<?xml version="1.0"?>', text)
+    too_deep = f"is nested deeper than the limit of {MAX_NESTING} elements"
+    root = parse_xml(text, path, explain, max_depth=MAX_NESTING, too_deep=too_deep, max_elements=MAX_ELEMENTS)
+    _fold_case(root)
     return _OpenPsaReader(path, time_h).read(root, top)
+
+
+def _fold_case(element: XmlElement) -> None:
+    element.tag = element.tag.lower()
+    element.attributes = {name.lower(): value.strip() for name, value in element.attributes.items()}
+    for child in element.children:
+        _fold_case(child)
 
 
 class _OpenPsaReader:
@@ -46,7 +67,7 @@ class _OpenPsaReader:
         self._parameters: dict[str, float] = {}
         self._events: dict[str, float | bool] = {}
 
-    def read(self, root: PsaElement, top: str | None) -> FaultTree:
+    def read(self, root: XmlElement, top: str | None) -> FaultTree:
         if root.tag not in ("opsa-mef", "open-psa"):
             raise self._error(f"starts with <{root.tag}>, but an Open-PSA model starts with <opsa-mef>", root)
         self._collect(root, "", private=False)
@@ -54,7 +75,7 @@ class _OpenPsaReader:
         groups: list[CommonCause] = []
         labels: dict[str, str] = {}
         for name, (element, scope) in self._definitions.items():
-            if words := [word for child in element.children for word in child.text.split()]:
+            if words := " ".join(child.text[:_MAX_LABEL] for child in element.children if child.tag == "label").split():
                 labels[name] = " ".join(words)
             if element.tag == "define-gate":
                 formula = self._formula(self._only(element, "formula"), scope)
@@ -73,23 +94,23 @@ class _OpenPsaReader:
                 name = name.rpartition("/")[0]
             raise self._error(error.problem, self._definitions[name].element if name else None) from error
 
-    def _error(self, problem: str, element: PsaElement | None) -> InputError:
+    def _error(self, problem: str, element: XmlElement | None) -> InputError:
         return InputError(problem, self._path, f"line {element.line}" if element else None)
 
-    def _attribute(self, element: PsaElement, name: str) -> str:
+    def _attribute(self, element: XmlElement, name: str) -> str:
         if not (value := element.attributes.get(name)):
             raise self._error(f'<{element.tag}> lacks the attribute "{name}"', element)
         if len(value) > _MAX_NAME:
             raise self._error(f'the attribute "{name}" is longer than the limit of {_MAX_NAME} characters', element)
         return value
 
-    def _only(self, element: PsaElement, what: str) -> PsaElement:
+    def _only(self, element: XmlElement, what: str) -> XmlElement:
         if len(content := _content(element)) != 1:
             named = f'"{element.attributes["name"]}"' if "name" in element.attributes else f"<{element.tag}>"
             raise self._error(f"{named} needs one {what}, and has {len(content)}", element)
         return content[0]
 
-    def _collect(self, container: PsaElement, scope: str, *, private: bool) -> None:
+    def _collect(self, container: XmlElement, scope: str, *, private: bool) -> None:
         for element in _content(container):
             hidden = element.attributes.get("role", "private" if private else "public").lower() == "private"
             if element.tag in _CONTAINERS:
@@ -105,7 +126,7 @@ class _OpenPsaReader:
             elif element.tag not in _EVENT_TREES:
                 raise self._unsupported(element, (*_CONTAINERS, *_DEFINITIONS))
 
-    def _define(self, element: PsaElement, scope: str, private: bool) -> None:
+    def _define(self, element: XmlElement, scope: str, private: bool) -> None:
         own, mark = self._attribute(element, "name"), "=" * (element.tag == "define-parameter")
         name = mark + (scope + own if private else own)
         if name in self._definitions:
@@ -113,7 +134,7 @@ class _OpenPsaReader:
         self._definitions[name] = _ScopedElement(element, scope)
         self._paths[mark + scope + own] = name
 
-    def _resolve(self, reference: PsaElement, scope: str) -> str:
+    def _resolve(self, reference: XmlElement, scope: str) -> str:
         own, mark = self._attribute(reference, "name"), "=" * (reference.tag == "parameter")
         name = self._paths.get(mark + scope + own) or self._paths.get(mark + own) or mark + own
         if name not in self._definitions:
@@ -121,20 +142,20 @@ class _OpenPsaReader:
             raise self._error(unknown(reference.tag.replace("-", " "), own, names), reference)
         return name
 
-    def _child(self, element: PsaElement, *tags: str) -> PsaElement:
+    def _child(self, element: XmlElement, *tags: str) -> XmlElement:
         if len(found := [child for child in element.children if child.tag in tags]) != 1:
             raise self._error(f"<{element.tag}> needs one <{tags[0]}>, and has {len(found)}", element)
         return found[0]
 
-    def _unsupported(self, element: PsaElement, valid: tuple[str, ...]) -> InputError:
+    def _unsupported(self, element: XmlElement, valid: tuple[str, ...]) -> InputError:
         return self._error(f"unsupported or {unknown('element', element.tag, valid)}", element)
 
-    def _truth(self, element: PsaElement) -> bool:
+    def _truth(self, element: XmlElement) -> bool:
         if (value := self._attribute(element, "value").lower()) not in ("true", "false", "1", "0"):
             raise self._error(f'"{value}" is neither true nor false', element)
         return value in ("true", "1")
 
-    def _whole(self, element: PsaElement, attribute: str) -> int:
+    def _whole(self, element: XmlElement, attribute: str) -> int:
         if not (text := self._attribute(element, attribute)).isdecimal():
             raise self._error(f'"{text}" is no whole number', element)
         return int(text)
@@ -144,7 +165,7 @@ class _OpenPsaReader:
         self._events[name := f"{state} ".lower()] = state
         return name
 
-    def _formula(self, element: PsaElement, scope: str) -> str | Gate:
+    def _formula(self, element: XmlElement, scope: str) -> str | Gate:
         tag = element.tag
         if tag in _REFERENCES:
             return self._resolve(element, scope)
@@ -173,7 +194,7 @@ class _OpenPsaReader:
         too_many = Gate("at_least", inputs, most + 1) if most < len(inputs) else self._constant(False)
         return Gate("and", [enough, Gate("not", [too_many])])
 
-    def _value(self, element: PsaElement, scope: str, depth: int = 0) -> float:
+    def _value(self, element: XmlElement, scope: str, depth: int = 0) -> float:
         tag = element.tag
         if depth > MAX_NESTING:
             raise self._error(f"parameters form a cycle, or are nested deeper than {MAX_NESTING}", element)
@@ -205,7 +226,7 @@ class _OpenPsaReader:
             raise self._error(f"<{tag}>: {error}", element) from error
         return value
 
-    def _group(self, name: str, element: PsaElement, scope: str) -> CommonCause:
+    def _group(self, name: str, element: XmlElement, scope: str) -> CommonCause:
         if (model := _MODELS.get(given := self._attribute(element, "model").lower())) is None:
             raise self._error(unknown("model", given, _MODELS), element)
         members = [self._resolve(member, scope) for member in _content(self._child(element, "members"))]
@@ -224,5 +245,5 @@ class _OpenPsaReader:
         )
 
 
-def _content(element: PsaElement) -> list[PsaElement]:
+def _content(element: XmlElement) -> list[XmlElement]:
     return [child for child in element.children if child.tag not in _NOTES]

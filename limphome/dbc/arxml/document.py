@@ -3,21 +3,19 @@
 import re
 from collections.abc import Sequence
 
-from limphome.dbc.located import to_number
-from limphome.dbc.repair.records import Remarks
-from limphome.dbc.xmltree import XmlElement, parse_xml
+from limphome.dbc.located import Remarks, to_number
 from limphome.errors import InputError
+from limphome.files.xmlfile import XmlElement
 
 _NAMESPACE = re.compile(r"http://autosar\.org/(?:schema/r4|3|[34][\d.]*DAI)\.[\d.]*")
 _LITTLE_ENDIAN, _BIG_ENDIAN = "MOST-SIGNIFICANT-BYTE-LAST", "MOST-SIGNIFICANT-BYTE-FIRST"
 
 
 class Document:
-    def __init__(self, text: str, remarks: Remarks) -> None:
+    def __init__(self, root: XmlElement, remarks: Remarks) -> None:
         self.remarks = remarks
         self._by_path: dict[str, XmlElement] = {}
         self._by_tag: dict[str, list[XmlElement]] = {}
-        root = parse_xml(text, "ARXML", remarks)
         if not any(key.startswith("xmlns") and _NAMESPACE.match(value) for key, value in root.attributes.items()):
             raise self.refusal(root, "has no xmlns of AUTOSAR 3 or 4")
         self._index(root, "")

@@ -3,7 +3,7 @@
 from limphome.dbc.arxml.document import Document
 from limphome.dbc.located import Located, checked_id, checked_length, has_value
 from limphome.dbc.model import Message, Signal
-from limphome.dbc.xmltree import XmlElement
+from limphome.files.xmlfile import XmlElement
 
 
 def configured_messages(document: Document) -> list[Located]:

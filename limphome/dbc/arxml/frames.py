@@ -5,10 +5,9 @@ from collections.abc import Mapping
 
 from limphome.dbc.arxml.document import Document
 from limphome.dbc.arxml.pdus import Contents, PduPlace, PduReader
-from limphome.dbc.located import Located, checked_id, checked_length
+from limphome.dbc.located import Located, checked_id, checked_length, distinct_names
 from limphome.dbc.model import Message
-from limphome.dbc.repair.records import distinct_names
-from limphome.dbc.xmltree import XmlElement
+from limphome.files.xmlfile import XmlElement
 
 _TRIGGERINGS = (
     "CAN-CLUSTER-VARIANTS/CAN-CLUSTER-CONDITIONAL/PHYSICAL-CHANNELS/*/FRAME-TRIGGERINGS/CAN-FRAME-TRIGGERING",

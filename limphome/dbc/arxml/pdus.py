@@ -8,7 +8,7 @@ from limphome.dbc.arxml.signals import mapped_signal
 from limphome.dbc.containers import Pdu
 from limphome.dbc.located import checked_length, cycle_us, has_value, msb_start
 from limphome.dbc.model import E2ESettings, Page, Signal
-from limphome.dbc.xmltree import XmlElement
+from limphome.files.xmlfile import XmlElement
 
 MAX_NESTING = 8
 # PDUs name each other, so a small file could unfold into any number of signals.

@@ -6,7 +6,7 @@ from dataclasses import replace
 from limphome.dbc.arxml.document import Document
 from limphome.dbc.e2e import e2e_settings, folded
 from limphome.dbc.model import E2ESettings, Signal
-from limphome.dbc.xmltree import XmlElement
+from limphome.files.xmlfile import XmlElement
 
 _USES = "END-TO-END-PROTECTION-I-SIGNAL-I-PDUS/END-TO-END-PROTECTION-I-SIGNAL-I-PDU"
 _PROPS = "TRANSFORMATION-I-SIGNAL-PROPSS/END-TO-END-TRANSFORMATION-I-SIGNAL-PROPS/*/*"

@@ -5,7 +5,7 @@ from dataclasses import replace
 from limphome.dbc.arxml.document import Document
 from limphome.dbc.located import finite
 from limphome.dbc.model import Signal
-from limphome.dbc.xmltree import XmlElement
+from limphome.files.xmlfile import XmlElement
 
 _PROPS = "SW-DATA-DEF-PROPS-VARIANTS/SW-DATA-DEF-PROPS-CONDITIONAL"
 _ON_THE_BUS = f"NETWORK-REPRESENTATION-PROPS/{_PROPS}"

@@ -1,1 +1,1 @@
-"""Repairing a DBC as people and tools write it, so that cantools can read it."""
+"""Repairing a DBC as people and tools write it."""

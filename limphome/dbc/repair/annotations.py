@@ -3,9 +3,11 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
-from limphome.dbc.repair.layouts import INTEGER, flagged, to_integer
-from limphome.dbc.repair.records import MessageDraft, Remarks, SignalDraft
+from limphome.dbc.located import Remarks, unquoted
+from limphome.dbc.repair.layouts import INTEGER, MessageDraft, SignalDraft, flagged, to_integer
 from limphome.dbc.repair.statements import Statement
 
 _TEXT = r'"(?:\\"(?!\s*+(?:$|-?\d++\s*+"))|[^"])*+"'
@@ -30,10 +32,6 @@ _SELECTION = _form(rf"(?P<id>{INTEGER})\s (?P<signal>{_WORD}) (?P<by>{_WORD})(?P
 _SENDERS = _form(rf"(?P<message>{INTEGER}) :(?P<senders>[^\n]*+)")
 
 
-def _unquoted(value: str) -> str:
-    return value[1:-1].replace('\\"', '"') if value.startswith('"') else value
-
-
 class Annotations:
     """Applies statements to the drafts that they name. An attribute's value is kept as text."""
 
@@ -46,16 +44,16 @@ class Annotations:
         self._messages = {message.frame_id: message for message in reversed(messages)}
         self._signals: dict[tuple[int, str], list[SignalDraft]] = defaultdict(list)
         for message in messages:
-            for signal in message.signals:
-                self._signals[message.frame_id, signal.name].append(signal)
+            for draft in message.signals:
+                self._signals[message.frame_id, draft.signal.name].append(draft)
 
     def apply(self, statements: list[Statement]) -> None:
-        readers: dict[str, Callable[[Statement], None]] = {
+        readers: dict[str, Callable[[Statement], object]] = {
             "BA_DEF_": self._definition,
             "BA_DEF_DEF_": self._default,
             "BA_": self._attribute,
             "BO_TX_BU_": self._senders,
-            "CM_": self._comment,
+            "CM_": partial(self._parse, _COMMENT, what="comment"),
             "SG_MUL_VAL_": self._selection,
             "SIG_TYPE_REF_": self._type_reference,
             "SIG_VALTYPE_": self._float_type,
@@ -73,27 +71,24 @@ class Annotations:
     def _parse(self, form: re.Pattern[str], statement: Statement, what: str) -> re.Match[str] | None:
         match = form.fullmatch(statement.body)
         if not match:
-            self._remarks.ignore(statement, f"the {what} is malformed")
+            statement.ignore(self._remarks, f"the {what} is malformed")
         return match
 
     def _message(self, statement: Statement, match: re.Match[str]) -> MessageDraft | None:
         message = self._messages.get(flagged(to_integer(match["message"])))
         if not message:
-            self._remarks.ignore(statement, "the file has no such message")
+            statement.ignore(self._remarks, "the file has no such message")
         return message
 
     def _named_signals(self, statement: Statement, match: re.Match[str], group: str = "signal") -> list[SignalDraft]:
         """More than one, if the file defines the name twice."""
         signals = self._signals.get((flagged(to_integer(match["id"])), match[group]), [])
         if not signals:
-            self._remarks.ignore(statement, f'the file has no signal "{match[group][:80]}" in such a message')
+            statement.ignore(self._remarks, f'the file has no signal "{match[group][:80]}" in such a message')
         return signals
 
-    def _comment(self, statement: Statement) -> None:
-        self._parse(_COMMENT, statement, "comment")
-
     def _type_reference(self, statement: Statement) -> None:
-        self._remarks.ignore(statement, "signal types are not read, and the signal's own line holds")
+        statement.ignore(self._remarks, "signal types are not read, and the signal's own line holds")
 
     def _definition(self, statement: Statement) -> None:
         if match := self._parse(_DEFINITION, statement, "attribute definition"):
@@ -104,13 +99,13 @@ class Annotations:
 
     def _default(self, statement: Statement) -> None:
         if match := self._parse(_DEFAULT, statement, "attribute default"):
-            self.defaults[match["name"]] = _unquoted(match["value"])
+            self.defaults[match["name"]] = unquoted(match["value"])
 
     def _attribute(self, statement: Statement) -> None:
         match = self._parse(_ATTRIBUTE, statement, "attribute")
         if not match:
             return
-        name, value = match["name"], _unquoted(match["value"])
+        name, value = match["name"], unquoted(match["value"])
         if name not in self._defined:
             self._remarks.add(statement.line, f'the attribute "{name[:80]}" has no BA_DEF_; its values are used')
             self._defined.add(name)
@@ -136,27 +131,27 @@ class Annotations:
             return
         choices, pairs, position = {}, match["pairs"], 0
         while pair := _CHOICE.match(pairs, position):
-            choices[to_integer(pair[1])] = _unquoted(pair[2])
+            choices[to_integer(pair[1])] = unquoted(pair[2])
             position = pair.end()
         if pairs[position:].strip():
             self._remarks.add(statement.line, f"only {len(choices)} values of this table can be read: {statement}")
-        for signal in self._named_signals(statement, match)[:1]:
-            signal.choices = choices
+        for draft in self._named_signals(statement, match)[:1]:
+            draft.signal = replace(draft.signal, choices=choices)
 
     def _float_type(self, statement: Statement) -> None:
         match = _FLOAT_TYPE.fullmatch(statement.body)
         if not match:
-            raise self._remarks.beyond_repair(statement, 'a type needs the form "SIG_VALTYPE_ id name : 0, 1 or 2"')
+            raise statement.beyond_repair(self._remarks, 'a type needs the form "SIG_VALTYPE_ id name : 0, 1 or 2"')
         if ":" not in statement.body:
             self._remarks.add(statement.line, "the colon before the type is missing; it is added")
-        for signal in self._only_signal(statement, match, "signal"):
-            signal.float_type = int(match["type"])
+        for draft in self._only_signal(statement, match, "signal"):
+            draft.signal = replace(draft.signal, is_float=match["type"] != "0")
 
     def _selection(self, statement: Statement) -> None:
         match = _SELECTION.fullmatch(statement.body)
         if not match:
             form = "SG_MUL_VAL_ id name multiplexer 1-1, 4-7"
-            raise self._remarks.beyond_repair(statement, f'multiplexer values need the form "{form}"')
+            raise statement.beyond_repair(self._remarks, f'multiplexer values need the form "{form}"')
         spans = [range(int(least), int(most) + 1) for least, most in _SPAN.findall(match["spans"])]
         for signal in self._only_signal(statement, match, "signal"):
             for selector in self._only_signal(statement, match, "by"):
@@ -165,7 +160,7 @@ class Annotations:
                 elif signal.selected_by[0] is selector:
                     signal.selected_by[1].extend(spans)
                 else:
-                    raise self._remarks.beyond_repair(statement, "the signal has another multiplexer already")
+                    raise statement.beyond_repair(self._remarks, "the signal has another multiplexer already")
 
     def _only_signal(self, statement: Statement, match: re.Match[str], group: str) -> list[SignalDraft]:
         signals = self._named_signals(statement, match, group)

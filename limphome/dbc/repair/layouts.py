@@ -2,13 +2,13 @@
 
 import math
 import re
+from dataclasses import dataclass, field, replace
 
 from limphome.canlog.frames import EXTENDED, MAX_EXTENDED_ID, MAX_STANDARD_ID
-from limphome.dbc.repair.records import MessageDraft, Remarks, SignalDraft
+from limphome.dbc.located import MAX_MESSAGE_BYTES, Remarks, finite
+from limphome.dbc.model import Signal
 from limphome.dbc.repair.statements import Statement
 
-# The longest J1939 transport message has 1,785 bytes.
-MAX_MESSAGE_BYTES = 4096
 MAX_NAME_LENGTH = 256
 
 INTEGER = r"(?:0[xX][0-9a-fA-F]{1,16}|\d{1,20})"
@@ -32,6 +32,28 @@ _RECEIVERS = re.compile(r"\s*+\w++(?:\s*+,\s*+\w++)*+\s*+")
 _LOOKS_DEFINED = re.compile(r"\d[ \t]*+\|[ \t]*+\d++[ \t]*+@|\d[ \t]++\w++[ \t]*+:[ \t]*+\d|(?i:^[ \t]*+(?:BO|SG)_)")
 
 
+@dataclass
+class SignalDraft:
+    """`signal` is as the statements so far define it, but for its multiplexer. `marker` is "", "M", "m3" or "m3M"."""
+
+    line: int
+    signal: Signal
+    marker: str
+    selected_by: "tuple[SignalDraft, list[range]] | None" = None
+    attributes: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class MessageDraft:
+    line: int
+    name: str
+    frame_id: int
+    length: int
+    senders: list[str]
+    signals: list[SignalDraft] = field(default_factory=list)
+    attributes: dict[str, str] = field(default_factory=dict)
+
+
 def to_integer(text: str) -> int:
     return int(text, 16 if "x" in text.lower() else 10)
 
@@ -44,10 +66,10 @@ def flagged(frame_id: int) -> int:
 def read_message(statement: Statement, remarks: Remarks) -> MessageDraft:
     match = _MESSAGE.match(_with_colon(statement, _MESSAGE_WITHOUT_COLON, remarks))
     if not match:
-        raise remarks.beyond_repair(statement, 'a message needs the form "BO_ id name: length sender"')
+        raise statement.beyond_repair(remarks, 'a message needs the form "BO_ id name: length sender"')
     written_id, name, length = to_integer(match[1]), match[2].strip(" \t"), to_integer(match[3])
     if length > MAX_MESSAGE_BYTES:
-        raise remarks.beyond_repair(statement, f"the message is longer than the limit of {MAX_MESSAGE_BYTES} bytes")
+        raise statement.beyond_repair(remarks, f"the message is longer than the limit of {MAX_MESSAGE_BYTES} bytes")
     if MAX_STANDARD_ID < written_id <= MAX_EXTENDED_ID:
         remarks.add(statement.line, f'the id of "{name}" needs 29 bits but lacks the extended flag; the flag is added')
     if not (match[1] + match[3]).isdigit():
@@ -64,22 +86,21 @@ def read_signal(statement: Statement, remarks: Remarks) -> SignalDraft:
     match = _SIGNAL.match(_with_colon(statement, _SIGNAL_WITHOUT_COLON, remarks))
     if not match:
         form = "SG_ name : start|length@order+ (factor,offset)"
-        raise remarks.beyond_repair(statement, f'a signal needs the form "{form}", and a layout is never guessed')
+        raise statement.beyond_repair(remarks, f'a signal needs the form "{form}", and a layout is never guessed')
     name, marker = _name_and_marker(statement, match["head"].strip(" \t"), remarks)
     start, length = int(match["start"]), int(match["length"])
     if start + length > 8 * MAX_MESSAGE_BYTES:
-        raise remarks.beyond_repair(statement, f"the signal lies past the limit of {MAX_MESSAGE_BYTES} bytes")
+        raise statement.beyond_repair(remarks, f"the signal lies past the limit of {MAX_MESSAGE_BYTES} bytes")
     if not math.isfinite(float(match["scale"]) + float(match["offset"])):
-        raise remarks.beyond_repair(statement, "the factor or the offset is too large for a number")
+        raise statement.beyond_repair(remarks, "the factor or the offset is too large for a number")
     if _LOOKS_DEFINED.search(f"{match['unit']}\n{match['receivers']}"):
-        raise remarks.beyond_repair(statement, "a second definition seems to follow on the line")
+        raise statement.beyond_repair(remarks, "a second definition seems to follow on the line")
 
     limits = _RANGE.fullmatch(match["range"] or "")
     if not limits:
         remarks.add(statement.line, f'"{name}" has no range of the form [min|max], so it gets none')
     written = [match["scale"], match["offset"], *(limits.groups() if limits else "00")]
-    scale, offset, minimum, maximum = numbers = [re.sub(r"^([-+]?)\.", r"\g<1>0.", number) for number in written]
-    if numbers != written:
+    if any(text.lstrip("-+").startswith(".") for text in written):
         remarks.add(statement.line, f'"{name}" has a number that starts with a point; a 0 is added')
     unit = match["unit"] or ""
     if match["unit"] is None or '"' in unit.replace('\\"', ""):
@@ -87,8 +108,13 @@ def read_signal(statement: Statement, remarks: Remarks) -> SignalDraft:
     if not _RECEIVERS.fullmatch(match["receivers"]):
         remarks.add(statement.line, f'"{name}" has no list of receivers with commas between them')
     read_stray_lines(statement, match.end(), remarks)
-    layout = f"{start}|{length}@{match['order']}{match['sign']} ({scale},{offset}) [{minimum}|{maximum}]"
-    return SignalDraft(statement.line, name, marker, layout, length, unit.replace('\\"', '"'))
+    scale, offset, *ends = (int(text) if text.lstrip("-+").isdigit() else float(text) for text in written)
+    minimum, maximum = (None, None) if written[2:] == ["0", "0"] else map(finite, ends)
+    signal = Signal(name, start, length, big_endian=match["order"] == "0", signed=match["sign"] == "-")
+    signal = replace(
+        signal, scale=scale, offset=offset, minimum=minimum, maximum=maximum, unit=unit.replace('\\"', '"')
+    )
+    return SignalDraft(statement.line, signal, marker)
 
 
 def read_stray_lines(statement: Statement, start: int, remarks: Remarks) -> None:
@@ -98,10 +124,10 @@ def read_stray_lines(statement: Statement, start: int, remarks: Remarks) -> None
     strays = [Statement(number, "", line, False) for number, line in lines if line.strip()]
     for stray in strays:
         if _LOOKS_DEFINED.search(stray.body):
-            raise remarks.beyond_repair(stray, 'looks like a message or a signal, but lacks a sound "BO_ " or "SG_ "')
+            raise stray.beyond_repair(remarks, 'looks like a message or a signal, but lacks a sound "BO_ " or "SG_ "')
     if strays:
         more = f" (nor are the {len(strays) - 1} lines after it)" if len(strays) > 1 else ""
-        remarks.ignore(strays[0], f"it is no DBC statement{more}")
+        strays[0].ignore(remarks, f"it is no DBC statement{more}")
 
 
 def _with_colon(statement: Statement, without: re.Pattern[str], remarks: Remarks) -> str:
@@ -117,7 +143,7 @@ def _name_and_marker(statement: Statement, head: str, remarks: Remarks) -> tuple
     if not name or not re.fullmatch(r"[mM]?\d*[mM]|[mM]\d+", marker):
         name, marker = head, ""
     elif not re.fullmatch(r"M|m|m\d{1,18}M?", marker, re.ASCII):
-        raise remarks.beyond_repair(statement, f'"{marker}" is no multiplexer mark such as "M", "m3" or "m3M"')
+        raise statement.beyond_repair(remarks, f'"{marker}" is no multiplexer mark such as "M", "m3" or "m3M"')
     name = name.rstrip(" ")
     _check_name(statement, name, remarks)
     return name, marker

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from limphome.dbc.located import Remarks
 from limphome.errors import InputError
 
 MAX_LINES = 1_000_000
@@ -46,6 +47,12 @@ class Statement:
         """The start of the statement, for a message."""
         text = " ".join(f"{self.keyword} {self.body[:200]}".split())
         return text if len(text) <= 70 else f"{text[:67]}..."
+
+    def ignore(self, remarks: Remarks, why: str) -> None:
+        remarks.add(self.line, f"ignored, because {why}: {self}")
+
+    def beyond_repair(self, remarks: Remarks, problem: str) -> InputError:
+        return remarks.refusal(self.line, f"{problem}: {self}")
 
 
 def split_statements(text: str, path: Path) -> Iterator[Statement]:

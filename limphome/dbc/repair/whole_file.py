@@ -1,16 +1,12 @@
-"""Repairing a DBC, so that cantools can read its layouts.
-
-cantools gets the layouts under plain names of ours. The file's own names, texts and attributes stay in the drafts,
-where no character in them can upset a parser.
-"""
+"""From the text of a DBC to its messages and signals, with each defect repaired or refused."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 
 from limphome.canlog.frames import EXTENDED, MAX_EXTENDED_ID
+from limphome.dbc.located import Remarks, distinct_names, has_value
 from limphome.dbc.repair.annotations import Annotations
-from limphome.dbc.repair.layouts import read_message, read_signal, read_stray_lines
-from limphome.dbc.repair.records import MessageDraft, Remarks, SignalDraft, distinct_names
+from limphome.dbc.repair.layouts import MessageDraft, read_message, read_signal, read_stray_lines
 from limphome.dbc.repair.statements import OPEN_ENDED, Statement, split_statements
 from limphome.errors import InputError
 
@@ -23,16 +19,7 @@ _ODD_SPACE = re.compile("[\xa0\ufeff]")
 _UNASSIGNED = "VECTOR__INDEPENDENT_SIG_MSG"
 
 
-@dataclass
-class Repaired:
-    """`text` defines `messages` and their signals, in their order."""
-
-    text: str
-    messages: list[MessageDraft]
-    annotations: Annotations
-
-
-def repair(text: str, remarks: Remarks) -> Repaired:
+def repair(text: str, remarks: Remarks) -> tuple[list[MessageDraft], Annotations]:
     statements = list(split_statements(_with_plain_spaces(text, remarks), remarks.path))
     _check_counts(statements, remarks)
     messages = _read_layouts(statements, remarks)
@@ -40,12 +27,11 @@ def repair(text: str, remarks: Remarks) -> Repaired:
     annotations.apply(statements)
     messages = [message for message in messages if _is_sent(message, remarks)]
     for message in messages:
-        message.signals = [signal for signal in message.signals if _has_value(signal, remarks)]
+        message.signals = [draft for draft in message.signals if has_value(draft.signal, draft.line, remarks)]
         _take_long_names(message, remarks)
         _repair_multiplexing(message, remarks)
     _check_multiplexer_values(messages, remarks)
-    lines = [line for index, message in enumerate(messages) for line in _write(index, message)]
-    return Repaired("\n".join(['VERSION ""', *lines, ""]), messages, annotations)
+    return messages, annotations
 
 
 def _with_plain_spaces(text: str, remarks: Remarks) -> str:
@@ -73,7 +59,7 @@ def _read_layouts(statements: list[Statement], remarks: Remarks) -> list[Message
             messages.append(read_message(statement, remarks))
         elif statement.keyword == "SG_":
             if not messages:
-                raise remarks.beyond_repair(statement, "the signal comes before any message")
+                raise statement.beyond_repair(remarks, "the signal comes before any message")
             if previous not in ("BO_", "SG_"):
                 remarks.add(statement.line, f'the signal stands apart from "{messages[-1].name}", and is put in it')
             messages[-1].signals.append(read_signal(statement, remarks))
@@ -90,12 +76,9 @@ def _read_layouts(statements: list[Statement], remarks: Remarks) -> list[Message
 
 def _read_preamble(statement: Statement, remarks: Remarks) -> None:
     """Nothing in it is needed, but a mistyped definition must not hide there."""
-    if statement.keyword:
-        # The lists of symbols and nodes may go on over lines of bare names.
-        known = re.match(r".*+(?:\n[\w \t]*+$)*+", statement.body, re.MULTILINE)
-        read_stray_lines(statement, known.end() if known else 0, remarks)
-    else:
-        read_stray_lines(statement, 0, remarks)
+    # The lists of symbols and nodes may go on over lines of bare names.
+    known = re.match(r".*+(?:\n[\w \t]*+$)*+", statement.body, re.MULTILINE) if statement.keyword else None
+    read_stray_lines(statement, known.end() if known else 0, remarks)
 
 
 def _is_sent(message: MessageDraft, remarks: Remarks) -> bool:
@@ -108,72 +91,51 @@ def _is_sent(message: MessageDraft, remarks: Remarks) -> bool:
     return True
 
 
-def _has_value(signal: SignalDraft, remarks: Remarks) -> bool:
-    if signal.length == 0:
-        why = "it has no bits"
-    elif signal.float_type and signal.length not in (16, 32, 64):
-        why = f"it is declared a float, but no float has {signal.length} bits"
-    else:
-        return True
-    remarks.add(signal.line, f'"{signal.name}" is left out: {why}')
-    return False
-
-
 def _take_long_names(message: MessageDraft, remarks: Remarks) -> None:
     """Vector's tools cut a name at 32 characters, and keep the whole of it in an attribute."""
     message.name = message.attributes.get("SystemMessageLongSymbol") or message.name
-    named = [
-        (signal.line, signal.attributes.get("SystemSignalLongSymbol") or signal.name) for signal in message.signals
-    ]
-    for signal, name in zip(message.signals, distinct_names(named, remarks), strict=True):
-        signal.name = name
+    named = [(each.line, each.attributes.get("SystemSignalLongSymbol") or each.signal.name) for each in message.signals]
+    for draft, name in zip(message.signals, distinct_names(named, remarks), strict=True):
+        draft.signal = replace(draft.signal, name=name)
 
 
 def _repair_multiplexing(message: MessageDraft, remarks: Remarks) -> None:
     """Leave every multiplexed signal with `selected_by`, and with no value in its marker."""
-    selectors = [signal for signal in message.signals if signal.marker.endswith("M")]
-    bare = [signal for signal in message.signals if signal.marker == "m" and not signal.selected_by]
+    selectors = [draft for draft in message.signals if draft.marker.endswith("M")]
+    bare = [draft for draft in message.signals if draft.marker == "m" and not draft.selected_by]
     if len(bare) == 1 and not selectors:
-        remarks.add(bare[0].line, f'"{bare[0].name}" is marked "m" with no value, and is read as the multiplexer "M"')
+        problem = 'is marked "m" with no value, and is read as the multiplexer "M"'
+        remarks.add(bare[0].line, f'"{bare[0].signal.name}" {problem}')
         bare[0].marker = "M"
         selectors = bare
-    roots = [signal for signal in selectors if signal.marker == "M"]
-    present = {id(signal) for signal in message.signals}
-    for signal in message.signals:
-        if signal.selected_by and id(signal.selected_by[0]) not in present:
-            signal.selected_by = None
-        value = signal.marker.strip("mM")
+    roots = [draft for draft in selectors if draft.marker == "M"]
+    present = {id(draft) for draft in message.signals}
+    for draft in message.signals:
+        if draft.selected_by and id(draft.selected_by[0]) not in present:
+            draft.selected_by = None
+        value = draft.marker.strip("mM")
         # A nested multiplexer cannot select itself, so it may have one more to choose from than the others.
-        if value and len(roots) == 1 and len(selectors) == 1 + signal.marker.endswith("M"):
-            selector, spans = signal.selected_by or (roots[0], [])
-            signal.selected_by = (selector, [*spans, range(int(value), int(value) + 1)])
-        if signal.marker.startswith("m") and not signal.selected_by:
+        if value and len(roots) == 1 and len(selectors) == 1 + draft.marker.endswith("M"):
+            selector, spans = draft.selected_by or (roots[0], [])
+            draft.selected_by = (selector, [*spans, range(int(value), int(value) + 1)])
+        if draft.marker.startswith("m") and not draft.selected_by:
             problem = "is marked as multiplexed, but the file does not say by which signal and value"
-            remarks.add(signal.line, f'"{signal.name}" {problem}; it is read from every frame, so it may be wrong')
+            remarks.add(draft.line, f'"{draft.signal.name}" {problem}; it is read from every frame, so it may be wrong')
 
 
 def _check_multiplexer_values(messages: list[MessageDraft], remarks: Remarks) -> None:
     count = 0
     for message in messages:
-        for signal in message.signals:
-            if not signal.selected_by:
+        for draft in message.signals:
+            if not draft.selected_by:
                 continue
-            selector, spans = signal.selected_by
+            selector, spans = draft.selected_by
+            values = 1 << selector.signal.length
             # Some files say "any value" with a span far past what the multiplexer holds.
-            spans[:] = [range(span.start, min(span.stop, max(span.start + 1, 1 << selector.length))) for span in spans]
+            spans[:] = [range(span.start, min(span.stop, max(span.start + 1, values))) for span in spans]
             count += sum(max(span.stop - span.start, 0) for span in spans)
             if count > MAX_MULTIPLEXER_VALUES:
                 problem = f"has more than the limit of {MAX_MULTIPLEXER_VALUES:,} multiplexer values"
-                raise InputError(problem, remarks.path, f"line {signal.line}")
+                raise remarks.refusal(draft.line, problem)
             if not any(spans):
-                raise InputError(f'no multiplexer value selects "{signal.name}"', remarks.path, f"line {signal.line}")
-
-
-def _write(index: int, message: MessageDraft) -> list[str]:
-    """The index stands in for the id, which the file may use twice."""
-    dbc_id = EXTENDED | index
-    names = {id(signal): f"S{number}" for number, signal in enumerate(message.signals)}
-    lines = [f"BO_ {dbc_id} M{index}: {message.length} X"]
-    lines += [f' SG_ {names[id(signal)]} : {signal.layout} "" X' for signal in message.signals]
-    lines += [f"SIG_VALTYPE_ {dbc_id} {names[id(s)]} : {s.float_type};" for s in message.signals if s.float_type]
-    return lines
+                raise remarks.refusal(draft.line, f'no multiplexer value selects "{draft.signal.name}"')

@@ -1,7 +1,6 @@
 """Reading the symbol files of PEAK's tools, in the versions 5.0 and 6.0."""
 
-from limphome.dbc.located import Located
-from limphome.dbc.repair.records import Remarks
+from limphome.dbc.located import Located, Remarks
 from limphome.dbc.sym.messages import messages_of
 from limphome.dbc.sym.symbols import read_symbols
 

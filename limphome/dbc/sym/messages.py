@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from limphome.canlog.frames import MAX_STANDARD_ID
-from limphome.dbc.located import Located, checked_id
+from limphome.dbc.located import Located, Remarks, checked_id
 from limphome.dbc.model import Message, Page, Signal
-from limphome.dbc.repair.records import Remarks
 from limphome.dbc.repair.whole_file import MAX_MESSAGES, MAX_SIGNALS
 from limphome.dbc.sym.symbols import SECTIONS, Symbol
 

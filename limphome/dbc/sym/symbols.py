@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from limphome.dbc.located import checked_length, cycle_us, finite, has_value, msb_start, to_number
+from limphome.dbc.located import Remarks, checked_length, cycle_us, finite, has_value, msb_start, to_number, unquoted
 from limphome.dbc.model import Signal
-from limphome.dbc.repair.records import Remarks
 from limphome.dbc.repair.statements import MAX_LINES
 from limphome.errors import InputError
 
@@ -86,10 +85,6 @@ def _lines(text: str) -> Iterator[_Line]:
             yield _Line(number, section, line)
 
 
-def _unquoted(text: str) -> str:
-    return text[1:-1].replace('\\"', '"') if len(text) > 1 and text[0] == text[-1] == '"' else text
-
-
 def _number(text: str) -> float | None:
     hexadecimal = re.fullmatch(r"(-?[0-9A-Fa-f]{1,32})[hH]", text)
     return int(hexadecimal[1], 16) if hexadecimal else to_number(text)
@@ -135,12 +130,12 @@ class _SymReader:
         choices: dict[int, str] = {}
         for line in lines:
             if head := _ENUM.match(line.text):
-                choices = self._enums[_unquoted(head["name"])] = {}
+                choices = self._enums[unquoted(head["name"])] = {}
             text = head["values"] if head else line.text
             unread = _CHOICE.sub("", text).strip(", \t)")
             for written, name in _CHOICE.findall(text):
                 if isinstance(value := _number(written), int):
-                    choices[value] = _unquoted(name)
+                    choices[value] = unquoted(name)
                 else:
                     unread = written
             if unread:
@@ -148,7 +143,7 @@ class _SymReader:
 
     def _read_symbol_line(self, line: _Line) -> None:
         if line.text.startswith("["):
-            if not line.text.endswith("]") or not (name := _unquoted(line.text[1:-1].strip())):
+            if not line.text.endswith("]") or not (name := unquoted(line.text[1:-1].strip())):
                 raise self._refusal(line, 'a message needs the form "[name]"')
             self._symbols.append(Symbol(line.number, line.section, name))
             return
@@ -174,7 +169,7 @@ class _SymReader:
             most = checked_length(int(parts["most"] or parts["least"]), symbol.name, line.number, self._remarks)
             symbol.lengths = tuple(range(min(int(parts["least"]), most), most + 1))
         elif line.key == "type":
-            symbol.frame_type = _unquoted(line.value).casefold()
+            symbol.frame_type = unquoted(line.value).casefold()
             if symbol.frame_type not in _FRAME_TYPES:
                 raise self._refusal(line, "the type must be Standard, Extended, FDStandard or FDExtended")
         elif line.key == "cycletime":
@@ -202,12 +197,12 @@ class _SymReader:
 
     def _used(self, line: _Line) -> Signal:
         parts = self._parse(line, _USE)
-        if (signal := self._definitions.get(_unquoted(parts["name"]))) is None:
+        if (signal := self._definitions.get(unquoted(parts["name"]))) is None:
             raise self._refusal(line, "there is no such signal under {SIGNALS}")
         return replace(signal, start=msb_start(int(parts["start"])) if signal.big_endian else int(parts["start"]))
 
     def _signal(self, line: _Line, parts: dict[str, str]) -> Signal:
-        kind = _unquoted(parts["type"])
+        kind = unquoted(parts["type"])
         if kind not in self._enums and (kind := kind.casefold()) not in _TYPES:
             raise self._refusal(line, f"the type must be a table under {{ENUMS}}, or one of {', '.join(_TYPES)}")
         if not parts["length"] and kind not in _BITS_OF_TYPE:
@@ -225,7 +220,7 @@ class _SymReader:
             self._remarks.add(line.number, f'there is no table "{table[:80]}" under {{ENUMS}}, so values get no names')
         start, scale = int(parts.get("start", 0)), numbers.get("f")
         return Signal(
-            name=_unquoted(parts["name"]),
+            name=unquoted(parts["name"]),
             start=msb_start(start) if "-m" in flags else start,
             length=length,
             big_endian="-m" in flags,
@@ -244,7 +239,7 @@ class _SymReader:
         flags, options = set(), {}
         for option in _OPTION.finditer(text):
             if option["key"]:
-                options[option["key"].casefold()] = _unquoted(option["value"])
+                options[option["key"].casefold()] = unquoted(option["value"])
             elif re.fullmatch(r"-[A-Za-z]", option[0]):
                 flags.add(option[0].casefold())
             elif options and list(options)[-1] in ("u", "ln", "d") and ":" not in option[0]:
