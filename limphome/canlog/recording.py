@@ -1,7 +1,6 @@
 """Recordings of CAN traffic, in any format, as a stream of data frames whose time never steps back."""
 
 import itertools
-import re
 from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
@@ -9,20 +8,17 @@ from pathlib import Path
 from limphome.canlog.channels import named
 from limphome.canlog.cleanup import without_cut_frame
 from limphome.canlog.clocks import MAX_JITTER_US
-from limphome.canlog.formats import asc, candump, trc
+from limphome.canlog.formats import LogFile, read_log
 from limphome.canlog.formats.cells import US_PER_UNIT
 from limphome.canlog.frames import Frame
 from limphome.canlog.order import in_order
-from limphome.canlog.tally import FrameBatch, LineParser, Tally
+from limphome.canlog.tally import FrameBatch, Tally
 from limphome.canlog.times import seconds
 from limphome.errors import InputError
-from limphome.files.lines import FileStream, open_stream, text_blocks
+from limphome.files.lines import open_stream
 
-_LINES_SEARCHED = 1000
 # A log that is mostly unreadable is refused once that goes for more lines than this.
 _FEW_LINES = 100
-_BINARY = re.compile(rb"(?P<blf>LOGG.\x00)|(?P<mf4>MDF {5}|UnFinMF )|SQLite format 3\x00", re.DOTALL)
-_FORMATS = "candump, ASC, BLF, TRC, MF4, or a table whose header names the time, the id and the data"
 
 
 class Recording:
@@ -113,12 +109,12 @@ class Recording:
         """A pipe can be read only once, and gives nothing here."""
         if self.path.is_file():
             with open_stream(self.path) as stream:
-                yield from self._batches(stream, Tally())
+                yield from read_log(LogFile(stream, Tally(), self._time_unit))
 
     def _read(self, tally: Tally) -> Iterator[FrameBatch]:
         frames = 0
         with open_stream(self.path) as stream:
-            batches = without_cut_frame(self._batches(stream, tally), stream, tally)
+            batches = without_cut_frame(read_log(LogFile(stream, tally, self._time_unit)), stream, tally)
             for batch in named(batches, self._channels, self._read_again, self.path, tally):
                 frames += len(batch.times_us)
                 yield batch
@@ -131,45 +127,3 @@ class Recording:
                 else "no frame can"
             )
             raise InputError(f"{what} be read; {cause}", self.path, f"line {line}" if line else None)
-
-    def _batches(self, stream: FileStream, tally: Tally) -> Iterable[FrameBatch]:
-        if signature := _BINARY.match(stream.head):
-            from limphome.canlog.formats import binary, mf4
-
-            read = {"blf": binary.read_blf, "mf4": mf4.read}.get(signature.lastgroup or "", binary.read_sqlite)
-            return read(stream, tally)
-        if stream.head.startswith(b"PK\x03\x04"):
-            raise InputError("is a zip archive or a workbook; unpack it, or save the sheet as CSV", self.path)
-        blocks = text_blocks(stream)
-        first = next(blocks, (1, ""))
-        lines = first[1].split("\n")[:-1]
-        for index, line in enumerate(map(str.strip, lines[:_LINES_SEARCHED])):
-            if candump.recognises(line):
-                if candump.has_delta_times(lines[index:]):
-                    tally.warnings.append("its times are delta times (candump -td), and are added up")
-                    return _by_line(candump.DeltaParser(), itertools.chain([first], blocks), tally)
-                return candump.read(itertools.chain([first], blocks), tally)
-            for module in (asc, trc):
-                if module.recognises(line):
-                    return _by_line(module.Parser(tally), itertools.chain([first], blocks), tally)
-
-        from limphome.canlog.formats import table
-
-        if parser := table.find(lines, self.path, self._time_unit, tally):
-            rows = (parser.header_line + 1, "\n".join(lines[parser.header_line :]))
-            return _by_line(parser, itertools.chain([rows], blocks), tally)
-        raise _no_recording(lines, self.path)
-
-
-def _by_line(parse: LineParser, blocks: Iterable[tuple[int, str]], tally: Tally) -> Iterator[FrameBatch]:
-    return (tally.read_lines(parse, text.split("\n"), number) for number, text in blocks)
-
-
-def _no_recording(lines: list[str], path: Path) -> InputError:
-    for number, line in enumerate(lines, 1):
-        if re.match(r"\s*+\S++\s++\w++\s++(?:\[\d\d?\]|\{\w\})", line):
-            return InputError("is candump's output without times; record it with candump -L", path, f"line {number}")
-        if line.strip():
-            start = f'starts with "{line.strip()[:60]}"' if line[:60].expandtabs().isprintable() else "is binary"
-            return InputError(f"is no recording: it {start}, and is none of {_FORMATS}", path, f"line {number}")
-    return InputError("is empty", path)

@@ -9,6 +9,7 @@ from limphome.canlog.frames import Frame
 from limphome.canlog.margins import Margins
 
 MAX_LINES_SHOWN = 10
+DELTA_ADVICE = "record or export it with absolute times"
 
 
 class Kind(enum.Enum):
@@ -59,10 +60,10 @@ class Tally:
         self.margins = Margins()
         self.start_us: int | None = None  # of the whole log, on the time line of its frames
         self.end_us: int | None = None
-        # What the reader knows of its format.
+        # The format's traits, which its reader may correct for the file at hand.
         self.first_channel: int | None = None  # the number of the first bus
         self.summed_times = False  # whether the file has delta times
-        self.delta_advice = "record or export it with absolute times"
+        self.delta_advice = DELTA_ADVICE
 
     def guess_once(self, guess: str) -> None:
         if guess not in self.guesses:

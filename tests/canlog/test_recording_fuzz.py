@@ -27,7 +27,7 @@ def test_the_quick_path_for_candump_equals_the_slow_one(edits):
     more = "(2.000000) can-1 1ABCDEF0##1AABB R\n(2.000001) can0 7FF# T\n"
     text = edited(CANDUMP + more + CANDUMP, edits) + "\n"
     quick, slow = Tally(), Tally()
-    frames = [frame for batch in candump.read([(1, text)], quick) for frame in zip(*batch, strict=True)]
+    frames = [frame for batch in candump.read_blocks([(1, text)], quick) for frame in zip(*batch, strict=True)]
     assert frames == list(zip(*slow.read_lines(candump.parse_line, text.split("\n"), 1), strict=True))
     assert vars(quick) == vars(slow)
 

@@ -6,7 +6,7 @@ This one gives the same frames, and names each such line.
 
 import re
 
-from limphome.canlog.formats import cells
+from limphome.canlog.formats import LogFormat, cells
 from limphome.canlog.frames import Frame
 from limphome.canlog.tally import Kind, Odd, Tally
 
@@ -19,16 +19,14 @@ _REMOTE_FLAG = 0x10
 _CLASSIC_BYTES = 8
 
 
-def recognises(line: str) -> bool:
+def _recognises(line: str) -> bool:
     return bool(_BASE.match(line) or _FRAME.match(line))
 
 
-class Parser:
+class _AscParser:
     """Channels count from 0, as in python-can, where the file counts from 1."""
 
     def __init__(self, tally: Tally) -> None:
-        tally.first_channel = 0
-        tally.delta_advice = 'if they are, write "timestamps relative" in the header'
         self._tally = tally
         self._base = 16
         self._relative = False
@@ -111,3 +109,12 @@ def _on_the_bus(direction: str) -> bool:
 
 def _channel(word: str) -> str:
     return str(cells.whole(word, 10, "channel") - 1)
+
+
+ASC = LogFormat(
+    "ASC",
+    lambda log: log.by_line(_AscParser(log.tally)),
+    recognises=_recognises,
+    first_channel=0,
+    delta_advice='if they are, write "timestamps relative" in the header',
+)

@@ -1,16 +1,14 @@
 """BLF, through python-can, and its SQLite logs."""
 
 import io
-import shutil
 import struct
-import tempfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from limphome.canlog.formats import cells
+from limphome.canlog.formats import LogFile, LogFormat, cells
 from limphome.canlog.frames import Frame
 from limphome.canlog.tally import FrameBatch, Kind, Odd, Tally
 from limphome.errors import InputError, LimphomeError
@@ -41,11 +39,11 @@ _STAMP = struct.Struct("<L4xQ")
 _TENS_OF_US = 1
 
 
-def read_blf(stream: FileStream, tally: Tally) -> Iterator[FrameBatch]:
+def _read_blf(log: LogFile) -> Iterator[FrameBatch]:
     """python-can trusts the sizes in a file, and ends in silence at a cut. So it gets whole, checked objects only."""
     import can
 
-    tally.first_channel = 0
+    stream, tally = log.stream, log.tally
     with worded("BLF", stream.path):
         header = stream.read(8)
         header += stream.read(min(max(int.from_bytes(header[4:], "little"), len(header)), MIB) - len(header))
@@ -57,10 +55,10 @@ def read_blf(stream: FileStream, tally: Tally) -> Iterator[FrameBatch]:
             yield _batch(can.BLFReader(io.BytesIO(header + container + objects)), _message_frame, tally)
 
 
-def read_sqlite(stream: FileStream, tally: Tally) -> Iterator[FrameBatch]:
+def _read_sqlite(log: LogFile) -> Iterator[FrameBatch]:
     import sqlite3
 
-    tally.first_channel = 0
+    stream, tally = log.stream, log.tally
     with (
         on_disk(stream) as path,
         worded("python-can's SQLite log", stream.path),
@@ -89,6 +87,9 @@ def worded(file_format: str, path: Path) -> Iterator[None]:
 @contextmanager
 def on_disk(stream: FileStream) -> Iterator[Path]:
     """For formats that are read by seeking."""
+    import shutil
+    import tempfile
+
     if not stream.packed and stream.path.is_file():
         yield stream.path
         return
@@ -211,3 +212,7 @@ def _sized(data: bytes | bytearray, start: int, path: Path) -> tuple[int, int]:
     if size > MAX_BLF_OBJECT_BYTES:
         raise InputError(f"an object is larger than the limit of {MAX_BLF_OBJECT_BYTES // MIB} MiB", path)
     return size, kind
+
+
+BLF = LogFormat("BLF", _read_blf, signature=rb"LOGG.\x00", first_channel=0)
+SQLITE = LogFormat("SQLite", _read_sqlite, signature=rb"SQLite format 3\x00", first_channel=0)

@@ -1,10 +1,11 @@
 """candump's log format (-l, -L), and what it prints with time stamps (-ta, -tz, -tA, -td)."""
 
+import itertools
 import re
 from binascii import a2b_hex
 from collections.abc import Iterable, Iterator
 
-from limphome.canlog.formats import cells
+from limphome.canlog.formats import LogFile, LogFormat, cells
 from limphome.canlog.frames import Frame
 from limphome.canlog.tally import FrameBatch, Kind, Odd, Tally
 from limphome.canlog.times import are_deltas
@@ -34,18 +35,20 @@ _PLAIN_RUN = re.compile(
 _TO_CELLS = str.maketrans("#\n", "  ", "().")
 
 
-def recognises(line: str) -> bool:
+def _recognises(line: str) -> bool:
     return bool(_LOGGED.fullmatch(line) or _PRINTED.fullmatch(line))
 
 
-def has_delta_times(lines: list[str]) -> bool:
-    """-td and -tz both start at zero, so the times that follow must tell. `lines` start with a frame."""
-    if not re.match(r"\s*+\(0++\.0++\)", lines[0]):
-        return False
-    return are_deltas(Tally().read_lines(parse_line, lines, 1))
+def _read(log: LogFile) -> Iterator[FrameBatch]:
+    lines = list(itertools.dropwhile(lambda line: not _recognises(line.strip()), log.first_lines))
+    # -td and -tz both start at zero, so the times that follow must tell.
+    if re.match(r"\s*+\(0++\.0++\)", lines[0]) and are_deltas(Tally().read_lines(parse_line, lines, 1)):
+        log.tally.warnings.append("its times are delta times (candump -td), and are added up")
+        return log.by_line(_DeltaParser())
+    return read_blocks(log.blocks(), log.tally)
 
 
-class DeltaParser:
+class _DeltaParser:
     """Adds up the times of -td, in which error and remote frames have their share."""
 
     def __init__(self) -> None:
@@ -58,7 +61,7 @@ class DeltaParser:
         return (self._time_us, *read[1:]) if isinstance(read, tuple) else read and Odd(read.kind, self._time_us)
 
 
-def read(blocks: Iterable[tuple[int, str]], tally: Tally) -> Iterator[FrameBatch]:
+def read_blocks(blocks: Iterable[tuple[int, str]], tally: Tally) -> Iterator[FrameBatch]:
     frame_ids = _FrameIds()
     for number, text in blocks:
         position = 0
@@ -131,3 +134,6 @@ def _cut_up(plain: str, frame_ids: _FrameIds) -> FrameBatch:
         list(map(frame_ids.__getitem__, parts[2::4])),
         list(map(a2b_hex, parts[3::4])),
     )
+
+
+CANDUMP = LogFormat("candump", _read, recognises=_recognises)

@@ -15,12 +15,11 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from limphome.canlog.formats import cells
+from limphome.canlog.formats import LogFile, LogFormat, cells
 from limphome.canlog.formats.binary import BATCH_FRAMES, TX_REQUEST, on_disk, worded
 from limphome.canlog.frames import FD_LENGTHS, MAX_EXTENDED_ID, Frame
 from limphome.canlog.tally import FrameBatch, Tally
 from limphome.errors import InputError, import_extra
-from limphome.files.lines import FileStream
 
 _RECORDS_AT_ONCE = 10_000
 _DATA, _ERROR, _REMOTE = "CAN_DataFrame", "CAN_ErrorFrame", "CAN_RemoteFrame"
@@ -28,7 +27,8 @@ _BUS_EVENT = 2
 _PYTHON_CAN_FIELDS = ["BusChannel", "ID", "IDE", "DLC", "DataLength", "DataBytes", "Dir", "EDL", "BRS", "ESI"]
 
 
-def read(stream: FileStream, tally: Tally) -> Iterator[FrameBatch]:
+def _read(log: LogFile) -> Iterator[FrameBatch]:
+    stream, tally = log.stream, log.tally
     asammdf = import_extra("asammdf", "mf4", f"{stream.path}: reading an MF4 file")
     with on_disk(stream) as path, worded("MF4", stream.path), closing(_open(asammdf, path)) as file:
         kinds = [_kind(group) for group in file.groups]
@@ -146,3 +146,6 @@ class _FrameGroup:
         # Rows of bytes, or one number whose bytes lie in the file in the order of the frame.
         data, width = samples.tobytes(), samples.nbytes // len(samples)
         return [data[row * width : (row + 1) * width] for row in range(len(samples))]
+
+
+MF4 = LogFormat("MF4", _read, signature=rb"MDF {5}|UnFinMF ")

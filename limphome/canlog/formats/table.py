@@ -3,13 +3,13 @@
 import base64
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
 
-from limphome.canlog.formats import cells
+from limphome.canlog.formats import LogFile, LogFormat, cells, formats
 from limphome.canlog.frames import FD_LENGTHS, Frame
-from limphome.canlog.tally import Kind, Odd, Tally
+from limphome.canlog.tally import FrameBatch, Kind, Odd, Tally
 from limphome.errors import InputError
 from limphome.files.grids import DELIMITERS
 from limphome.files.tables import MAX_ROWS_ABOVE_HEADER, Column, fold, match_columns
@@ -62,8 +62,9 @@ _CANEDGE = {"timestampepoch", "buschannel", "id", "ide", "databytes"}
 _PANDA = {"time", "messageid", "bus", "message", "messagelength"}
 
 
-def find(lines: Sequence[str], path: Path, time_unit: str | None, tally: Tally) -> "Parser | None":
-    """The parser for the table whose header is among the first lines, if there is one."""
+def _read(log: LogFile) -> Iterator[FrameBatch]:
+    """The header must be among the first lines. A file without one is in no format, since tables are tried last."""
+    lines, path = log.first_lines, log.stream.path
     filled = [(number, line.strip()) for number, line in enumerate(lines, 1) if line.strip(f'{DELIMITERS} "')]
     for index, (number, line) in enumerate(filled[: MAX_ROWS_ABOVE_HEADER + 1]):
         for delimiter in DELIMITERS:
@@ -77,12 +78,23 @@ def find(lines: Sequence[str], path: Path, time_unit: str | None, tally: Tally) 
             if not has_data:
                 raise InputError('the header has no column "data", nor one for each byte', path, f"line {number}")
             try:
-                parser = Parser(number, header, delimiter, time_unit, tally)
+                parser = _TableParser(header, delimiter, log.time_unit, log.tally)
                 parser.settle([lines[row - 1] for row, _ in filled[index + 1 :]])
             except ValueError as error:
                 raise InputError(str(error), path, f"line {number}") from error
-            return parser
-    return None
+            return log.by_line(parser, skipped_lines=number)
+    raise _no_recording(lines, path)
+
+
+def _no_recording(lines: list[str], path: Path) -> InputError:
+    known = f"{', '.join(each.name for each in formats())}, or {TABLE.name}"
+    for number, line in enumerate(lines, 1):
+        if re.match(r"\s*+\S++\s++\w++\s++(?:\[\d\d?\]|\{\w\})", line):
+            return InputError("is candump's output without times; record it with candump -L", path, f"line {number}")
+        if line.strip():
+            start = f'starts with "{line.strip()[:60]}"' if line[:60].expandtabs().isprintable() else "is binary"
+            return InputError(f"is no recording: it {start}, and is none of {known}", path, f"line {number}")
+    return InputError("is empty", path)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -93,13 +105,10 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in row or line.split(delimiter)]
 
 
-class Parser:
+class _TableParser:
     """Reads the rows under a header. Raises ValueError for a header that leaves their meaning open."""
 
-    def __init__(
-        self, header_line: int, header: list[str], delimiter: str, time_unit: str | None, tally: Tally
-    ) -> None:
-        self.header_line = header_line
+    def __init__(self, header: list[str], delimiter: str, time_unit: str | None, tally: Tally) -> None:
         self._tally = tally
         self._header, self._delimiter = header, delimiter
         # As pandas writes a column of whole numbers that has gaps.
@@ -287,3 +296,6 @@ def _flag(cell: dict[str, str], key: str) -> bool:
     if flag is None:
         raise ValueError(f'the cell "{key}" is neither true nor false')
     return flag
+
+
+TABLE = LogFormat("a table whose header names the time, the id and the data", _read)

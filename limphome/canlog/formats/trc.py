@@ -2,9 +2,9 @@
 
 import re
 
-from limphome.canlog.formats import cells
+from limphome.canlog.formats import LogFormat, cells
 from limphome.canlog.frames import FD_LENGTHS, Frame
-from limphome.canlog.tally import Kind, Odd, Tally
+from limphome.canlog.tally import Kind, Odd
 
 # In the letters of $COLUMNS: number, time offset, bus, type, id, reserved, DLC (or l, length), data.
 _COLUMNS = {"1.0": "NOILD", "1.1": "NOTILD", "1.2": "NOBTILD", "1.3": "NOBTIRLD"}
@@ -17,13 +17,12 @@ _US_PER_DAY = 86_400e6
 _UNIX_EPOCH_US = 25_569 * 86_400 * 10**6
 
 
-def recognises(line: str) -> bool:
+def _recognises(line: str) -> bool:
     return bool(re.match(r";\s*+\$FILEVERSION|\d++\)\s++[\d.]++\s++[0-9A-F]{4,8}\s++\d(?!\S)", line, re.I))
 
 
-class Parser:
-    def __init__(self, tally: Tally) -> None:
-        tally.first_channel = 1
+class _TrcParser:
+    def __init__(self) -> None:
         self._columns = _COLUMNS["1.0"]
         self._start_us = 0
 
@@ -76,3 +75,6 @@ class Parser:
             if not re.fullmatch(r"(?=.*O)(?=.*I)(?=.*[lL])[^D]{3,20}D", columns):
                 raise ValueError("the columns lack the time, the id, the length or the data")
             self._columns = columns
+
+
+TRC = LogFormat("TRC", lambda log: log.by_line(_TrcParser()), recognises=_recognises, first_channel=1)
