@@ -18,7 +18,7 @@ from limphome.replay.injection.traffic import FrameStream, Value
 frame_time_us = itemgetter(0)
 
 
-class Reception:
+class StreamReception:
     """A stream from `from_us` on. `sent` has the true values, and `used` those on which the receiver acts."""
 
     def __init__(self, stream: FrameStream, from_us: int, limits: DangerLimits, protectors: Sequence[Any]) -> None:

@@ -17,7 +17,7 @@ from limphome.faults.targets import resolve
 from limphome.monitor.verdict import PASSED
 from limphome.replay.findings import Change
 from limphome.replay.injection.assumptions import SCENARIO, DangerLimits
-from limphome.replay.injection.receiver import Reception, frame_time_us
+from limphome.replay.injection.receiver import StreamReception, frame_time_us
 from limphome.replay.injection.traffic import FrameStream, RecordedTraffic, Value
 from limphome.replay.player import Replay
 from limphome.spec import Plan
@@ -44,9 +44,9 @@ class RecordingTarget:
         self._reactions = reactions
         self._now_us = 0
         self._fed = 0  # how many of the monitored frames have gone by
-        self._receptions: dict[FrameStream, Reception] = {}
+        self._receptions: dict[FrameStream, StreamReception] = {}
         self._effects: list[tuple[str, Effect]] = []
-        self._under_way: list[tuple[int, int, Frame, Reception, int]] = []
+        self._under_way: list[tuple[int, int, Frame, StreamReception, int]] = []
         self._sent = 0
         self._reports: dict[str, Report] = {}
         self._violations: dict[str, Violation] = {}
@@ -142,14 +142,14 @@ class RecordingTarget:
         levels = [(self._safe_us, _SAFE_STATE)] if self._safe_us < NEVER_US else []
         return Trace(times_us, series, panels, hazards, levels)
 
-    def _reception(self, stream: FrameStream, fault: Fault) -> Reception:
+    def _reception(self, stream: FrameStream, fault: Fault) -> StreamReception:
         reception = self._receptions.get(stream)
         if reception is None:
             monitored = stream.message != NOT_MONITORED
             protectors = self._traffic.plan.messages[stream.message].protectors() if monitored else []
             # A plot shows a little of the time before the fault.
             from_us = max(fault.onset_us - self._record * self._limits.tolerated_us, self._now_us)
-            reception = self._receptions[stream] = Reception(stream, from_us, self._limits, protectors)
+            reception = self._receptions[stream] = StreamReception(stream, from_us, self._limits, protectors)
         else:
             reception.index = min(reception.index, bisect_left(stream.frames, fault.onset_us, key=frame_time_us))
         return reception
@@ -170,7 +170,7 @@ class RecordingTarget:
                 if since_us + tolerated_us < min(time_us, self._safe_us):
                     self._violations.setdefault(goal, Violation(goal, since_us + tolerated_us + 1))
 
-    def _send(self, reception: Reception, now_us: int) -> None:
+    def _send(self, reception: StreamReception, now_us: int) -> None:
         self._fed += reception.stream.message != NOT_MONITORED
         frames, made_us = reception.send()
         for frame in frames:
@@ -181,7 +181,7 @@ class RecordingTarget:
                 heapq.heappush(self._under_way, (frame[0], self._sent, frame, reception, made_us))
         self._compare(reception, now_us)
 
-    def _deliver(self, reception: Reception, frame: Frame, made_us: int) -> None:
+    def _deliver(self, reception: StreamReception, frame: Frame, made_us: int) -> None:
         if self._replay and reception.stream.message != NOT_MONITORED:
             verdict = self._engine.receive(reception.stream.message, frame[3], self._traffic.plan.tick(frame[0]))
             if verdict != PASSED and self._reactions:
@@ -189,7 +189,7 @@ class RecordingTarget:
                 return
         reception.use(frame[3], made_us)
 
-    def _compare(self, reception: Reception, now_us: int) -> None:
+    def _compare(self, reception: StreamReception, now_us: int) -> None:
         reception.compare(now_us)
         if self._record:
             self._samples.append((now_us, dict(reception.sent), dict(reception.used), dict(reception.hazards())))
@@ -206,6 +206,6 @@ class RecordingTarget:
         self.diverged_us = time_us if self.diverged_us is None else min(self.diverged_us, time_us)
 
 
-def _turn(reception: Reception) -> tuple[int, int, bool]:
+def _turn(reception: StreamReception) -> tuple[int, int, bool]:
     # A frame that is not monitored has the place of the next one that is, and so goes before it.
     return *reception.next_frame, reception.stream.message != NOT_MONITORED
