@@ -4,7 +4,13 @@ import sys
 
 import pytest
 
-from tests.hil.adapters.stand_ins import Canable2, GsUsb, Ixxat, Kvaser, Pcan, SocketCan, Vector
+from tests.hil.adapters.stand_ins.gs_usb import GsUsb
+from tests.hil.adapters.stand_ins.ixxat import Ixxat
+from tests.hil.adapters.stand_ins.kvaser import Kvaser
+from tests.hil.adapters.stand_ins.pcan import Pcan
+from tests.hil.adapters.stand_ins.slcan import Canable2
+from tests.hil.adapters.stand_ins.socketcan import SocketCan
+from tests.hil.adapters.stand_ins.vector import Vector
 
 FD_KEYWORD = "data_bitrate=2000000"
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux: python-can's SocketCAN driver")

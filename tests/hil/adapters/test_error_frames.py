@@ -9,7 +9,8 @@ from limphome.hil.bus import drivers
 from limphome.hil.bus.link import Listener
 from tests.hil.adapters.device import MS, Event
 from tests.hil.adapters.kinds import CLASSIC, FD
-from tests.hil.adapters.stand_ins import GsUsb, Pcan
+from tests.hil.adapters.stand_ins.gs_usb import GsUsb
+from tests.hil.adapters.stand_ins.pcan import Pcan
 from tests.hil.support import virtual_address
 
 every_adapter = pytest.mark.parametrize("adapter", CLASSIC + FD)

@@ -13,18 +13,13 @@ from limphome.hil.bus.address import BusAddress
 from limphome.hil.bus.link import BusLink, Listener
 from tests.hil.adapters.device import MS, Event
 from tests.hil.adapters.kinds import ALL_FD, FD_KEYWORD
-from tests.hil.adapters.stand_ins import (
-    Canable,
-    Canable2,
-    GsUsb,
-    Ixxat,
-    Kvaser,
-    Lawicel,
-    Pcan,
-    Slcan,
-    SocketCan,
-    Vector,
-)
+from tests.hil.adapters.stand_ins.gs_usb import GsUsb
+from tests.hil.adapters.stand_ins.ixxat import Ixxat
+from tests.hil.adapters.stand_ins.kvaser import Kvaser
+from tests.hil.adapters.stand_ins.pcan import Pcan
+from tests.hil.adapters.stand_ins.slcan import Canable, Canable2, Lawicel, Slcan
+from tests.hil.adapters.stand_ins.socketcan import SocketCan
+from tests.hil.adapters.stand_ins.vector import Vector
 from tests.hil.support import quiet
 from tests.hil.tank import write_tank
 

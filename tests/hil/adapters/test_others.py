@@ -9,7 +9,7 @@ import serial
 from limphome.hil.bus.address import BusAddress
 from limphome.hil.bus.link import BusLink, Listener
 from tests.hil.adapters.device import MS
-from tests.hil.adapters.stand_ins import succeeding
+from tests.hil.adapters.stand_ins.common import succeeding
 from tests.hil.support import quiet
 
 

@@ -8,7 +8,12 @@ from limphome.errors import SetupError
 from limphome.hil.bus.link import BusLink, Listener
 from tests.hil.adapters.device import MS, Event
 from tests.hil.adapters.kinds import ALL_FD, CLASSIC, FD, FD_KEYWORD
-from tests.hil.adapters.stand_ins import Canable, GsUsb, Kvaser, Pcan, SocketCan, Vector
+from tests.hil.adapters.stand_ins.gs_usb import GsUsb
+from tests.hil.adapters.stand_ins.kvaser import Kvaser
+from tests.hil.adapters.stand_ins.pcan import Pcan
+from tests.hil.adapters.stand_ins.slcan import Canable
+from tests.hil.adapters.stand_ins.socketcan import SocketCan
+from tests.hil.adapters.stand_ins.vector import Vector
 from tests.hil.support import quiet, virtual_address
 
 

@@ -6,7 +6,13 @@ from limphome.errors import SetupError
 from limphome.hil.bus.link import BusLink, Listener
 from tests.hil.adapters.device import MS, Event
 from tests.hil.adapters.kinds import CLASSIC, FD
-from tests.hil.adapters.stand_ins import Canable, GsUsb, Ixxat, Kvaser, Lawicel, Pcan, SocketCan, Vector
+from tests.hil.adapters.stand_ins.gs_usb import GsUsb
+from tests.hil.adapters.stand_ins.ixxat import Ixxat
+from tests.hil.adapters.stand_ins.kvaser import Kvaser
+from tests.hil.adapters.stand_ins.pcan import Pcan
+from tests.hil.adapters.stand_ins.slcan import Canable, Lawicel
+from tests.hil.adapters.stand_ins.socketcan import SocketCan
+from tests.hil.adapters.stand_ins.vector import Vector
 from tests.hil.support import quiet
 
 every_adapter = pytest.mark.parametrize("adapter", CLASSIC + FD)

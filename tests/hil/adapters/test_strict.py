@@ -5,7 +5,9 @@ import pytest
 from limphome.dbc import EXTENDED
 from limphome.hil.bus import drivers
 from tests.hil.adapters.device import MS, Event
-from tests.hil.adapters.stand_ins import Canable, Pcan, SocketCan
+from tests.hil.adapters.stand_ins.pcan import Pcan
+from tests.hil.adapters.stand_ins.slcan import Canable
+from tests.hil.adapters.stand_ins.socketcan import SocketCan
 
 
 def stalled_run(rig, kind, stall, *options, **settings):
