@@ -1,15 +1,20 @@
-"""Whatever the database and the traffic, the file loads, with its suggestions too, and any DTC is marked in it."""
+"""Whatever the database and the traffic, it is learned, unless one of a few stated causes forbids that.
+
+The file loads, with its suggestions too, and any DTC is marked in it.
+"""
 
 import random
+import tomllib
+from collections import defaultdict
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from limphome.dbc import Recording, load_database
+from limphome.dbc import EXTENDED, Recording, load_database
 from limphome.errors import InputError
 from limphome.learn.document import learn
-from tests.learn.support import findings, message, uncommented, write_dbc, write_log
+from tests.learn.support import findings, message, periodic, uncommented, write_dbc, write_log
 
 NUMBERS = st.sampled_from([0, 1, -1, 0.1, -0.37, 100, 255, 1e-12, 1e-300, 3.4e38, -1e305, 2**64])
 
@@ -42,18 +47,67 @@ def wandering(rng, frame_id, length, count):
             )
 
 
-def hold_to_its_promises(folder, frames, database):
+def steady_messages(frames, database):
+    """The database's messages that came three times or more, always with one length. That much can be learned."""
+    lengths = defaultdict(list)
+    for _, _, frame_id, data in frames:
+        lengths[frame_id].append(len(data))
+    steady = (database.find(frame_id) for frame_id, seen in lengths.items() if len(seen) >= 3 and len(set(seen)) == 1)
+    return {layout.name for layout in steady if layout}
+
+
+def allowed_refusals(frames, database):
+    """The words of each refusal for which this traffic gives a cause."""
+    ids = {frame_id for _, _, frame_id, _ in frames}
+    repeats, at_new_times = len(frames) - len(ids), len({frame[:3] for frame in frames}) - len(ids)
+    causes = {
+        # Most frames have the time of the one before with their id.
+        ("are all the same", "do not advance", "too coarse"): 2 * at_new_times < repeats,
+        ("describes none",): not any(map(database.find, ids)),
+        ("proves nothing",): not steady_messages(frames, database),
+    }
+    return [words for refusals, applies in causes.items() if applies for words in refusals]
+
+
+def learn_from(folder, frames, database):
     recording, output = Recording(write_log(folder / "drive.log", frames)), folder / "monitors.toml"
+    return learn(recording, output, [(None, database)]).text, output, recording
+
+
+def hold_to_its_promises(folder, frames, database):
+    """Gives whether the traffic was learned."""
     try:
-        text = learn(recording, output, [(None, database)]).text
+        text, output, recording = learn_from(folder, frames, database)
     except InputError as error:
-        refusals = ("proves nothing", "no data frames", "is empty", "describes none")
-        refusals += ("are all the same", "do not advance", "too coarse")
-        assert any(words in str(error) for words in refusals)
-        return
+        assert any(words in str(error) for words in allowed_refusals(frames, database)), error
+        return False
+    assert steady_messages(frames, database) <= {table.get("message") for table in tomllib.loads(text)["monitor"]}
     entries = text.split("[[monitor]]")
     for dtc in findings(uncommented(text), output, recording).dtcs:
         assert any(f'name = "{dtc.monitor}"\n' in entry and "FAULT" in entry for entry in entries), dtc
+    return True
+
+
+@pytest.mark.parametrize(
+    ("frames", "words"),
+    [
+        (periodic(1, [bytes(8)] * 150, period_ms=0), "are all the same"),
+        (periodic(2, [bytes(8)] * 150), "describes none"),
+        (periodic(1, [bytes(3)] * 2), "proves nothing"),
+    ],
+)
+def test_each_cause_brings_its_refusal(tmp_path, frames, words):
+    database = load_database(write_dbc(tmp_path / "car.dbc", message(1, "A", "S 0|8@1+")))
+    assert words in allowed_refusals(frames, database)
+    with pytest.raises(InputError, match=words):
+        learn_from(tmp_path, frames, database)
+
+
+def test_three_frames_of_one_length_leave_no_cause_to_refuse(tmp_path):
+    database = load_database(write_dbc(tmp_path / "car.dbc", message(1, "A", "S 0|8@1+")))
+    frames = periodic(1, [bytes(3)] * 3)
+    assert not allowed_refusals(frames, database)
+    assert hold_to_its_promises(tmp_path, frames, database)
 
 
 @pytest.mark.fuzz
@@ -71,9 +125,11 @@ def test_any_layout(tmp_path, drawn, floats, seed):
 
 
 def test_real_databases(tmp_path, shared_data):
-    rng = random.Random(0)
+    rng, was_learned = random.Random(0), []
     for path in sorted((shared_data / "dbc").glob("*.dbc")):
         database = load_database(path)
-        chosen = rng.sample(database.messages, 4)
+        # Some files have ids of more than 29 bits, which no frame can carry.
+        chosen = rng.sample([each for each in database.messages if each.frame_id & ~EXTENDED < 1 << 29], 4)
         frames = [frame for each in chosen for frame in wandering(rng, each.frame_id, min(each.length, 64), 110)]
-        hold_to_its_promises(tmp_path, frames, database)
+        was_learned.append(hold_to_its_promises(tmp_path, frames, database))
+    assert sum(was_learned) > len(was_learned) / 2
