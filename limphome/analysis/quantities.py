@@ -53,10 +53,7 @@ def read_rate_fit(row: Row, key: str, default_unit: str = "") -> float | None:
     value, unit = quantity
     if not (unit or default_unit):
         raise row.error(f'the rate {row.text(key)} has no unit; write "Rate (FIT)" in the header, or "50 FIT"', key)
-    try:
-        rate_fit = value * fit_per_unit(unit or default_unit)
-    except ValueError as error:
-        raise row.error(str(error), key) from error
+    rate_fit = value * row.parsed(key, fit_per_unit, unit or default_unit)
     if not 0 <= rate_fit <= MAX_RATE_FIT:
         raise row.error(f"a rate must be from 0 to {MAX_RATE_FIT:g} FIT, not {row.text(key)}", key)
     return rate_fit
@@ -69,10 +66,7 @@ def read_hours(row: Row, key: str) -> float:
     value, unit = quantity
     if not unit:
         raise row.error(f'the time {row.text(key)} has no unit; write "Time (h)" in the header, or "50 h"', key)
-    try:
-        hours = value * hours_per_unit(unit)
-    except ValueError as error:
-        raise row.error(str(error), key) from error
+    hours = value * row.parsed(key, hours_per_unit, unit)
     if not 0 < hours <= MAX_HOURS:
         raise row.error(f"a time must be above 0 and at most {MAX_HOURS:g} h, not {row.text(key)}", key)
     return hours

@@ -6,6 +6,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ MAX_ROWS = 100_000
 MAX_COLUMNS = 256
 MAX_CELL_CHARACTERS = 32_767
 DELIMITERS = ",;\t|"
+
+Line = tuple[int, list[str]]  # a row's number and its cells
 
 _TOO_MANY_CELLS = "has more cells or styles than the limit; copy the table to a new workbook"
 _LAST_XLSX_ROW = 1 << 20
@@ -42,7 +45,7 @@ class Unusable(str):
 class TextGrid:
     """One worksheet, or a CSV file split at one delimiter. `lines` gives the rows in use, with their numbers."""
 
-    lines: Iterator[tuple[int, list[str]]]
+    lines: Iterator[Line]
     sheet: str = ""
     delimiter: str = ""
 
@@ -66,7 +69,7 @@ def read_grids(path: Path) -> list[TextGrid]:
     return [TextGrid(_limited(_csv_lines(text, mark, path), path), delimiter=mark) for mark in DELIMITERS]
 
 
-def _limited(lines: Iterable[tuple[int, list[str]]], path: Path) -> Iterator[tuple[int, list[str]]]:
+def _limited(lines: Iterable[Line], path: Path) -> Iterator[Line]:
     rows = characters = 0
     for number, cells in lines:
         if not any(cells):
@@ -86,7 +89,7 @@ def _trim(text: str) -> str:
     return text.strip().strip("\u200b\ufeff")
 
 
-def _csv_lines(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[str]]]:
+def _csv_lines(text: str, delimiter: str, path: Path) -> Iterator[Line]:
     if text.count("\n") > _LAST_XLSX_ROW:
         raise InputError(f"has more than the limit of {MAX_ROWS:,} rows", path)
     # A quote that is never closed would swallow the rest in silence, but then it swallows this last line too.
@@ -111,7 +114,7 @@ def _csv_lines(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, lis
 def _worksheets(data: bytes, path: Path) -> list[TextGrid]:
     import openpyxl
 
-    try:
+    with _reading_workbook(path):
         has_formulas = _inspect_archive(data, path)
         values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         # Without this second view, a formula that was never computed would pass for an empty cell.
@@ -120,14 +123,16 @@ def _worksheets(data: bytes, path: Path) -> list[TextGrid]:
             TextGrid(_limited(_sheet_lines(sheet, formulas and formulas[sheet.title], path), path), sheet=sheet.title)
             for sheet in values.worksheets
         ]
+
+
+@contextmanager
+def _reading_workbook(path: Path) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
     except Exception as error:  # openpyxl raises whatever a damaged file runs into
-        raise _damaged(path, error) from error
-
-
-def _damaged(path: Path, error: Exception) -> InputError:
-    return InputError(f"is no readable xlsx workbook: {str(error)[:200] or type(error).__name__}", path)
+        raise InputError(f"is no readable xlsx workbook: {str(error)[:200] or type(error).__name__}", path) from error
 
 
 def _inspect_archive(data: bytes, path: Path) -> bool:
@@ -165,8 +170,8 @@ def _inspect_archive(data: bytes, path: Path) -> bool:
     return has_formulas
 
 
-def _sheet_lines(sheet: Any, formula_sheet: Any, path: Path) -> Iterator[tuple[int, list[str]]]:
-    try:
+def _sheet_lines(sheet: Any, formula_sheet: Any, path: Path) -> Iterator[Line]:
+    with _reading_workbook(path):
         sheet.reset_dimensions()  # some programs state too few rows
         formula_rows: Iterator[tuple[object, ...]] = iter(())
         if formula_sheet is not None:
@@ -184,10 +189,6 @@ def _sheet_lines(sheet: Any, formula_sheet: Any, path: Path) -> Iterator[tuple[i
                 raise InputError(f"has more than the limit of {MAX_COLUMNS} columns", path, f"row {number}")
             if cells:
                 yield number, [_text(cell, formulas[at : at + 1]) for at, cell in enumerate(cells[:MAX_COLUMNS])]
-    except InputError:
-        raise
-    except Exception as error:
-        raise _damaged(path, error) from error
 
 
 def _text(cell: Any, formula: tuple[object, ...]) -> str:

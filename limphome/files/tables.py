@@ -8,20 +8,19 @@ import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
 from limphome.errors import InputError, unknown
-from limphome.files.grids import TextGrid, Unusable, guard, read_grids
+from limphome.files.grids import Line, TextGrid, Unusable, guard, read_grids
 from limphome.files.numerals import Numerals
 from limphome.files.output import write_file
 
 MAX_ROWS_ABOVE_HEADER = 50
 
-_Choice = TypeVar("_Choice")
+_Value = TypeVar("_Value")
 _NO_VALUE = {"", "-", "–", "—", "n/a", "na", "n.a.", "none", "null"}
 _TOTALS = ("total", "totals", "sum", "subtotal", "grandtotal")
 _UNIT = r"percent|pct|fits?|fpmh|(?:1? ?/|per ).+|h|hrs?|hours|min|minutes|s|days|years|°?c"
@@ -53,15 +52,21 @@ class _Found:
 
 @dataclass
 class Sheet:
-    """A table. `above` holds the rows over its header, and `ignored` the headers that no column took."""
+    """A table. `ignored` has the headers that no column took.
+
+    `above`, `header` and `below` are the lines of the file with their numbers, and have every cell.
+    """
 
     path: Path
     name: str
     found: dict[str, _Found]
-    above: list[tuple[int, list[str]]]
     ignored: list[str]
+    above: list[Line]
+    header: Line
+    below: list[Line] = field(default_factory=list)
     numerals: Numerals = field(default_factory=Numerals)
     rows: list["Row"] = field(default_factory=list)
+    _bare_scales: dict[str, float | None] = field(default_factory=dict)
 
     def has(self, key: str) -> bool:
         return key in self.found
@@ -85,10 +90,6 @@ class Sheet:
             self._bare_scales[key] = None if unclear else 100 if above_one else 1
         return self._bare_scales[key]
 
-    @cached_property
-    def _bare_scales(self) -> dict[str, float | None]:
-        return {}
-
 
 @dataclass(frozen=True)
 class Row:
@@ -101,10 +102,19 @@ class Row:
     def error(self, problem: str, key: str | None = None) -> InputError:
         return InputError(problem, self.sheet.path, self.sheet.place(self.number, key))
 
-    def text(self, key: str) -> str:
+    def parsed(self, key: str, parse: Callable[[str], _Value], text: str) -> _Value:
+        """`parse(text)`, with its ValueError blamed on the cell."""
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise self.error(str(error), key) from error
+
+    def text(self, key: str, *, required: bool = False) -> str:
         cell = self.cells.get(key, "")
         if isinstance(cell, Unusable):
             raise self.error(str(cell), key)
+        if required and not cell:
+            raise self.error(f"the {key} is missing", key)
         return str(cell)
 
     @property
@@ -121,10 +131,7 @@ class Row:
         """A number with the unit behind it, or else with its header's unit."""
         if self.is_empty(key):
             return None
-        try:
-            value, unit = self.sheet.numerals.read(self.cells[key])
-        except ValueError as error:
-            raise self.error(str(error), key) from error
+        value, unit = self.parsed(key, self.sheet.numerals.read, self.cells[key])
         return value, unit.casefold() or self.sheet.unit(key)
 
     def value(self, key: str) -> float | None:
@@ -155,7 +162,7 @@ class Row:
             raise self.error(f"{self.text(key)} is not between 0 and 100 %", key)
         return float(f"{value / scale:.15g}")
 
-    def choice(self, key: str, choices: Mapping[str, _Choice]) -> _Choice:
+    def choice(self, key: str, choices: Mapping[str, _Value]) -> _Value:
         """What the cell's word stands for, in any letter case."""
         written = fold(self.text(key))
         for word, meaning in choices.items():
@@ -188,7 +195,7 @@ class _HeaderRow:
     grid: TextGrid
     number: int
     cells: list[str]
-    above: list[tuple[int, list[str]]]
+    above: list[Line]
     matches: dict[str, list[_Found]]
     missing: list[Column]
 
@@ -196,7 +203,7 @@ class _HeaderRow:
         found = {key: each[0] for key, each in self.matches.items()}
         taken = {each.index for each in found.values()}
         ignored = [str(cell) for index, cell in enumerate(self.cells) if cell and index not in taken]
-        table = Sheet(path, self.grid.sheet, found, self.above, ignored)
+        table = Sheet(path, self.grid.sheet, found, ignored, self.above, (self.number, self.cells))
         for column in self.missing:
             names = ", ".join(f'"{name}"' for name in (column.key, *column.other_names[:3]))
             problem = f'the header has no column "{column.key}"' + f" (any of {names})" * bool(column.other_names)
@@ -232,7 +239,7 @@ def _best_header(grids: Sequence[TextGrid], columns: Sequence[Column], path: Pat
 
 def _find_header(grid: TextGrid, columns: Sequence[Column]) -> list[_HeaderRow]:
     """The first row with every required column, or else the row that comes nearest, or nothing."""
-    above: list[tuple[int, list[str]]] = []
+    above: list[Line] = []
     near: list[_HeaderRow] = []
     for number, cells in itertools.islice(grid.lines, MAX_ROWS_ABOVE_HEADER + 1):
         matches = match_columns(cells, columns)
@@ -275,6 +282,7 @@ def _fill(table: Sheet, header: _HeaderRow, columns: Sequence[Column]) -> None:
     width = max(index for index, cell in enumerate(header.cells) if cell) + 1
     lengths: dict[int, int] = {}
     for number, cells in header.grid.lines:
+        table.below.append((number, cells))
         is_comment = cells[0].startswith(("# ", "```")) and not any(cells[1:])
         if is_comment or cells == header.cells:
             continue
@@ -319,16 +327,12 @@ def _too_many_cells(table: Sheet, number: int, delimiter: str) -> InputError:
     return InputError(problem, table.path, table.place(number))
 
 
-def csv_text(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """CSV with an apostrophe before any text that a spreadsheet would run. `read_table` takes it off again."""
+def write_csv(path: Path, headers: Sequence[str], rows: Iterable[Sequence[object]], *, overwrite: bool) -> None:
+    """With an apostrophe before any text that a spreadsheet would run. `read_table` takes it off again."""
     buffer = io.StringIO()
     writer = csv.writer(buffer)
     for row in itertools.chain([headers], rows):
         writer.writerow([guard(cell) if isinstance(cell, str) else cell for cell in row])
-    return buffer.getvalue()
-
-
-def write_csv(path: Path, headers: Sequence[str], rows: Iterable[Sequence[object]], *, overwrite: bool) -> None:
-    text = csv_text(headers, rows)
+    text = buffer.getvalue()
     # Excel needs the byte-order mark to see UTF-8, but scripts trip over it, so plain ASCII goes without.
     write_file(path, text if text.isascii() else "\ufeff" + text, overwrite=overwrite)

@@ -12,7 +12,7 @@ from limphome.learn.buses import Buses, Databases, Networks, find_buses
 from limphome.learn.draft import MAX_NAME, Draft, Learned, head
 from limphome.learn.drives import Drives
 from limphome.learn.entries import MonitorEntry, counted, literal, time_text
-from limphome.learn.evidence import MessageTrial, TrafficEvidence, gather
+from limphome.learn.evidence import MessageTrial, gather
 from limphome.learn.ignition import Ignition, IgnitionCandidate, find_ignition
 from limphome.learn.logs import Logs
 from limphome.learn.message_entry import MessageEntry
@@ -54,15 +54,15 @@ def draft_from(
     if not any(timeout.ignition for timeout in timeouts.values()):
         ignition = None
     drives = Drives(logs, ignition)
-    evidence = gather(logs, found, timeouts, drives)
+    trials, pairs = gather(logs, found, timeouts, drives)
 
-    entries, references, warnings = _message_entries(evidence, names, logs)
+    entries, references, warnings = _message_entries(trials, names, logs)
     signals = SignalEntries(references, timeouts, drives)
-    entries += [*signals.stated_ranges(), *signals.agreements(evidence.pairs), *signals.observed()]
+    entries += [*signals.stated_ranges(), *signals.agreements(pairs), *signals.observed()]
     if all(entry.suggestion for entry in entries):
         problem = f"proves nothing with its {counted(logs.frames, 'frame')}; record for longer"
         raise InputError(f"{logs.names}: {problem}") if len(logs.all) > 1 else InputError(problem, recordings[0].path)
-    warnings = [*logs.warnings, *_pauses(logs, ignition, timeouts), *_wrong_lengths(evidence.trials, buses), *warnings]
+    warnings = [*logs.warnings, *_pauses(logs, ignition, timeouts), *_wrong_lengths(trials, buses), *warnings]
     remarks = [] if ignition or ignition_signal else _idle_ignition(sources)
     name_channels = len(buses) > 1 or any(channel for channel, _ in databases)
     text = head(logs, drives.count, buses, output, remarks, name_channels=name_channels)
@@ -70,13 +70,13 @@ def draft_from(
 
 
 def _message_entries(
-    evidence: TrafficEvidence, names: Mapping[MessageTraffic, str], logs: Logs
+    trials: Sequence[MessageTrial], names: Mapping[MessageTraffic, str], logs: Logs
 ) -> tuple[list[MonitorEntry], dict[Values, str], list[str]]:
     """Also the names of the signals that are no checksum or counter, and a warning of each kind."""
     entries: list[MonitorEntry] = []
     references: dict[Values, str] = {}
     warnings: defaultdict[str, list[str]] = defaultdict(list)
-    for trial in evidence.trials:
+    for trial in trials:
         written = MessageEntry(trial, names[trial.traffic], logs)
         entries += filter(None, [written.entry])
         for kind, warning in written.warnings.items():

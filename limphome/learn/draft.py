@@ -32,36 +32,31 @@ class Learned:
     counts: dict[str, int]
 
 
+@dataclass
 class Draft:
     """As many entries as a monitor file can hold, the most valuable first, each under a name of its own.
 
-    `ignition` is the enable condition of those that have one.
+    `ignition` is the enable condition of those that have one. `head` is the text before them.
     """
 
-    def __init__(
-        self,
-        logs: Logs,
-        drives: int,
-        ignition: dict[str, Any] | None,
-        head: str,
-        entries: list[MonitorEntry],
-        warnings: list[str],
-    ) -> None:
-        self.logs = logs
-        self.drives = drives
-        self.ignition = ignition
-        self.warnings = warnings
-        self._head = head
-        entries = sorted(entries, key=_standing)
-        self.entries = _fitting(entries, MAX_TOML_BYTES * 9 // 10 - len(head.encode()))
+    logs: Logs
+    drives: int
+    ignition: dict[str, Any] | None
+    head: str
+    entries: list[MonitorEntry]
+    warnings: list[str]
+
+    def __post_init__(self) -> None:
+        entries = sorted(self.entries, key=_standing)
+        self.entries = _fitting(entries, MAX_TOML_BYTES * 9 // 10 - len(self.head.encode()))
         if dropped := entries[len(self.entries) :]:
             proved = sum(not entry.suggestion for entry in dropped)
-            warnings.append(
+            self.warnings.append(
                 f"{proved} monitors and {len(dropped) - proved} suggestions are left out, as the file is full"
             )
 
     def write(self, *, accept_validated: bool = False) -> Learned:
-        texts, active, standing = [self._head], [], 0
+        texts, active, standing = [self.head], [], 0
         for entry in sorted(self.entries, key=_standing):
             if standing != (standing := _standing(entry)):
                 texts.append(prose(_VALIDATED if entry.validated else _SUGGESTED) + "\n")

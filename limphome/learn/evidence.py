@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
 
 from limphome.canlog.frames import FD_LENGTHS, Frame
@@ -106,15 +105,9 @@ class MessageTrial:
             self.stated.reset()
 
 
-@dataclass(frozen=True)
-class TrafficEvidence:
-    trials: list[MessageTrial]
-    pairs: list[SignalPair]
-
-
 def gather(
     logs: Logs, survey: TrafficSurvey, timeouts: Mapping[MessageTraffic, LearnedTimeout], drives: Drives
-) -> TrafficEvidence:
+) -> tuple[list[MessageTrial], list[SignalPair]]:
     in_one_frame = [traffic for traffic in survey.messages if max(traffic.lengths) <= FD_LENGTHS[-1]]
     checksums, profiles = guess_checksums(in_one_frame), guess_profiles(in_one_frame)
     trials = {
@@ -134,7 +127,7 @@ def gather(
                 trial.add(batches.get(trial) or MessageBatch(part))
             for pair in pairs:
                 pair.update(part)
-    return TrafficEvidence(list(trials.values()), pairs)
+    return list(trials.values()), pairs
 
 
 def _batches(

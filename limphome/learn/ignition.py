@@ -24,7 +24,7 @@ _MAX_BLIP_US = 500_000
 _MAX_RUN_ON_US = 10_000_000
 # For a signal that is sent on events.
 _USUAL_PERIOD_US = 100_000
-# On a name whose words are parted by spaces. The later one is the surer.
+# On a name whose words are separated by spaces. The later one is the surer.
 _NAMES = (
     re.compile(r"\b(key ?(sw|stat|pos|on)|(power|pwr) ?(mode|stat))"),
     re.compile(r"\b(ign(?!or)|z(ue|ü)ndung|(kl|klemme|term|terminal|t) 15\b)"),

@@ -86,7 +86,7 @@ class Logs:
         self.channels = sorted({channel for channel, _ in self.samples})
         self.frames = sum(log.frames for log in self.all)
         self.duration_us = sum(stretch.last_us - stretch.first_us for stretch in self.stretches)
-        self.warnings += self._doubts()
+        self.warnings += self._warnings_about_logs()
 
     @property
     def names(self) -> str:
@@ -121,7 +121,7 @@ class Logs:
             if not stretch.before_pause:
                 next(source, None)  # completes the recording's warnings
 
-    def _doubts(self) -> Iterator[str]:
+    def _warnings_about_logs(self) -> Iterator[str]:
         for log in self.all:
             if missing := sorted(set(self.channels) - log.channels):
                 yield f'{_name(log)} has no channel "{missing[0]}", so `check` will miss its messages there'

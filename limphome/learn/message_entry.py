@@ -80,7 +80,7 @@ class MessageEntry:
         if varies_in_length(message if traffic.known else replace(message, j1939=message.extended)):
             self._entry.remark("J1939 gives this message no fixed length.")
             return
-        # A list of the lengths that were seen would refuse other pages or PDUs, and hold none to its own length.
+        # A list of the lengths that were seen would reject other pages or PDUs, and hold none to its own length.
         if message.varies and self._trial.misfits <= believable_faults(traffic.frames):
             self._entry.remark(f"Length: {_held(self._trial.misfits, 'as the database states for each page or PDU')}")
             self._by_default = True

@@ -54,23 +54,23 @@ class SignalEntries:
                 continue
             # A value that the database names is one that a healthy sender may send.
             valid = values.traffic.message.valid_raw_maximum(signal)
-            doubts = [
+            objections = [
                 f'but its value "{name[:60]}" lies outside'
                 for raw, name in signal.choices.items()
                 if not _within(signal, raw) and (valid is None or raw <= valid)
             ]
             if _kin(signal) in broken:
-                doubts.append(f"but it did not hold for {self._references[broken[_kin(signal)]]}")
+                objections.append(f"but it did not hold for {self._references[broken[_kin(signal)]]}")
             low, high = limits = signal.minimum, signal.maximum
             evidence = "the database's range, which held"
             if witness := rough.get(values.traffic.channel):
                 low, high = _with_room(values)
                 if (low, high) != limits:
                     evidence = f"the database's range with room, since {self._references[witness]} left its own"
-            entry = MonitorEntry("range", self._references[values], suggestion=bool(doubts))
+            entry = MonitorEntry("range", self._references[values], suggestion=bool(objections))
             entry.add("signal", self._references[values], _seen(values))
             entry.add("min", low, evidence)
-            entry.add("max", high, next(iter(doubts), ""))
+            entry.add("max", high, next(iter(objections), ""))
             add_enable(entry, [self._timeouts.get(values.traffic)])
             yield entry
 
@@ -89,7 +89,7 @@ class SignalEntries:
                 entry.add("min", _rounded(low - margin, margin, ROUND_FLOOR))
                 entry.add("max", _rounded(high + margin, margin, ROUND_CEILING))
                 if signal.is_float or not _between(signal, entry.keys["min"], entry.keys["max"], *signal.raw_limits):
-                    yield self._suggested(entry, outcome.doubt, values)
+                    yield self._suggested(entry, outcome.objection, values)
             if outcome := rates.get(values):
                 change, limit = (
                     abs(signal.scale) * seen.worst for seen in (joined(values.parts.values()), outcome.limits)
@@ -99,7 +99,7 @@ class SignalEntries:
                 evidence = f"moved by at most {_quantity(change, values)} in a window"
                 entry.add("max_change", _rounded(limit, limit, ROUND_CEILING), evidence)
                 entry.add("window", format_duration(values.window_us))
-                yield self._suggested(entry, outcome.doubt, values)
+                yield self._suggested(entry, outcome.objection, values)
 
     def agreements(self, pairs: Sequence[SignalPair]) -> Iterator[MonitorEntry]:
         analogue, outcomes = set(self._analogue), {}
@@ -107,59 +107,56 @@ class SignalEntries:
             step = max(abs(side.signal.scale) * (not side.signal.is_float) for side in pair.sides)
             if pair.parts and analogue >= {*pair.sides} and (outcome := try_rule(agreement_rule(step), pair.parts)):
                 outcomes[pair] = outcome
-        agreeing = {side for pair, outcome in outcomes.items() if not outcome.doubt for side in pair.sides}
+        agreeing = {side for pair, outcome in outcomes.items() if not outcome.objection for side in pair.sides}
         alone = {_kin(values.signal): values for values in self._analogue if values not in agreeing}
         for pair, outcome in outcomes.items():
-            names, doubt, tolerance = (
-                [self._references[side] for side in pair.sides],
-                outcome.doubt,
-                outcome.limits.worst,
-            )
+            names = [self._references[side] for side in pair.sides]
+            objection, tolerance = outcome.objection, outcome.limits.worst
             for side in pair.sides:
-                if not doubt and _kin(side.signal) in alone:
-                    doubt = f"it may be chance, as {self._references[alone[_kin(side.signal)]]} agrees with nothing"
+                if not objection and _kin(side.signal) in alone:
+                    objection = f"it may be chance, as {self._references[alone[_kin(side.signal)]]} agrees with nothing"
             entry = MonitorEntry("plausibility", " agrees with ".join(names))
             entry.add("signals", names, _seen(pair.sides[0]))
             evidence = f"differed by at most {_quantity(joined(pair.parts.values()).worst, pair.sides[0])}"
             entry.add("tolerance", _rounded(tolerance, tolerance, ROUND_CEILING) if tolerance else 0, evidence)
-            yield self._suggested(entry, doubt, *pair.sides)
+            yield self._suggested(entry, objection, *pair.sides)
 
     def _try_range(self, values: Values) -> TriedLimits | None:
         outcome = try_rule(range_rule, values.parts)
         moving = sum(seen.span > 0 for seen in values.parts.values())
-        if outcome and not outcome.doubt and (self._drives.halved or moving < DRIVES_FOR_A_SPAN):
+        if outcome and not outcome.objection and (self._drives.halved or moving < DRIVES_FOR_A_SPAN):
             return TriedLimits(outcome.limits, f"it held, but a range takes {DRIVES_FOR_A_SPAN} drives of like length")
         return outcome
 
     def _with_namesakes(self, outcomes: dict[Values, TriedLimits | None]) -> dict[Values, TriedLimits | None]:
-        failed = {_kin(values.signal): values for values, each in outcomes.items() if not each or each.doubt}
+        failed = {_kin(values.signal): values for values, each in outcomes.items() if not each or each.objection}
         return outcomes | {
             values: TriedLimits(each.limits, f"it held, but not for {self._references[failed[_kin(values.signal)]]}")
             for values, each in outcomes.items()
-            if each and not each.doubt and _kin(values.signal) in failed
+            if each and not each.objection and _kin(values.signal) in failed
         }
 
-    def _suggested(self, entry: MonitorEntry, doubt: str, *signals: Values) -> MonitorEntry:
+    def _suggested(self, entry: MonitorEntry, objection: str, *signals: Values) -> MonitorEntry:
         entry.suggestion = entry.validated = True
         add_enable(entry, [self._timeouts.get(values.traffic) for values in signals])
-        if doubt:
-            entry.hold_back(doubt)
+        if objection:
+            entry.hold_back(objection)
         return entry
 
 
 def _try_rate(values: Values, observed_range: TriedLimits | None) -> TriedLimits | None:
     """Until several drives agree on the signal's span, it is taken to be all that the signal can carry."""
     signal = values.signal
-    if observed_range and not observed_range.doubt:
+    if observed_range and not observed_range.objection:
         outcome = try_rule(rate_rule(None), values.parts)
-        if outcome and not outcome.doubt:
+        if outcome and not outcome.objection:
             return outcome
     if not signal.is_float:
         return try_rule(rate_rule(2**signal.length - 1), values.parts)
     if _has_range(signal):
         return try_rule(rate_rule(((signal.maximum or 0) - (signal.minimum or 0)) / abs(signal.scale)), values.parts)
     outcome = try_rule(rate_rule(None), values.parts)
-    return outcome and TriedLimits(outcome.limits, outcome.doubt or "the database gives the signal no range")
+    return outcome and TriedLimits(outcome.limits, outcome.objection or "the database gives the signal no range")
 
 
 def _with_room(values: Values) -> tuple[float, float]:

@@ -7,9 +7,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from limphome.dbc import EXTENDED, Message, format_id
+from limphome.dbc import Message, format_id
 from limphome.dbc.j1939.streams import stream_name
-from limphome.dbc.j1939.transport import CONTROL_PGN, GROUP_MASK, PACKET_PGN
+from limphome.dbc.j1939.transport import is_transport
 from limphome.errors import InputError
 from limphome.learn.buses import Buses
 from limphome.learn.logs import Logs, Stretch
@@ -20,7 +20,6 @@ SAMPLED_PAIRS = 256
 SAMPLED_PAYLOADS = 128
 _GAP_CLASSES_PER_OCTAVE = 16
 _LONGEST_GAPS_KEPT = 512
-_TRANSPORT_GROUPS = (EXTENDED | CONTROL_PGN << 8, EXTENDED | PACKET_PGN << 8)
 
 
 def believable_faults(frames: int) -> int:
@@ -148,7 +147,7 @@ def _routes(logs: Logs, buses: Buses) -> dict[tuple[str, int], MessageTraffic]:
     for channel, bus in buses.items():
         for frame_id in bus.heard:
             # Packets come and go with the length of the messages in them, which are monitored instead.
-            if reassembled and frame_id & GROUP_MASK in _TRANSPORT_GROUPS:
+            if reassembled and is_transport(frame_id):
                 continue
             layout = bus.find(frame_id)
             key = channel, stream_name(layout, frame_id) if layout and layout.j1939 else frame_id

@@ -23,10 +23,10 @@ Rule = Callable[[Seen], "Seen | None"]
 
 @dataclass(frozen=True)
 class TriedLimits:
-    """`limits` come from all the parts. `doubt` says why they are not validated, and is empty if they are."""
+    """`limits` come from all the parts. `objection` says why they are not validated, and is empty if they are."""
 
     limits: Seen
-    doubt: str
+    objection: str
 
 
 def try_rule(rule: Rule, parts: Mapping[int, Seen]) -> TriedLimits | None:

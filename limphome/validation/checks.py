@@ -70,9 +70,8 @@ def binomial_range(probability: float, trials: int, risk: float) -> Range:
 
     if probability in (0, 1) or not trials:
         return probability, probability
-    return float(binom.ppf(risk / 2, trials, probability)) / trials, float(
-        binom.isf(risk / 2, trials, probability)
-    ) / trials
+    least, most = binom.ppf(risk / 2, trials, probability), binom.isf(risk / 2, trials, probability)
+    return float(least) / trials, float(most) / trials
 
 
 def is_random(probability: float) -> bool:

@@ -8,7 +8,7 @@ import tomlkit
 import limphome.examples
 from limphome.analysis.fmeda import Measured, load_fmeda
 from limphome.experiment.campaign_file import load_campaign
-from limphome.files.tables import csv_text
+from limphome.files.tables import write_csv
 from tests.analysis.fmeda.support import CAPACITORS, write
 
 EXAMPLES = Path(limphome.examples.__file__).parent
@@ -54,7 +54,7 @@ def test_low_demand_options_replace_the_sheets_settings(limphome, tmp_path):
 def test_outputs_keep_text_and_replace_nothing_unasked(limphome, tmp_path):
     names = ["<script>", "=1+1", "$x^$", "[red]", 'a"\nb\x1b', "电"]
     rows = [(name, 1, name, "dangerous") for name in names]
-    sheet = write(tmp_path, csv_text(["Part", "Rate (FIT)", "Mode", "Effect"], rows))
+    write_csv(sheet := tmp_path / "fmeda.csv", ["Part", "Rate (FIT)", "Mode", "Effect"], rows, overwrite=False)
     outputs = [f"-o{tmp_path / 'out'}.{suffix}" for suffix in ("html", "xlsx", "csv")]
     shown = limphome("analyze", "fmeda", sheet, *outputs).stdout
     assert "[red]: [red]" in shown

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from limphome.errors import InputError
 from limphome.files.numerals import Numerals
-from limphome.files.tables import Column, csv_text, read_table, write_csv
+from limphome.files.tables import Column, read_table, write_csv
 
 COLUMNS = (
     Column("part", ("component",), required=True),
@@ -178,7 +178,8 @@ def test_text_is_written_so_that_no_spreadsheet_runs_it_and_reads_back(tmp_path)
     assert read(tmp_path / "out.csv") == [(name, (-1.5, ""), None) for name in names]
     with (tmp_path / "out.csv").open(encoding="utf-8-sig", newline="") as file:
         assert not any(row[0][0] in "=+-@" for row in csv.reader(file))
-    assert csv_text(["a"], [[-1], [None]]).split() == ["a", "-1", '""']
+    write_csv(tmp_path / "cells.csv", ["a"], [[-1], [None]], overwrite=False)
+    assert (tmp_path / "cells.csv").read_text("ascii").split() == ["a", "-1", '""']
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False))

@@ -281,7 +281,7 @@ def load_fmeda(
     evidence: CampaignEvidence | None = None,
 ) -> Fmeda:
     """Read and assess a CSV or xlsx sheet. A setting that is given replaces the sheet's. Raises InputError."""
-    read = read_sheet(Path(path), sheet=sheet, rate_unit=rate_unit)
+    rows, settings = read_sheet(Path(path), sheet=sheet, rate_unit=rate_unit)
     given: dict[str, Any] = {
         "type": element_type,
         "fault_tolerance": fault_tolerance,
@@ -291,13 +291,13 @@ def load_fmeda(
         "beta": beta,
         "demand": demand,
     }
-    element = replace(read.element, **{name: value for name, value in given.items() if value is not None})
+    element = replace(settings.element, **{name: value for name, value in given.items() if value is not None})
     if confidence is None:
-        confidence = read.confidence or DEFAULT_CONFIDENCE
+        confidence = settings.confidence or DEFAULT_CONFIDENCE
     require_confidence(confidence)
     try:
         fmeda = Fmeda(
-            read.rows,
+            rows,
             measured,
             element=element,
             confidence=confidence,
@@ -308,5 +308,5 @@ def load_fmeda(
     except InputError as error:
         raise InputError(error.problem, path, error.place) from error
     for each in (fmeda, *fmeda.goals):
-        each.warnings += read.warnings
+        each.warnings += settings.warnings
     return fmeda

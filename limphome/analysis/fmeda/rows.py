@@ -204,7 +204,7 @@ def _bounded_rates(row: FmedaRow, measured: Measured, seen: Rates, detected_shar
     def at_most_fit(hits: float) -> float:
         return row.rate_fit * measured.share_bounds(hits, confidence)[1]
 
-    # Bounding the misses among all runs also covers the doubt about how many runs are dangerous.
+    # Bounding the misses among all runs also covers the uncertainty about how many runs are dangerous.
     undetected_fit = at_most_fit(measured.undetected)
     detected_fit = min(row.rate_fit * detected_share, row.rate_fit - undetected_fit)
     left_fit = max(0.0, row.rate_fit - undetected_fit - detected_fit)

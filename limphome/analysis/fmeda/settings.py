@@ -1,8 +1,6 @@
 """Reading the settings around an FMEDA's table. Each is read or refused, because a default may flatter the verdict."""
 
-import contextlib
 import re
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,7 +9,7 @@ from limphome.analysis.fmeda.element import Element
 from limphome.analysis.fmeda.setting_names import SETTINGS, Label, SheetSetting, read_label, resembled
 from limphome.analysis.quantities import hours_per_unit, require_confidence
 from limphome.errors import InputError
-from limphome.files.grids import read_grids
+from limphome.files.grids import Line
 from limphome.files.tables import Sheet, fold
 
 _NOTE_LABEL = re.compile(
@@ -52,31 +50,21 @@ def read_settings(table: Sheet, mode_rows: Collection[int]) -> SheetSettings:
     return _SettingsReader(table, [*table.above, *_lines_below(table, mode_rows)]).read()
 
 
-def _lines_below(table: Sheet, mode_rows: Collection[int]) -> list[tuple[int, list[str]]]:
-    """The cells below and beside the table. It keeps only the columns that it knows, so the file is read again."""
-    first = table.rows[0]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module=r"openpyxl\.")
-        for grid in (grid for grid in read_grids(table.path) if grid.sheet == table.name):
-            with contextlib.suppress(InputError):  # another delimiter than the table's
-                lines = list(grid.lines)
-                cells = dict(enumerate(dict(lines).get(first.number, ())))
-                if all(cells.get(table.found[key].index) == text for key, text in first.cells.items()):
-                    (_, header), *below = lines[len(table.above) :]
-                    width = max(each.index for each in table.found.values()) + 1
-                    while width < len(header) and header[width]:
-                        width += 1
-                    beside = [(lines[len(table.above)][0], [""] * width + header[width:])]
-                    return beside + [
-                        (number, [""] * width + line[width:] if number in mode_rows else line)
-                        for number, line in below
-                        if line != header and (number not in mode_rows or any(line[width:]))
-                    ]
-    return []
+def _lines_below(table: Sheet, mode_rows: Collection[int]) -> list[Line]:
+    """The cells below and beside the table."""
+    header_number, header = table.header
+    width = max(each.index for each in table.found.values()) + 1
+    while width < len(header) and header[width]:
+        width += 1
+    return [(header_number, [""] * width + header[width:])] + [
+        (number, [""] * width + line[width:] if number in mode_rows else line)
+        for number, line in table.below
+        if line != header and (number not in mode_rows or any(line[width:]))
+    ]
 
 
 class _SettingsReader:
-    def __init__(self, table: Sheet, lines: list[tuple[int, list[str]]]) -> None:
+    def __init__(self, table: Sheet, lines: list[Line]) -> None:
         self._table = table
         self._rows = {number: [_Cell(number, *each) for each in enumerate(line) if each[1]] for number, line in lines}
         self._last_above = table.above[-1][0] if table.above else 0

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from limphome.analysis.fmeda.element import Element
-from limphome.analysis.fmeda.settings import read_settings
+from limphome.analysis.fmeda.settings import SheetSettings, read_settings
 from limphome.analysis.quantities import MAX_RATE_FIT, read_rate_fit, require_between
 from limphome.errors import InputError
 from limphome.files.tables import Column, Row, Sheet, fold, read_table
@@ -89,15 +88,7 @@ class FmedaRow:
         return self.part_rate_fit * self.quantity * self.share
 
 
-@dataclass(frozen=True)
-class FmedaSheet:
-    rows: list[FmedaRow]
-    element: Element
-    warnings: list[str]
-    confidence: float | None = None
-
-
-def read_sheet(path: Path, *, sheet: str | None = None, rate_unit: str = "") -> FmedaSheet:
+def read_sheet(path: Path, *, sheet: str | None = None, rate_unit: str = "") -> tuple[list[FmedaRow], SheetSettings]:
     table = read_table(path, _COLUMNS, sheet=sheet)
     rows: list[FmedaRow] = []
     effects = {fold(word) for word in _EFFECTS}
@@ -115,10 +106,9 @@ def read_sheet(path: Path, *, sheet: str | None = None, rate_unit: str = "") -> 
         rows = _with_whole_shares(rows, table.rows)
     else:
         _refuse_unread_shares(rows, table)
-    warnings = settings.warnings
-    if table.ignored:
-        warnings.append("These columns are not read: " + ", ".join(f'"{name}"' for name in table.ignored) + ".")
-    return FmedaSheet(rows, settings.element, warnings, settings.confidence)
+    if ignored := ", ".join(f'"{name}"' for name in table.ignored):
+        settings.warnings.append(f"These columns are not read: {ignored}.")
+    return rows, settings
 
 
 def _is_heading_or_total(source: Row) -> bool:

@@ -1,4 +1,4 @@
-"""Musa's basic model of software under test: each failure's fault is mended, so the rate falls exponentially."""
+"""Musa's basic model of software under test: each failure's fault is fixed, so the rate falls exponentially."""
 
 import math
 from collections.abc import Sequence

@@ -59,13 +59,10 @@ def read_fmea(path: str | PathLike[str], *, sheet: str | None = None) -> list[Fm
         if rate_fit is not None or row.text("part") not in ("", part) or not row.sheet.has("share"):
             part_rate_fit = rate_fit
         part = row.text("part") or part
-        if not row.text("mode"):
-            raise row.error("the mode is missing", "mode")
+        mode = row.text("mode", required=True)
         criticality, probability, detectability = (_rating(row, key) for key in _RATINGS)
         rate_fit = part_rate_fit and part_rate_fit * _share(row, "share") * _share(row, "effect probability")
-        rows.append(
-            FmeaRow(part, row.text("mode"), criticality, probability, detectability, row.text("effect"), rate_fit)
-        )
+        rows.append(FmeaRow(part, mode, criticality, probability, detectability, row.text("effect"), rate_fit))
     return sorted(rows, key=lambda row: (-row.risk_priority, -row.criticality))
 
 

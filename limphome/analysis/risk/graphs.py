@@ -80,14 +80,12 @@ def read_risk_graph(path: str | PathLike[str], *, sheet: str | None = None) -> d
     if len(rows) > 1000:
         raise InputError("has more than the limit of 1,000 rows for a risk graph", path)
     for row in rows:
-        for key in ("path", "probability", "sil"):
-            if not row.text(key):
-                raise row.error(f"the {key} is missing", key)
-        steps, level = _steps(row.text("path")), _plain(row.text("probability"))
+        way, probability, sil = (row.text(key, required=True) for key in ("path", "probability", "sil"))
+        steps, level = _steps(way), _plain(probability)
         for other, other_level in graph:
             if other_level == level and (set(steps) <= set(other.split()) or set(steps) >= set(other.split())):
                 raise row.error(f'overlaps the path "{other}" for the same probability', "path")
-        graph[" ".join(steps), level] = RiskClass(row.text("class") or "-", row.text("sil"))
+        graph[" ".join(steps), level] = RiskClass(row.text("class") or "-", sil)
     return graph
 
 

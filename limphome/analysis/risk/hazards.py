@@ -2,21 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from limphome.analysis.risk.graphs import asil, parse_class
 from limphome.analysis.risk.hazop import Flow, hazop
 from limphome.files.tables import Column, Row, read_table
 
 _GUIDE_WORDS = ("no", "more", "less", "reverse", "late")
-_CLASSES = {"S": "severity", "E": "exposure", "C": "controllability"}
+_LETTERS = {"severity": "S", "exposure": "E", "controllability": "C"}
 _COLUMNS = (
     Column("flow", ("function", "item")),
     Column("malfunction", ("deviation", "cause")),
     Column("hazard", required=True),
     Column("situation", ("operational situation", "scenario")),
-    *(Column(name, (letter,), required=True) for letter, name in _CLASSES.items()),
+    *(Column(name, (letter,), required=True) for name, letter in _LETTERS.items()),
     Column("goal", ("safety goal",)),
 )
 
@@ -49,27 +51,14 @@ def blank_hazards(flows: Sequence[Flow]) -> list[Hazard]:
 
 
 def read_hazards(path: str | PathLike[str], *, sheet: str | None = None) -> list[Hazard]:
-    return [
-        Hazard(
-            row.text("flow"),
-            row.text("malfunction"),
-            row.text("hazard"),
-            row.text("situation"),
-            _class(row, "S"),
-            _class(row, "E"),
-            _class(row, "C"),
-            row.text("goal"),
-        )
-        for row in read_table(Path(path), _COLUMNS, sheet=sheet).rows
-    ]
+    rows = read_table(Path(path), _COLUMNS, sheet=sheet).rows
+    return [Hazard(**{column.key: _cell(row, column.key) for column in _COLUMNS}) for row in rows]
 
 
-def _class(row: Row, letter: str) -> int | None:
-    key = _CLASSES[letter]
-    try:
-        return None if row.is_empty(key) else parse_class(letter, row.text(key))
-    except ValueError as error:
-        raise row.error(str(error), key) from error
+def _cell(row: Row, key: str) -> Any:
+    if key not in _LETTERS:
+        return row.text(key)
+    return None if row.is_empty(key) else row.parsed(key, partial(parse_class, _LETTERS[key]), row.text(key))
 
 
 def goal_asils(hazards: Sequence[Hazard]) -> dict[str, str]:

@@ -5,20 +5,21 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from oxidd.bcdd import BCDDFunction
+from oxidd.bcdd import BCDDFunction, BCDDManager
 
 from limphome.analysis.trees.diagram import Diagram, copied
 from limphome.analysis.trees.limits import Budget
 from limphome.analysis.trees.logic import TRUE, Logic, Threshold
-from limphome.analysis.trees.managers import SMALL, Managers
 from limphome.analysis.trees.modules import Module, split
 from limphome.analysis.trees.ordering import Order, variable_order
 from limphome.analysis.trees.simplify import simplified
 
+_SMALL = 1 << 16
+_SHARED_LEVELS = 500
 # No order suits every tree, and a bad one costs a thousand times more. So each gets a try with a growing
 # number of nodes, and a failed try costs less than the next.
 _TRIES: tuple[tuple[Order, int], ...] = (
-    ("small first", SMALL),
+    ("small first", _SMALL),
     ("shared first", 1 << 19),
     ("gates first", 1 << 22),
     ("small first", 1 << 21),
@@ -66,6 +67,24 @@ class Solved:
         """By level, the probability that the variable is true and that it is false."""
         pairs = [parts[v] if isinstance(v, int) else (events[v], 1 - events[v]) for v in part.variables]
         return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+
+
+class Managers:
+    """oxidd's managers. Each starts two threads, so the many small modules share one, and a large job gets its own."""
+
+    def __init__(self) -> None:
+        self._shared: BCDDManager | None = None
+
+    def get(self, capacity: int, levels: int) -> BCDDManager:
+        if capacity > _SMALL or levels > _SHARED_LEVELS:
+            manager = BCDDManager(capacity, capacity // 4, 1)
+        else:
+            manager = self._shared = self._shared or BCDDManager(capacity, capacity // 4, 1)
+            if manager.num_inner_nodes() > capacity // 8:
+                manager.gc()
+        if (missing := levels - manager.num_vars()) > 0:
+            manager.add_vars(missing)
+        return manager
 
 
 def solved(logic: Logic, root: int, budget: Budget, managers: Managers | None = None) -> Solved:

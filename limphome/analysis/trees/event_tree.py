@@ -4,10 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from limphome.analysis.trees.bdd import solved
+from limphome.analysis.trees.bdd import Managers, solved
 from limphome.analysis.trees.limits import Budget, Limits, within
 from limphome.analysis.trees.logic import Logic
-from limphome.analysis.trees.managers import Managers
 from limphome.analysis.trees.tree import ElementError, FaultTree, listed, lowered
 from limphome.errors import unknown
 

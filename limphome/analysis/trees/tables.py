@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Literal, Protocol
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool
 
@@ -25,14 +25,15 @@ def _keyword(value: object) -> object:
     return value.strip().lower().replace("-", "_").replace(" ", "_").replace("atleast", "at_least")
 
 
-class _Named(Protocol):
-    @property
-    def name(self) -> str: ...
-
-
-class _FailingTable(RatedTable):
+class _NamedTable(Table):
     name: Name
+
+
+class _LabelledTable(_NamedTable):
     label: str = ""
+
+
+class _FailingTable(_LabelledTable, RatedTable):
     probability: Share | None = None
     repair_time: Hours | None = None
     test_interval: Hours | None = None
@@ -46,24 +47,19 @@ class _BlockTable(_FailingTable):
     reliability: Share | None = None
 
 
-class _GateTable(Table):
-    name: Name
-    label: str = ""
+class _GateTable(_LabelledTable):
     kind: Annotated[Kind, BeforeValidator(_keyword)]
     inputs: list[Name]
     k: Count | None = None
 
 
-class _GroupTable(Table):
-    name: Name
-    label: str = ""
+class _GroupTable(_LabelledTable):
     kind: Annotated[Literal["series", "parallel", "k_out_of_n"], BeforeValidator(_keyword)]
     parts: list[Name]
     k: Count | None = None
 
 
-class _CommonCauseTable(Table):
-    name: Name
+class _CommonCauseTable(_NamedTable):
     members: list[Name]
     beta: Share | None = None
     mgl: list[Share] | None = None
@@ -85,8 +81,7 @@ class _DiagramFile(_StructureFile):
     block: list[_BlockTable]
 
 
-class _InitiatorTable(Table):
-    name: Name
+class _InitiatorTable(_NamedTable):
     probability: Share | None = None
     frequency: PerHour | None = None
 
@@ -197,7 +192,7 @@ def _built(
     gates: Mapping[str, Gate],
     events: Mapping[str, float | bool],
     top: str | None,
-    described: Sequence[_GateTable | _GroupTable | _FailingTable],
+    described: Sequence[_LabelledTable],
 ) -> FaultTree:
     groups = []
     for index, group in enumerate(head.common_cause):
@@ -214,7 +209,7 @@ def _built(
 
 
 @contextmanager
-def _placed(toml: TomlFile, **tables: Sequence[_Named]) -> Iterator[None]:
+def _placed(toml: TomlFile, **tables: Sequence[_NamedTable]) -> Iterator[None]:
     """Refuse a name that stands twice, and give a model's errors the place of the name that they are about."""
     places: dict[str | None, tuple[str, int]] = {}
     for key, entries in tables.items():

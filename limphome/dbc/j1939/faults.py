@@ -3,11 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from limphome.canlog.frames import Frame, pgn, source_address
 from limphome.dbc.j1939 import dm
-
-# Random traffic must not fill the memory.
-_MAX_FAULTS = 20_000
 
 
 @dataclass
@@ -83,42 +79,24 @@ class NodeReport:
             "faults": [fault.to_json(origin_us) for fault in self.faults.values()],
         }
 
-
-class Collector:
-    """`unlisted` counts the DTCs for which there was no more room."""
-
-    def __init__(self) -> None:
-        self.unlisted = 0
-        self._reports: dict[tuple[str, int, int], NodeReport] = {}
-        self._faults = 0
-
-    @property
-    def reports(self) -> list[NodeReport]:
-        return [report for _, report in sorted(self._reports.items())]
-
-    def take(self, frame: Frame) -> tuple[NodeReport, bool]:
-        """Take a whole DM1 or DM2. Gives the node's report, and whether it lists a fault for the first time."""
-        time_us, channel, frame_id, data = frame
-        key = (channel, source_address(frame_id), pgn(frame_id))
-        if key not in self._reports:
-            self._reports[key] = NodeReport(*key, time_us)
-        report = self._reports[key]
-        report.messages += 1
-        report.last_seen_us = time_us
-        report.lamps, codes = dm.decode(data)
-        report.lamps_seen += [lamp for lamp in report.lamps if lamp not in report.lamps_seen]
+    def take(self, time_us: int, data: bytes, room: int) -> tuple[int, int]:
+        """Take a whole DM1 or DM2, with `room` for so many new faults. Gives how many it added, and left out."""
+        self.messages += 1
+        self.last_seen_us = time_us
+        self.lamps, codes = dm.decode(data)
+        self.lamps_seen += [lamp for lamp in self.lamps if lamp not in self.lamps_seen]
         if dm.is_cut_short(data):
-            report.cut_short += 1
+            self.cut_short += 1
         else:
-            for fault in report.faults.values():
+            for fault in self.faults.values():
                 fault.present = False
-        known = self._faults
+        added = unlisted = 0
         for code in codes:
-            if before := report.faults.get(code[:2]):
+            if before := self.faults.get(code[:2]):
                 before.code, before.last_seen_us, before.present = code, time_us, True
-            elif self._faults < _MAX_FAULTS:
-                self._faults += 1
-                report.faults[code[:2]] = ReportedFault(code, time_us, time_us)
+            elif added < room:
+                added += 1
+                self.faults[code[:2]] = ReportedFault(code, time_us, time_us)
             else:
-                self.unlisted += 1
-        return report, self._faults > known
+                unlisted += 1
+        return added, unlisted

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from limphome.canlog.frames import EXTENDED, Frame, source_address
+from limphome.canlog.frames import EXTENDED, Frame, pgn, source_address
 from limphome.dbc.j1939 import dm
-from limphome.dbc.j1939.faults import Collector, NodeReport
+from limphome.dbc.j1939.faults import NodeReport
 from limphome.dbc.j1939.transport import Reassembler
 
 _PGN_MASK = EXTENDED | 0x03FFFF00
-_DIAGNOSTIC_IDS = frozenset(EXTENDED | pgn << 8 for pgn in dm.NAMES)
+_DIAGNOSTIC_IDS = frozenset(EXTENDED | group << 8 for group in dm.NAMES)
 _MAX_WARNINGS = 20
+# Random traffic must not fill the memory.
+_MAX_FAULTS = 20_000
 
 
 class Observer:
@@ -23,7 +25,9 @@ class Observer:
         self.on_fault = on_fault
         self.added = 0
         self.transport = Reassembler()
-        self._collector = Collector()
+        self._reports: dict[tuple[str, int, int], NodeReport] = {}
+        self._room = _MAX_FAULTS
+        self._unlisted = 0  # DTCs for which there was no more room
         self._senders: set[tuple[str, int]] = set()  # of whole transfers, by channel and source address
 
     def tap(self, frames: Iterable[Frame]) -> Iterator[Frame]:
@@ -52,7 +56,7 @@ class Observer:
     @property
     def reports(self) -> list[NodeReport]:
         """By channel and source address, DM1 before DM2."""
-        return self._collector.reports
+        return [report for _, report in sorted(self._reports.items())]
 
     @property
     def unread_sources(self) -> set[int]:
@@ -71,7 +75,7 @@ class Observer:
     @property
     def faults_unread(self) -> bool:
         """Whether nodes may have reported more faults than `reports` has."""
-        return bool(self.unread_sources or self.transport.broken_unlisted or self._collector.unlisted)
+        return bool(self.unread_sources or self.transport.broken_unlisted or self._unlisted)
 
     @property
     def warnings(self) -> list[str]:
@@ -82,7 +86,7 @@ class Observer:
         counted = (
             (further, "further J1939 transfers not read"),
             (transport.cut.total(), "J1939 transfers not read, as they were under way when listening began or ended"),
-            (self._collector.unlisted, "further J1939 DTCs, which are too many to list"),
+            (self._unlisted, "further J1939 DTCs, which are too many to list"),
             *((r.cut_short, f"{r.name} messages from {r.node} that end inside a DTC") for r in self.reports),
         )
         return [kind.text(count) for kind, count in kinds[:_MAX_WARNINGS]] + [
@@ -98,6 +102,11 @@ class Observer:
         return messages
 
     def _collect(self, message: Frame) -> None:
-        report, is_news = self._collector.take(message)
-        if is_news and self.on_fault:
+        time_us, channel, frame_id, data = message
+        key = channel, source_address(frame_id), pgn(frame_id)
+        report = self._reports.get(key) or self._reports.setdefault(key, NodeReport(*key, time_us))
+        added, unlisted = report.take(time_us, data, self._room)
+        self._room -= added
+        self._unlisted += unlisted
+        if added and self.on_fault:
             self.on_fault(report)

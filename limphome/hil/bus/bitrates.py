@@ -34,13 +34,9 @@ class Bitrates:
     def take(cls, bitrate: int | None, options: dict[str, Any]) -> "Bitrates":
         """From -b and the driver's keywords, out of which it removes those that it has read."""
         timing = options.pop("timing", None) or _take_timing(options)
-        timed_nominal = timed_data = None
-        if isinstance(timing, can.BitTimingFd):
-            timed_nominal, timed_data = timing.nom_bitrate, timing.data_bitrate
-        elif isinstance(timing, can.BitTiming):
-            timed_nominal = timing.bitrate
-        elif timing is not None:
+        if timing is not None and not isinstance(timing, Timing):
             raise InputError(f"write a bit timing as the keywords {', '.join(_CLASSIC_KEYS)}")
+        timed_nominal, timed_data = (None, None) if timing is None else _rates_of(timing)
         nominal = _agreed("bit rate", bitrate, options.pop("bitrate", None), timed_nominal)
         data = _agreed("data bit rate", options.pop("data_bitrate", None), options.pop("fd_bitrate", None), timed_data)
         fd = options.get("fd", data is not None)
@@ -146,5 +142,5 @@ def fd_timing(nominal: int, data: int, clocks_hz: Sequence[int]) -> can.BitTimin
     raise InputError(f"the adapter cannot run at exactly {nominal} bit/s with a data bit rate of {data} bit/s")
 
 
-def _rates_of(timing: Timing) -> tuple[int, ...]:
-    return (timing.bitrate,) if isinstance(timing, can.BitTiming) else (timing.nom_bitrate, timing.data_bitrate)
+def _rates_of(timing: Timing) -> tuple[int, int | None]:
+    return (timing.nom_bitrate, timing.data_bitrate) if isinstance(timing, can.BitTimingFd) else (timing.bitrate, None)

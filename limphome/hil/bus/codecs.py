@@ -7,7 +7,7 @@ decoders accept whole frames only, and find the next one after any noise.
 import enum
 import re
 import struct
-from typing import Protocol
+from abc import ABC, abstractmethod
 
 from limphome.canlog.frames import EXTENDED, FD_LENGTHS, MAX_EXTENDED_ID, MAX_STANDARD_ID
 
@@ -24,12 +24,16 @@ class FrameFormat(enum.Enum):
         return cls.CLASSIC if not fd else cls.FD_SWITCHED if switched else cls.FD
 
 
-class Codec(Protocol):
-    formats: list[FrameFormat]  # of each frame of the last chunk
-    noise_at: list[int]  # for each stretch of noise in the last chunk, how many of its frames came before
+class Codec(ABC):
+    def __init__(self) -> None:
+        self.formats: list[FrameFormat] = []  # of each frame of the last chunk
+        self.noise_at: list[int] = []  # for each stretch of noise in the last chunk, how many of its frames came before
+        self._rest = b""
 
+    @abstractmethod
     def decode(self, chunk: bytes) -> list[Payload]: ...
 
+    @abstractmethod
     def encode(self, frame_id: int, data: bytes, fd: bool, switched: bool = True) -> bytes: ...
 
 
@@ -43,13 +47,8 @@ _TIMESTAMP_DIGITS = 4
 _LONGEST_LINE = 10 + 2 * 64 + _TIMESTAMP_DIGITS
 
 
-class SlcanCodec:
+class SlcanCodec(Codec):
     """Lines such as `t0D48` and sixteen hex digits, each ended by a carriage return."""
-
-    def __init__(self) -> None:
-        self.formats: list[FrameFormat] = []
-        self.noise_at: list[int] = []
-        self._rest = b""
 
     def decode(self, chunk: bytes) -> list[Payload]:
         *lines, rest = (self._rest + chunk).split(b"\r")
@@ -96,14 +95,10 @@ _HEADER = struct.Struct("<BIBI")  # start, timestamp, length, id and flags
 _REMOTE_OR_ERROR = 0x60000000
 
 
-class SerialCodec:
+class SerialCodec(Codec):
     """Binary frames between the bytes AA and BB."""
 
-    def __init__(self) -> None:
-        self.formats: list[FrameFormat] = []
-        self.noise_at: list[int] = []
-        self._rest = b""
-        self._in_noise = False
+    _in_noise = False
 
     def decode(self, chunk: bytes) -> list[Payload]:
         buffer, at, self.noise_at = self._rest + chunk, 0, []

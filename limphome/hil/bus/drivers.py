@@ -64,6 +64,7 @@ class Driver:
     listen_only_options: ClassVar[Mapping[str, object] | None] = None
     default_options: ClassVar[Mapping[str, object]] = {}
     numbered_channels: ClassVar[bool] = True
+    has_fd: ClassVar[bool] = True
     opening_hint: ClassVar[str] = "Is the adapter plugged in and its driver installed?"
     # Most drivers overshoot a timeout by up to 16 ms on Windows, and some take one below 1 ms for "wait for ever".
     keeps_timeouts: ClassVar[bool] = False
@@ -192,9 +193,15 @@ class Driver:
         if self.bus.state is can.BusState.ERROR:
             raise self._bus_off()
 
+    def _take_state(self, status: int, passive_mask: int, bus_off_mask: int) -> None:
+        """From the controller's status bits. Raises an error if it is bus-off."""
+        self._error_passive = bool(status & passive_mask)
+        if status & bus_off_mask:
+            raise self._bus_off()
+
     @property
     def carries_fd(self) -> bool:
-        return True
+        return self.has_fd
 
     def write(self, frames: Sequence[Payload], formats: Sequence[FrameFormat]) -> None:
         if not self.carries_fd:
@@ -263,7 +270,7 @@ class ControllerDriver(Driver):
     listed_bitrates: ClassVar[tuple[int, ...]] = ()  # if the driver has a list
     # Otherwise the rates must divide this clock. By default, a multiple of the usual ones: 16, 24, 40, 60 and 80 MHz.
     clock_hz: ClassVar[int] = 240_000_000
-    has_fd: ClassVar[bool] = False
+    has_fd = False
     # The clocks for which the driver takes a bit timing.
     timing_clocks_hz: ClassVar[tuple[int, ...]] = ()
     fd_timing_clocks_hz: ClassVar[tuple[int, ...]] = ()

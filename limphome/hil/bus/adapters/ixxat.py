@@ -59,8 +59,6 @@ class IxxatDriver(ControllerDriver):
             self._overrun = overrun
         self.losses.error_frames += info.type == _ERROR
         if info.type == _STATUS:
-            self._error_passive = bool(self._buffer.abData[0] & _ERROR_LIMIT)
-            if self._buffer.abData[0] & _BUS_OFF:
-                raise self._bus_off()
+            self._take_state(self._buffer.abData[0], _ERROR_LIMIT, _BUS_OFF)
         self._skipped = info.type != _NOTHING_READ
         return message

@@ -85,9 +85,7 @@ class KvaserDriver(ControllerDriver):
         flags = ctypes.c_ulong()
         self._ask("canRequestChipStatus")
         self._ask("canReadStatus", ctypes.byref(flags))
-        self._error_passive = bool(flags.value & _ERROR_PASSIVE)
-        if flags.value & _BUS_OFF:
-            raise self._bus_off()
+        self._take_state(flags.value, _ERROR_PASSIVE, _BUS_OFF)
         if flags.value & _OVERRUN and not self._overrun:
             self.losses.dropped += 1
             self._canlib.canIoCtl(self.bus._read_handle, _RESET_OVERRUN_COUNT, None, 0)

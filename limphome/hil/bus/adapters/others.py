@@ -21,14 +21,11 @@ class VirtualDriver(Driver):
 
 
 class SocketcandDriver(Driver):
+    has_fd = False
     keeps_timeouts = True
 
     def _set_up(self) -> None:
         self._warn_of_unapplied_rate("the server")
-
-    @property
-    def carries_fd(self) -> bool:
-        return False
 
 
 class CanalystDriver(ControllerDriver):

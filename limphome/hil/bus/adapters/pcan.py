@@ -97,7 +97,4 @@ class PcanDriver(ControllerDriver):
         return True
 
     def _check_state(self) -> None:
-        status = self.bus.status()
-        self._error_passive = bool(status & _BUS_PASSIVE)
-        if status & _BUS_OFF:
-            raise self._bus_off()
+        self._take_state(self.bus.status(), _BUS_PASSIVE, _BUS_OFF)

@@ -70,10 +70,8 @@ class SerialLine(Driver):
 class SerialDriver(SerialLine):
     """python-can's `serial` interface."""
 
+    has_fd = False
+
     def _set_up(self) -> None:
         self._take_over(self.bus._ser, SerialCodec())
         self._warn_of_unapplied_rate("the adapter's firmware")
-
-    @property
-    def carries_fd(self) -> bool:
-        return False

@@ -72,7 +72,7 @@ class VectorDriver(ControllerDriver):
         lost = event.tag == _RECEIVE_MESSAGE and event.tagData.msg.flags & _MESSAGE_OVERRUN
         self.losses.dropped += bool(lost or event.flags & _EVENT_OVERRUN)
         if event.tag == _CHIP_STATE:
-            self._on_chip_state(event.tagData.chipState.busStatus)
+            self._take_state(event.tagData.chipState.busStatus, _ERROR_PASSIVE, _BUS_OFF)
 
     def _receive_fd_event(self, port: object, event: Any) -> None:
         self._library.xlCanReceive(port, event)
@@ -80,12 +80,7 @@ class VectorDriver(ControllerDriver):
         self.losses.dropped += bool(event.flagsChip & _FD_OVERRUN)
         self.losses.error_frames += event.tag in _FD_ERRORS
         if event.tag == _FD_CHIP_STATE:
-            self._on_chip_state(event.tagData.canChipState.busStatus)
-
-    def _on_chip_state(self, status: int) -> None:
-        self._error_passive = bool(status & _ERROR_PASSIVE)
-        if status & _BUS_OFF:
-            raise self._bus_off()
+            self._take_state(event.tagData.canChipState.busStatus, _ERROR_PASSIVE, _BUS_OFF)
 
     def _check_state(self) -> None:
         # The answer comes as an event.
