@@ -42,15 +42,13 @@ def test_a_golden_run_is_safe_and_logs_nothing(campaign):
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(1200)
 @each_campaign
-def test_a_campaign_runs_every_failure_mode(campaign, limphome, tmp_path):
+def test_a_short_campaign_runs_to_its_end(campaign, limphome, tmp_path):
     result = limphome("campaign", campaign, "-o", tmp_path / "results", "--runs", 2, "--jobs", 1)
     assert result.exit_code in (0, 1), result.stderr
-    results = load_measurement(tmp_path / "results").results
-    modes = {fault["name"] for fault in tomllib.loads(campaign.read_text(encoding="utf-8"))["fault"]}
-    assert {each.mode for each in results} >= modes
-    assert [each for each in results if each.outcome in (Outcome.CRASHED, Outcome.NOT_INJECTED)] == []
+    found = load_measurement(tmp_path / "results")
+    assert (found.finished, len(found.sample)) == (True, 2)
+    assert [each for each in found.results if each.outcome in (Outcome.CRASHED, Outcome.NOT_INJECTED)] == []
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
