@@ -20,7 +20,7 @@ import time
 from collections.abc import Iterator
 from multiprocessing import get_context
 from pathlib import Path
-from types import CodeType
+from types import CodeType, ModuleType
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -104,14 +104,21 @@ class Test(NamedTuple):
     lines: set[tuple[str, int]]  # of the core, by module and number
 
 
+def calls_of_tests(module: ModuleType, arguments: str = "") -> Iterator[str]:
+    for name in vars(module):
+        if name.startswith("test_"):
+            yield f"\nfrom {module.__name__} import {name}\n{name}({arguments})"
+
+
 def test_sources() -> Iterator[str]:
     """Each test as a program. A case comes lowered, because loading its plan anew for each mutant would be slow."""
+    from tests.engine import suite, test_python_engine
+
     for path in sorted((ROOT / "tests" / "monitor").glob("test_*.py")):
-        module = f"tests.monitor.{path.stem}"
-        for name in vars(importlib.import_module(module)):
-            if name.startswith("test_"):
-                yield f"from {module} import {name}\n{name}()"
-    for case in importlib.import_module("tests.engine.suite").CASES:
+        yield from calls_of_tests(importlib.import_module(f"tests.monitor.{path.stem}"))
+    engine = suite.engine_source(suite.Group(test_python_engine.MONITORS, {}).plan)
+    yield from (engine + call for call in calls_of_tests(test_python_engine, "engine"))
+    for case in suite.CASES:
         yield case.source() + "assert difference is None"
 
 

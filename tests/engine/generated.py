@@ -4,12 +4,15 @@ from tests.monitor.support import Random
 
 
 def generated_topics():
-    topics = {"few timers": [random_traffic(0, 4, (1, 40), frames=200, gaps=8, cases=2)]}
-    # The Python engine sweeps its timers in groups of 24. Each message here has two, and the inputs have one.
-    topics["25 timers"] = [random_traffic(1, 12, (20, 60), frames=200, gaps=6, cases=1)]
-    topics["141 timers"] = [random_traffic(2, 70, (20, 200), frames=500, gaps=4, cases=1)]
-    topics["many messages"] = [outage(60), behind_other_timers(30)]
-    return topics
+    return {
+        "random traffic": [
+            random_traffic(0, 4, (1, 40), frames=200, gaps=8, cases=2),
+            # The Python engine sweeps its timers in groups of 24. Each message has two, and the inputs have one.
+            random_traffic(1, 12, (20, 60), frames=200, gaps=6, cases=1),
+        ],
+        "many messages": [outage(60), behind_other_timers(30)],
+        "many random messages": [random_traffic(2, 70, (20, 200), frames=500, gaps=4, cases=1)],
+    }
 
 
 def messages(timeouts_ms):
@@ -30,8 +33,8 @@ def messages(timeouts_ms):
 def random_traffic(seed, count, timeout_span_ms, *, frames, gaps, cases):
     random = Random(seed)
     timeouts = [random.between(*timeout_span_ms) for _ in range(count)]
-    rule = "each gap between random frames that is too long is logged at its own tick and in order, draw {}"
-    scripts = {rule.format(draw + 1): traffic_script(random, timeouts, frames, gaps) for draw in range(cases)}
+    rule = "each timeout of {} messages is logged at its own tick and in order, draw {}"
+    scripts = {rule.format(count, draw + 1): traffic_script(random, timeouts, frames, gaps) for draw in range(cases)}
     return messages(timeouts) | {"cases": scripts}
 
 

@@ -12,10 +12,14 @@ def cases_for(engine):
     return [case for case in CASES if not LACKS.get(engine, set()) & set(case.text.replace(";", " ").split())]
 
 
+def batch_of(engine, case):
+    """Starting an engine can cost more than playing a case, so it takes a topic at once. Node.js takes them all."""
+    return "all" if engine == "wasm" else case.topic
+
+
 @cache
-def differences(engine, topic):
-    """An engine takes a topic's cases together, since starting it can cost more than playing them."""
-    cases = [case for case in cases_for(engine) if case.topic == topic]
+def differences(engine, batch):
+    cases = [case for case in cases_for(engine) if batch_of(engine, case) == batch]
     return dict(zip(cases, ENGINES[engine](cases), strict=True))
 
 
@@ -24,7 +28,7 @@ def differences(engine, topic):
     [pytest.param(engine, case, id=f"{engine}-{case.name}") for engine in ENGINES for case in cases_for(engine)],
 )
 def test_rule(engine, case):
-    if difference := differences(engine, case.topic)[case]:
+    if difference := differences(engine, batch_of(engine, case))[case]:
         pytest.fail(case.script.explain(*difference), pytrace=False)
 
 

@@ -1,8 +1,10 @@
-"""What the Python engine has beyond the contract, or what no script can reach in reasonable time."""
+"""What the Python engine has beyond the contract, or what no script can reach in reasonable time.
+
+Each test takes an engine of MONITORS, so that tools/mutate.py can run it without loading a plan.
+"""
 
 from limphome.monitor.ticks import MAX_TICKS
 from limphome.monitor.verdict import HIGH, NOT_TESTED, PASSED
-from tests.engine.suite import Group
 
 MONITORS = """
 bus = [{ dbc = "bus.dbc" }]
@@ -10,12 +12,8 @@ monitor = [{ name = "limits", kind = "range", signal = "A.X", max = 9 }]
 """
 
 
-def new_engine():
-    return Group(MONITORS, {}).plan.engine()
-
-
-def test_the_observer_hears_each_change_of_verdict_and_each_stale_input():
-    engine, heard = new_engine(), []
+def test_the_observer_hears_each_change_of_verdict_and_each_stale_input(engine):
+    heard = []
     engine.observer = lambda *told: heard.append(told)
     for now, data in ((0, b"\x01"), (5, b"\x01"), (10, b"\x20")):
         engine.receive(0, data, now)
@@ -24,8 +22,7 @@ def test_the_observer_hears_each_change_of_verdict_and_each_stale_input():
     assert heard == [(monitor, 0, PASSED), (monitor, 10, HIGH), (monitor, 41, NOT_TESTED), (monitor, 41, None)]
 
 
-def test_the_count_of_frames_stops_instead_of_wrapping():
-    engine = new_engine()
+def test_the_count_of_frames_stops_instead_of_wrapping(engine):
     engine.messages[0].frames = MAX_TICKS - 1
     for _ in range(2):
         engine.receive(0, b"\x01", 0)
