@@ -64,8 +64,11 @@ class RatedTable(Table):
 class ModelFile:
     """An open file with its FMEDA sheet. A location is the path of keys to a place in it."""
 
-    def __init__(self, toml: TomlFile, head: ModelTable, measured: "Sequence[Measured] | None") -> None:
+    def __init__(
+        self, toml: TomlFile, head: ModelTable, measured: "Sequence[Measured] | None", time_h: float | None = None
+    ) -> None:
         self.toml = toml
+        self.time_h = head.time if time_h is None else time_h
         # Which rates came from the sheet, and whether they rest on a measurement.
         self.notes: list[str] = []
         self._sheet = head.fmeda

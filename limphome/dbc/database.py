@@ -11,7 +11,7 @@ from limphome.dbc.file_warnings import review
 from limphome.dbc.kcd import read_kcd
 from limphome.dbc.located import Remarks
 from limphome.dbc.model import Database
-from limphome.dbc.sym import read_sym
+from limphome.dbc.sym.messages import read_sym
 from limphome.errors import InputError
 from limphome.files.text import GARBLED, MIB, read_text
 from limphome.files.xmlfile import XmlElement, parse_xml

@@ -18,7 +18,7 @@ from limphome.learn.logs import Logs
 from limphome.learn.message_entry import MessageEntry
 from limphome.learn.signal_entries import SignalEntries
 from limphome.learn.signals import Values, measurable
-from limphome.learn.timeouts import LearnedTimeout, find_timeouts
+from limphome.learn.timeouts import Timeouts, find_timeouts
 from limphome.learn.timing import find_timing
 from limphome.learn.traffic import MessageTraffic, believable_faults, survey
 
@@ -118,7 +118,7 @@ def _signal_name(message: str, signal: str) -> str | None:
     return name if "." not in signal and len(name) <= MAX_NAME else None
 
 
-def _pauses(logs: Logs, ignition: Ignition | None, timeouts: Mapping[MessageTraffic, LearnedTimeout]) -> Iterator[str]:
+def _pauses(logs: Logs, ignition: Ignition | None, timeouts: Timeouts) -> Iterator[str]:
     """Those at which `check` cannot tell that the bus was meant to be silent."""
     all_switched = all(timeout.ignition or timeout.unexplained for timeout in timeouts.values())
     pauses = [

@@ -11,7 +11,7 @@ from limphome.learn.drives import Drives
 from limphome.learn.e2e import E2EGuess, guess_profiles, intact
 from limphome.learn.logs import Logs
 from limphome.learn.signals import MessageBatch, SignalPair, Values, likely_pairs, measurable, pack
-from limphome.learn.timeouts import LearnedTimeout
+from limphome.learn.timeouts import LearnedTimeout, Timeouts
 from limphome.learn.timing import round_up_us
 from limphome.learn.traffic import MessageTraffic, TrafficSurvey, believable_faults
 from limphome.monitor.verdict import NOT_TESTED, PASSED
@@ -106,7 +106,7 @@ class MessageTrial:
 
 
 def gather(
-    logs: Logs, survey: TrafficSurvey, timeouts: Mapping[MessageTraffic, LearnedTimeout], drives: Drives
+    logs: Logs, survey: TrafficSurvey, timeouts: Timeouts, drives: Drives
 ) -> tuple[list[MessageTrial], list[SignalPair]]:
     in_one_frame = [traffic for traffic in survey.messages if max(traffic.lengths) <= FD_LENGTHS[-1]]
     checksums, profiles = guess_checksums(in_one_frame), guess_profiles(in_one_frame)

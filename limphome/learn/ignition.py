@@ -108,34 +108,30 @@ class Ignition:
     def is_off_at_end(self, stretch: Stretch) -> bool:
         return bool(self.edges[stretch]) and not self.edges[stretch][-1][1]
 
-    def switchings(
-        self, traffic: MessageTraffic, timing: Timing, *, as_proof: bool = False
-    ) -> dict[Absence, Switching]:
+    def switchings(self, timing: Timing, *, as_proof: bool = False) -> dict[Absence, Switching]:
         """The message's absences that come from switching off. With none, it needs no enable condition.
 
         To serve `as_proof` that a signal is the ignition, the message must follow it closely.
         """
         found = {each: switching for each in timing.outages if (switching := self._explain(each, timing.period_us))}
         if not self.trusted:
-            return found if found and self._goes_along(traffic, timing, found, as_proof) else {}
+            return found if found and self._goes_along(timing, found, as_proof) else {}
         # A message that goes on until the bus sleeps is switched off too, only later. And unless the logs show a
         # switch-on, one that goes on to their end may still need the ignition to start.
-        may_need_it = not self._was_switched_on and traffic is not self.source.traffic
-        for stretch, (_, last_us) in traffic.spans.items() if self.given or self._mostly_on else ():
+        may_need_it = not self._was_switched_on and timing.traffic is not self.source.traffic
+        for stretch, (_, last_us) in timing.traffic.spans.items() if self.given or self._mostly_on else ():
             if (stretch.before_pause or may_need_it) and self.is_off_at_end(stretch):
                 end = Absence(stretch, last_us, stretch.last_us, closes=True)
                 if switching := self._explain(end, timing.period_us):
                     found[end] = switching
         return found
 
-    def _goes_along(
-        self, traffic: MessageTraffic, timing: Timing, found: Mapping[Absence, Switching], closely: bool
-    ) -> bool:
+    def _goes_along(self, timing: Timing, found: Mapping[Absence, Switching], closely: bool) -> bool:
         """Any flag has some value while a message is away. A cause stops the message each time that it goes off."""
         near_us = (_MAX_LEAD_US if closely else _MAX_RUN_ON_US) + timing.period_us
         stops = sum(each.lead_us is not None and abs(each.lead_us) <= near_us for each in found.values())
         offs = sum(not is_on for edges in self.edges.values() for _, is_on in edges[1:])
-        spans_us = sum(last_us - first_us for first_us, last_us in traffic.spans.values())
+        spans_us = sum(last_us - first_us for first_us, last_us in timing.traffic.spans.values())
         sent_us = spans_us - sum(each.length_us for each in timing.absences if not each.opens and not each.closes)
         away_us = sum(absence.length_us for absence in found)
         return 0 < offs <= stops and 2 * self.on_us >= sent_us and (2 * away_us >= self._off_us or not closely)
@@ -190,9 +186,7 @@ def find_ignition(
         timing = timings.get(source.traffic)
         period_us = timing.period_us if timing else _USUAL_PERIOD_US
         ignition = Ignition(source, band, logs, period_us, given=given is not None)
-        explained = [
-            found for traffic, each in timings.items() if (found := ignition.switchings(traffic, each, as_proof=True))
-        ]
+        explained = [found for each in timings.values() if (found := ignition.switchings(each, as_proof=True))]
         if ignition.given or explained:
             # It should follow the messages closely. A single bit has no value that the logs have not shown.
             delays_us = [max(each.lead_us or 0, each.late_us or 0) for found in explained for each in found.values()]

@@ -11,8 +11,7 @@ from limphome.learn.drives import Drives
 from limphome.learn.entries import MonitorEntry, counted
 from limphome.learn.message_entry import add_enable
 from limphome.learn.signals import SignalPair, Values, writable
-from limphome.learn.timeouts import LearnedTimeout
-from limphome.learn.traffic import MessageTraffic
+from limphome.learn.timeouts import Timeouts
 from limphome.learn.validation import (
     DRIVES_FOR_A_SPAN,
     LIMIT_MARGIN,
@@ -34,9 +33,7 @@ class SignalEntries:
     track that has seen no new object in the logs is not taken to be steadier than the others.
     """
 
-    def __init__(
-        self, references: Mapping[Values, str], timeouts: Mapping[MessageTraffic, LearnedTimeout], drives: Drives
-    ) -> None:
+    def __init__(self, references: Mapping[Values, str], timeouts: Timeouts, drives: Drives) -> None:
         self._references = references
         self._timeouts = timeouts
         self._drives = drives

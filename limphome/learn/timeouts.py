@@ -41,11 +41,12 @@ class LearnedTimeout:
         return round_up_us(_ROOM * self.late_us)
 
 
-def find_timeouts(
-    timings: Mapping[MessageTraffic, Timing], ignition: Ignition | None
-) -> dict[MessageTraffic, LearnedTimeout]:
+Timeouts = dict[MessageTraffic, LearnedTimeout]
+
+
+def find_timeouts(timings: Mapping[MessageTraffic, Timing], ignition: Ignition | None) -> Timeouts:
     silences = {channel: _Silence(timings, channel) for channel in {traffic.channel for traffic in timings}}
-    found = {traffic: _timeout(traffic, each, ignition, silences[traffic.channel]) for traffic, each in timings.items()}
+    found = {traffic: _timeout(each, ignition, silences[traffic.channel]) for traffic, each in timings.items()}
     return {traffic: timeout for traffic, timeout in found.items() if timeout.limit_us <= _MAX_TIMEOUT_US}
 
 
@@ -70,8 +71,8 @@ class _Silence:
         return self._away[index] > 0.501 * self._rate
 
 
-def _timeout(traffic: MessageTraffic, timing: Timing, ignition: Ignition | None, silence: _Silence) -> LearnedTimeout:
-    switchings = ignition.switchings(traffic, timing) if ignition else {}
+def _timeout(timing: Timing, ignition: Ignition | None, silence: _Silence) -> LearnedTimeout:
+    switchings = ignition.switchings(timing) if ignition else {}
     timeout = LearnedTimeout(timing.period_us, timing.usual_gap_us)
     others: list[Absence] = []
     for absence in timing.absences:
@@ -82,7 +83,7 @@ def _timeout(traffic: MessageTraffic, timing: Timing, ignition: Ignition | None,
     if dropouts:
         longest = max(dropouts, key=lambda absence: absence.length_us)
         own_us = sum(absence.length_us for absence in dropouts if not silence.shares(absence))
-        if own_us > _MAX_DROPOUT_SHARE * sum(last_us - first_us for first_us, last_us in traffic.spans.values()):
+        if own_us > _MAX_DROPOUT_SHARE * sum(last_us - first_us for first_us, last_us in timing.traffic.spans.values()):
             timeout.unexplained = longest
         else:
             timeout.dropout, timeout.longest_gap_us = longest, longest.length_us
@@ -95,7 +96,7 @@ def _timeout(traffic: MessageTraffic, timing: Timing, ignition: Ignition | None,
             else:
                 timeout.unexplained = timeout.unexplained or absence
     if ignition and (switchings or ignition.given) and not timeout.unexplained:
-        _enable(timeout, ignition, list(switchings.values()), is_own=ignition.source.traffic is traffic)
+        _enable(timeout, ignition, list(switchings.values()), is_own=ignition.source.traffic is timing.traffic)
     return timeout
 
 

@@ -39,6 +39,7 @@ class Absence:
 class Timing:
     """`absences` are longer than three periods. `usual_gap_us` is the longest gap that is none of them."""
 
+    traffic: MessageTraffic
     period_us: float
     usual_gap_us: int
     absences: list[Absence]
@@ -68,7 +69,7 @@ def find_timing(traffic: MessageTraffic, logs: Logs) -> Timing | None:
     gaps_us = [gap_us for gap_us, _ in traffic.longest_gaps]
     usual_us = max((gap_us for gap_us in gaps_us if gap_us < limit_us), default=min(gaps_us))
     long = [absence for absence in absences if absence.length_us >= limit_us]
-    return Timing(period_us, usual_us, sorted(long, key=lambda absence: absence.from_us))
+    return Timing(traffic, period_us, usual_us, sorted(long, key=lambda absence: absence.from_us))
 
 
 def _period_between_outages(traffic: MessageTraffic) -> float | None:

@@ -62,9 +62,7 @@ def _dual(tree: FaultTree) -> FaultTree:
     gates: dict[str, Gate] = {}
     for name in tree.below(tree.top):
         if gate := tree.gates.get(name):
-            count = len(gate.inputs)
-            failing = {"or": 1, "and": count}.get(gate.kind, gate.k or 0)
-            gates[name] = Gate("at_least", [members.get(part, part) for part in gate.inputs], count - failing + 1)
+            gates[name] = k_out_of_n(gate.needed, *(members.get(part, part) for part in gate.inputs))
     if tree.top in members:
         gates[f"{tree.top} works"] = members[tree.top]
         return FaultTree(gates, events)

@@ -5,7 +5,7 @@ than those of its inputs, so that no pass over the graph needs recursion.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 TRUE, FALSE = 1, -1
@@ -56,12 +56,7 @@ class Logic:
 
     def below(self, root: int) -> list[int]:
         """The gates that a literal depends on, each after its inputs."""
-        seen, pending = set(), [abs(root)]
-        while pending:
-            if (number := pending.pop()) in self.gates and number not in seen:
-                seen.add(number)
-                pending.extend(map(abs, self.gates[number].inputs))
-        return sorted(seen)
+        return sorted(reachable(self.gates, abs(root), self.gates)) if abs(root) in self.gates else []
 
     def uses(self, gates: Iterable[int]) -> Counter[int]:
         """How often each node is an input of these gates."""
@@ -71,6 +66,16 @@ class Logic:
         number = self._numbers.setdefault((k, tuple(sorted(inputs))), len(self._numbers) + 2)
         self.gates.setdefault(number, Threshold(k, inputs))
         return number
+
+
+def reachable(gates: Mapping[int, Threshold], root: int, through: Container[int]) -> set[int]:
+    """A gate, and the gates below it that are reached `through` these alone."""
+    found, pending = {root}, [root]
+    while pending:
+        fresh = {number for number in map(abs, gates[pending.pop()].inputs) if number in through} - found
+        found |= fresh
+        pending.extend(fresh)
+    return found
 
 
 def signed(literal: int, replacements: dict[int, int]) -> int:

@@ -58,7 +58,7 @@ def _minimal(rows: set[frozenset[str]], steps: _StepBudget) -> set[frozenset[str
 def _choices(tree: FaultTree, name: str) -> Iterable[tuple[str, ...]]:
     """The ways in which a gate, a house event or a member of a group can occur."""
     if gate := tree.gates.get(name):
-        return itertools.combinations(gate.inputs, {"or": 1, "and": len(gate.inputs)}.get(gate.kind, gate.k or 0))
+        return itertools.combinations(gate.inputs, gate.needed)
     if name in tree.causes:
         return [(cause,) for cause in (name, *tree.causes[name])]
     return [()] if tree.events[name] else []

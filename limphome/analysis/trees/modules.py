@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from limphome.analysis.trees.logic import Logic, Threshold
+from limphome.analysis.trees.logic import Logic, Threshold, reachable
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def split(logic: Logic, root: int) -> list[Module]:
     inner = gates.keys() - roots
     position = {number: index for index, number in enumerate(gates)}
     return [
-        Module(r, {n: gates[n] for n in sorted(_members(gates, r, inner), key=position.__getitem__)}) for r in roots
+        Module(r, {n: gates[n] for n in sorted(reachable(gates, r, inner), key=position.__getitem__)}) for r in roots
     ]
 
 
@@ -84,12 +84,3 @@ def _overlapping(inputs: tuple[int, ...], span: dict[int, tuple[int, int]]) -> l
         members.append(literal)
         clusters.append((first, end, members))
     return clusters
-
-
-def _members(gates: dict[int, Threshold], root: int, inner: set[int]) -> set[int]:
-    members, pending = {root}, [root]
-    while pending:
-        fresh = {number for number in map(abs, gates[pending.pop()].inputs) if number in inner} - members
-        members |= fresh
-        pending.extend(fresh)
-    return members

@@ -103,24 +103,23 @@ def read_tree(
     toml: TomlFile, top: str | None, time_h: float | None, measured: "Sequence[Measured] | None"
 ) -> FaultTree:
     head = toml.validate(_TreeFile, version=VERSION)
-    file = ModelFile(toml, head, measured)
+    file = ModelFile(toml, head, measured, time_h)
     events: dict[str, float | bool] = {}
     for index, event in enumerate(head.event):
-        probability = _probability(file, event, "state", _time_h(head, time_h), "event", index)
+        probability = _probability(file, event, "state", "event", index)
         events[event.name] = bool(event.state) if probability is None else probability
     gates = {gate.name: Gate(gate.kind, gate.inputs, gate.k) for gate in head.gate}
-    with _placed(toml, gate=head.gate, event=head.event, common_cause=head.common_cause):
-        return _built(file, head, gates, events, top, [*head.gate, *head.event])
+    return _built(file, head, gates, events, top, gate=head.gate, event=head.event)
 
 
 def read_diagram(
     toml: TomlFile, top: str | None, time_h: float | None, measured: "Sequence[Measured] | None"
 ) -> FaultTree:
     head = toml.validate(_DiagramFile, version=VERSION)
-    file = ModelFile(toml, head, measured)
+    file = ModelFile(toml, head, measured, time_h)
     events: dict[str, float | bool] = {}
     for index, block in enumerate(head.block):
-        probability = _probability(file, block, "reliability", _time_h(head, time_h), "block", index)
+        probability = _probability(file, block, "reliability", "block", index)
         events[block.name] = 1.0 - (block.reliability or 0) if probability is None else probability
     gates = {}
     for index, group in enumerate(head.group):
@@ -130,8 +129,7 @@ def read_diagram(
             gates[group.name] = (series if group.kind == "series" else parallel)(*group.parts)
         else:
             gates[group.name] = k_out_of_n(group.k, *group.parts)
-    with _placed(toml, group=head.group, block=head.block, common_cause=head.common_cause):
-        return _built(file, head, gates, events, top, [*head.group, *head.block])
+    return _built(file, head, gates, events, top, group=head.group, block=head.block)
 
 
 def read_event_tree(
@@ -139,18 +137,17 @@ def read_event_tree(
 ) -> EventTree:
     """`load_tree` opens the fault tree that the file names, which may be in any format."""
     head = toml.validate(_EventTreeFile, version=VERSION)
-    file = ModelFile(toml, head, measured)
-    time_h = _time_h(head, time_h)
+    file = ModelFile(toml, head, measured, time_h)
     file.one_of(head.initiator, ("probability", "frequency"), "initiator")
     barriers = {}
     for index, barrier in enumerate(head.barrier):
-        probability = _probability(file, barrier, "gate", time_h, "barrier", index)
+        probability = _probability(file, barrier, "gate", "barrier", index)
         failure = str(barrier.gate) if probability is None else probability
         barriers[barrier.name] = Barrier(failure, barrier.works, barrier.fails)
     gates = [barrier.gate for barrier in head.barrier if barrier.gate]
     tree = None
     if head.tree and gates:
-        tree = load_tree(file.beside(head.tree), top=gates[0], time_h=time_h, measured=measured)
+        tree = load_tree(file.beside(head.tree), top=gates[0], time_h=file.time_h, measured=measured)
     start = head.initiator
     with _placed(toml, barrier=head.barrier):
         value = start.probability or start.frequency or 0.0
@@ -161,16 +158,10 @@ def read_event_tree(
     return events
 
 
-def _time_h(head: ModelTable, given_h: float | None) -> float | None:
-    return head.time if given_h is None else given_h
-
-
-def _probability(
-    file: ModelFile, table: _FailingTable, other_key: str, time_h: float | None, *location: str | int
-) -> float | None:
+def _probability(file: ModelFile, table: _FailingTable, other_key: str, *location: str | int) -> float | None:
     """None if the table has its `other_key` instead."""
     file.one_of(table, ("probability", "rate", "fmeda_row", other_key), *location)
-    rate_per_h = file.rate_per_h(table, *location)
+    rate_per_h, time_h = file.rate_per_h(table, *location), file.time_h
     if rate_per_h is None:
         if table.repair_time or table.test_interval:
             raise file.toml.error('"repair_time" and "test_interval" need a rate', *location)
@@ -192,20 +183,21 @@ def _built(
     gates: Mapping[str, Gate],
     events: Mapping[str, float | bool],
     top: str | None,
-    described: Sequence[_LabelledTable],
+    **tables: Sequence[_LabelledTable],
 ) -> FaultTree:
-    groups = []
-    for index, group in enumerate(head.common_cause):
-        file.one_of(group, ("beta", "mgl", "alpha"), "common_cause", index)
-        if group.beta is not None:
-            groups.append(CommonCause(group.name, group.members, "beta", [group.beta]))
-        else:
-            factors = group.mgl or group.alpha or []
-            groups.append(CommonCause(group.name, group.members, "mgl" if group.mgl else "alpha", factors))
-    labels = {table.name: table.label for table in described if table.label}
-    tree = FaultTree(gates, events, top=top or head.top, common_causes=groups, labels=labels)
+    labels = {table.name: table.label for entries in tables.values() for table in entries if table.label}
+    with _placed(file.toml, **tables, common_cause=head.common_cause):
+        groups = [_common_cause(file, group, index) for index, group in enumerate(head.common_cause)]
+        tree = FaultTree(gates, events, top=top or head.top, common_causes=groups, labels=labels)
     tree.notes += file.notes
     return tree
+
+
+def _common_cause(file: ModelFile, group: _CommonCauseTable, index: int) -> CommonCause:
+    file.one_of(group, ("beta", "mgl", "alpha"), "common_cause", index)
+    if group.beta is not None:
+        return CommonCause(group.name, group.members, "beta", [group.beta])
+    return CommonCause(group.name, group.members, "mgl" if group.mgl else "alpha", group.mgl or group.alpha or [])
 
 
 @contextmanager

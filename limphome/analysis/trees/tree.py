@@ -43,6 +43,11 @@ class NamedGate:
     inputs: tuple[str, ...]
     k: int | None
 
+    @property
+    def needed(self) -> int:
+        """How many inputs make an "or", an "and" or an "at_least" true."""
+        return {"or": 1, "and": len(self.inputs)}.get(self.kind, self.k or 0)
+
 
 def listed(names: Sequence[str], joint: str = ", ") -> str:
     """Names for a message, with the middle of a long list left out."""
@@ -219,4 +224,4 @@ def _lowered_gate(logic: Logic, gate: NamedGate, inputs: list[int]) -> int:
         for literal in inputs:
             odd = logic.differ(odd, literal)
         return odd
-    return logic.at_least({"or": 1, "and": len(inputs)}.get(gate.kind, gate.k or 0), inputs)
+    return logic.at_least(gate.needed, inputs)

@@ -6,17 +6,17 @@ from limphome.canlog.frames import MAX_STANDARD_ID
 from limphome.dbc.located import Located, Remarks, checked_id
 from limphome.dbc.model import Message, Page, Signal
 from limphome.dbc.repair.whole_file import MAX_MESSAGES, MAX_SIGNALS
-from limphome.dbc.sym.symbols import SECTIONS, Symbol
+from limphome.dbc.sym.symbols import SECTIONS, Symbol, read_symbols
 
 # A SYM file has no nodes, only the two directions.
 _SENDERS = {"SEND": ("ECU",), "RECEIVE": ("Peripherals",), "SENDRECEIVE": ("ECU", "Peripherals")}
 _USUAL_LENGTH = 8
 
 
-def messages_of(symbols: list[Symbol], remarks: Remarks) -> list[Located]:
+def read_sym(text: str, remarks: Remarks) -> list[Located]:
     located: list[Located] = []
     signal_count = 0
-    for group in sorted(_groups(symbols), key=lambda group: SECTIONS.index(group[0].section)):
+    for group in sorted(_groups(read_symbols(text, remarks)), key=lambda group: SECTIONS.index(group[0].section)):
         head = next((symbol for symbol in group if symbol.ids), group[0])
         if not head.ids:
             remarks.add(head.line, f'"{head.name}" is left out: it has no ID')

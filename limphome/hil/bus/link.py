@@ -12,7 +12,7 @@ from limphome.errors import LimphomeError, SetupError
 from limphome.hil.bus.adapters import open_driver
 from limphome.hil.bus.address import BusAddress
 from limphome.hil.bus.codecs import FrameFormat, Payload
-from limphome.hil.bus.drivers import Driver, Losses, cause_of
+from limphome.hil.bus.drivers import cause_of
 from limphome.hil.bus.stamps import Stamper, now_us
 
 Announce = Callable[[str], None]
@@ -52,19 +52,12 @@ class Listener:
         _freeze_imports()
         self.address = address
         self.name = name
-        self._driver: Driver = open_driver(address, listen_only=listen_only, transmits=self._transmits)
+        self._driver = open_driver(address, listen_only=listen_only, transmits=self._transmits)
+        self.losses = self._driver.losses
+        self.warnings = self._driver.warnings  # what the user should know about how the adapter was opened
         self._stamper = Stamper()
         self._read_us = now_us()
         self._last_frame_us = self._read_us
-
-    @property
-    def losses(self) -> Losses:
-        return self._driver.losses
-
-    @property
-    def warnings(self) -> list[str]:
-        """What the user should know about how the adapter was opened."""
-        return self._driver.warnings
 
     def receive(self, timeout_s: float) -> ReceivedBatch:
         """Wait up to `timeout_s` for a frame, and return all that have come."""
