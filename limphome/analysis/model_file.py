@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeAlias
 
 from pydantic import BeforeValidator, Field, StringConstraints
 
@@ -14,7 +14,6 @@ from limphome.files.tomlfile import Table, TomlFile
 if TYPE_CHECKING:
     from limphome.analysis.fmeda import Fmeda, Measured
 
-VERSION = 1
 _MAX_RATE_PER_H = 1e12
 
 
@@ -42,6 +41,7 @@ def _per_hour(value: object) -> float:
 Hours = Annotated[float, BeforeValidator(_hours)]
 PerHour = Annotated[float, BeforeValidator(_per_hour)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=1000)]
+Measurements: TypeAlias = "Sequence[Measured] | None"
 Count = Annotated[int, Field(strict=True, ge=1)]
 
 
@@ -51,6 +51,10 @@ class ModelTable(Table):
     version: Literal[1] = 1
     time: Hours | None = None
     fmeda: Name | None = None
+
+    @classmethod
+    def of(cls, toml: TomlFile) -> Self:
+        return toml.validate(cls, version=1)
 
 
 class RatedTable(Table):
@@ -64,9 +68,7 @@ class RatedTable(Table):
 class ModelFile:
     """An open file with its FMEDA sheet. A location is the path of keys to a place in it."""
 
-    def __init__(
-        self, toml: TomlFile, head: ModelTable, measured: "Sequence[Measured] | None", time_h: float | None = None
-    ) -> None:
+    def __init__(self, toml: TomlFile, head: ModelTable, measured: Measurements, time_h: float | None = None) -> None:
         self.toml = toml
         self.time_h = head.time if time_h is None else time_h
         # Which rates came from the sheet, and whether they rest on a measurement.

@@ -1,5 +1,6 @@
 """Reading a DBC: from its repaired statements to messages."""
 
+from collections import ChainMap
 from dataclasses import replace
 
 from limphome.canlog.frames import EXTENDED
@@ -36,12 +37,8 @@ def _signal(draft: SignalDraft) -> Signal:
 
 
 def _message(draft: MessageDraft, annotations: Annotations, remarks: Remarks) -> Message:
-    attributes = annotations.named(
-        {
-            name: draft.attributes.get(name, annotations.defaults.get(name, ""))
-            for name in ("VFrameFormat", "GenMsgCycleTime")
-        }
-    )
+    stated = ChainMap(draft.attributes, annotations.defaults)
+    attributes = annotations.named({name: stated.get(name, "") for name in ("VFrameFormat", "GenMsgCycleTime")})
     frame_format = _FRAME_FORMATS.get(attributes["VFrameFormat"], attributes["VFrameFormat"])
     protocol = annotations.file_attributes.get("ProtocolType", annotations.defaults.get("ProtocolType", ""))
     j1939 = frame_format == "J1939PG" or (protocol.upper() == "J1939" and "VFrameFormat" not in draft.attributes)

@@ -21,6 +21,7 @@ MAX_XML_TAGS = 4_000_000
 MAX_XML_DEPTH = 200
 _MAX_OPEN_TAGS = 100_000
 MAX_TEXT_BYTES = 32 * MIB
+MAX_TEXT_LINES = 1_000_000
 
 _XML_ROOTS = {"AUTOSAR": ("ARXML", read_arxml), "NetworkDefinition": ("KCD", read_kcd)}
 _XML_PROBLEMS = {
@@ -42,6 +43,8 @@ def load_database(path: str | PathLike[str]) -> Database:
         located = read(_parsed(text, path, f"cannot be read as {file_format}"), remarks)
     elif len(text) > MAX_TEXT_BYTES:
         raise InputError(f"is larger than the limit of {MAX_TEXT_BYTES // MIB} MiB", path)
+    elif text.count("\n") > MAX_TEXT_LINES:
+        raise InputError(f"has more than the limit of {MAX_TEXT_LINES:,} lines", path)
     elif re.search(r"^[ \t]*+FormatVersion[ \t]*+=", text[:10_000], re.MULTILINE):
         located = read_sym(text, remarks)
     else:

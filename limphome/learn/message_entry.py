@@ -144,7 +144,7 @@ class MessageEntry:
         guess, errors = self._trial.checksum, self._trial.checksum_errors
         if guess:
             keys = guess.keys(self._traffic)
-            value = keys["kind"] if len(keys) == 1 else keys
+            value = _shortest(keys, "kind")
             tried = f"{counted(guess.payloads, 'different payload')} tried"
             if self._checksum_is_proved():
                 support = f", and {counted(guess.witnesses, 'other message')} with this scheme" * (not guess.proved)
@@ -163,24 +163,14 @@ class MessageEntry:
         )
         if not counter:
             return
-        value = (
-            counter.keys["signal"]
-            if isinstance(counter.keys.get("signal"), str) and len(counter.keys) == 1
-            else counter.keys
-        )
-        evidence = _held(
-            counter.faults, f"{counted(counter.steps, 'step')}, {counted(counter.wraps, 'wrap')}{_lost(counter.losses)}"
-        )
+        value = _shortest(counter.keys, "signal")
+        moves = f"{counted(counter.steps, 'step')}, {counted(counter.wraps, 'wrap')}{_lost(counter.losses)}"
+        evidence = _held(counter.faults, moves)
         # While nothing else changes, a checksum counts as well as the counter does.
-        if (
-            tied
-            and not counter.named
-            and "checksum" not in self._entry.keys
-            and len(self._traffic.payloads) <= 2 ** len(counter.bits)
-        ):
-            self._entry.add(
-                "counter", value, f"{evidence}; but so did other bits, and one may be a checksum", suggestion=True
-            )
+        nothing_else_changes = len(self._traffic.payloads) <= 2 ** len(counter.bits)
+        if tied and nothing_else_changes and not counter.named and "checksum" not in self._entry.keys:
+            evidence += "; but so did other bits, and one may be a checksum"
+            self._entry.add("counter", value, evidence, suggestion=True)
         else:
             self._entry.add("counter", value, evidence)
         self.protection_bits.update(counter.bits)
@@ -193,6 +183,11 @@ def add_enable(entry: MonitorEntry, timeouts: Iterable[LearnedTimeout | None], e
         delay_us, ignition = max(switched, key=lambda each: each[0])
         entry.add("enable", ignition.condition, evidence)
         entry.add("enable_delay", format_duration(delay_us))
+
+
+def _shortest(keys: dict[str, object], main_key: str) -> object:
+    """A monitor file lets a text stand for a table that has only its main key."""
+    return keys[main_key] if len(keys) == 1 and isinstance(keys.get(main_key), str) else keys
 
 
 def _held(faults: int, evidence: str) -> str:

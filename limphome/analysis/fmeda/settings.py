@@ -163,12 +163,10 @@ class _SettingsReader:
             return True
         if found := _label_at_start(text):
             label, mark, value = found
-            unit = (
-                self._unit_behind(replace(cell, text=value), label.setting, label.unit)
-                if mark or _NUMBER.match(value)
-                else label.unit
-            )
-            is_meant = (mark or _NUMBER.match(value)) and (not label.is_loose or (mark and _NUMBER.match(value)))
+            unit, looks_set = label.unit, mark or _NUMBER.match(value)
+            if looks_set:
+                unit = self._unit_behind(replace(cell, text=value), label.setting, unit)
+            is_meant = looks_set and (not label.is_loose or (mark and _NUMBER.match(value)))
             if is_meant or self._value(label.setting, value, unit) is not None:
                 self._store(cell, label.setting, value, unit)
                 return True

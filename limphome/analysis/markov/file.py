@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 
 from limphome.analysis.markov.chain import DiscreteChain, MarkovChain
 from limphome.analysis.markov.spares import FAILED, spares_chain
-from limphome.analysis.model_file import VERSION, Count, Hours, ModelFile, ModelTable, Name, PerHour, RatedTable
+from limphome.analysis.model_file import Count, Hours, ModelFile, ModelTable, Name, PerHour, RatedTable
 from limphome.errors import InputError, unknown
 from limphome.files.tomlfile import TomlFile
 from limphome.files.units import Share
@@ -63,7 +63,7 @@ class ChainFile:
 def load_chain(path: str | PathLike[str], *, measured: "Sequence[Measured] | None" = None) -> ChainFile:
     """`measured` goes to the FMEDA that the file names."""
     toml = TomlFile.read(Path(path))
-    head = toml.validate(_ChainTable, version=VERSION)
+    head = _ChainTable.of(toml)
     file = ModelFile(toml, head, measured)
     file.one_of(head, ("transition", "spares"))
     key = "spares" if head.spares else "transition"

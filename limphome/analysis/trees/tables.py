@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool
 
-from limphome.analysis.model_file import VERSION, Count, Hours, ModelFile, ModelTable, Name, PerHour, RatedTable
+from limphome.analysis.model_file import Count, Hours, Measurements, ModelFile, ModelTable, Name, PerHour, RatedTable
 from limphome.analysis.trees.blocks import k_out_of_n, parallel, series
 from limphome.analysis.trees.common_cause import CommonCause
 from limphome.analysis.trees.event_tree import Barrier, EventTree
@@ -14,9 +14,6 @@ from limphome.analysis.trees.expressions import failure_probability
 from limphome.analysis.trees.tree import ElementError, FaultTree, Gate, Kind
 from limphome.files.tomlfile import Table, TomlFile
 from limphome.files.units import Share
-
-if TYPE_CHECKING:
-    from limphome.analysis.fmeda import Measured
 
 
 def _keyword(value: object) -> object:
@@ -99,10 +96,8 @@ class _EventTreeFile(ModelTable):
     barrier: list[_BarrierTable]
 
 
-def read_tree(
-    toml: TomlFile, top: str | None, time_h: float | None, measured: "Sequence[Measured] | None"
-) -> FaultTree:
-    head = toml.validate(_TreeFile, version=VERSION)
+def read_tree(toml: TomlFile, top: str | None, time_h: float | None, measured: Measurements) -> FaultTree:
+    head = _TreeFile.of(toml)
     file = ModelFile(toml, head, measured, time_h)
     events: dict[str, float | bool] = {}
     for index, event in enumerate(head.event):
@@ -112,10 +107,8 @@ def read_tree(
     return _built(file, head, gates, events, top, gate=head.gate, event=head.event)
 
 
-def read_diagram(
-    toml: TomlFile, top: str | None, time_h: float | None, measured: "Sequence[Measured] | None"
-) -> FaultTree:
-    head = toml.validate(_DiagramFile, version=VERSION)
+def read_diagram(toml: TomlFile, top: str | None, time_h: float | None, measured: Measurements) -> FaultTree:
+    head = _DiagramFile.of(toml)
     file = ModelFile(toml, head, measured, time_h)
     events: dict[str, float | bool] = {}
     for index, block in enumerate(head.block):
@@ -133,10 +126,10 @@ def read_diagram(
 
 
 def read_event_tree(
-    toml: TomlFile, time_h: float | None, measured: "Sequence[Measured] | None", load_tree: Callable[..., FaultTree]
+    toml: TomlFile, time_h: float | None, measured: Measurements, load_tree: Callable[..., FaultTree]
 ) -> EventTree:
     """`load_tree` opens the fault tree that the file names, which may be in any format."""
-    head = toml.validate(_EventTreeFile, version=VERSION)
+    head = _EventTreeFile.of(toml)
     file = ModelFile(toml, head, measured, time_h)
     file.one_of(head.initiator, ("probability", "frequency"), "initiator")
     barriers = {}

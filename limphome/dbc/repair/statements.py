@@ -8,7 +8,6 @@ from pathlib import Path
 from limphome.dbc.located import Remarks
 from limphome.errors import InputError
 
-MAX_LINES = 1_000_000
 MAX_STATEMENTS = 500_000
 MAX_TEXTS = 1_000_000
 
@@ -57,8 +56,6 @@ class Statement:
 
 def split_statements(text: str, path: Path) -> Iterator[Statement]:
     """Every statement with a body. A keyword alone, as in the list under NS_, is none."""
-    if text.count("\n") > MAX_LINES:
-        raise InputError(f"has more than the limit of {MAX_LINES:,} lines", path)
     if text.count('"') > 2 * MAX_TEXTS:
         raise InputError(f"has more than the limit of {MAX_TEXTS:,} texts in quotes", path)
     line, counted_to = 1, 0

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 from limphome.dbc.located import Remarks, checked_length, cycle_us, finite, has_value, msb_start, to_number, unquoted
 from limphome.dbc.model import Signal
-from limphome.dbc.repair.statements import MAX_LINES
 from limphome.errors import InputError
 
 SECTIONS = ("SEND", "RECEIVE", "SENDRECEIVE")
@@ -69,8 +68,6 @@ class _Line:
 
 
 def read_symbols(text: str, remarks: Remarks) -> list[Symbol]:
-    if text.count("\n") > MAX_LINES:
-        raise InputError(f"has more than the limit of {MAX_LINES:,} lines", remarks.path)
     return _SymReader(remarks).read(list(_lines(text)))
 
 

@@ -2,7 +2,7 @@
 
 from limphome.campaign import Outcome
 from limphome.validation.known import KnownSystem, Mode, Table
-from limphome.validation.systems.tables import A_HIGH, DEMAND, IDLE, STEADY, SWITCH_OFF, agree, fault, limit
+from limphome.validation.systems.tables import DEMAND, IDLE, SWITCH_OFF, agree, fault, limit, pump
 
 _EARLY_DEMAND: Table = {
     "name": "early_demand",
@@ -39,40 +39,34 @@ SYSTEMS = (
             Mode("reads_full", fault("stuck", "a"), dangerous=0),
         ],
     ),
-    KnownSystem(
+    pump(
         "drift_caught",
         "A drift that is caught after its scenario has ended earns its credit",
         "A drift of 10 to 20 in each second is an overdose from 10 on, at least 0.5 s after it began in a scenario of "
         "0.2 s. The comparison stops the pump for good at 5.",
-        "pump.py",
-        [STEADY],
-        [agree(5)],
         [Mode("drift", fault("drift", "a", [10, 20]), dangerous=1, dc=1)],
+        monitors=[agree(5)],
         runs=5,
     ),
-    KnownSystem(
+    pump(
         "drift_missed",
         "A drift that nothing stops is dangerous, however slow it is",
         "The range check fails 30 above the overdose, which a drift of at most 20 in each second reaches 1.5 s too "
         "late. The slow drift needs over a quarter of an hour to do harm, but does the same.",
-        "pump.py",
-        [STEADY],
-        [A_HIGH],
         [
             Mode("fast", fault("drift", "a", [10, 20]), dangerous=1),
             Mode("slow", fault("drift", "a", [0.001, 0.01]), dangerous=1),
         ],
         runs=8,
     ),
-    KnownSystem(
+    pump(
         "drift_race",
         "A drift races the monitor to the declared safe state",
         "A drift of r in each second is an overdose at 10 and is caught at 11, after its scenario has ended. So the "
         "hazard lasts 1/r. That is 6 samples or more for r = 14 or 16, and at most 5 for r = 21, 25 or 30.",
-        "pump.py:safe_when_stopped",
-        [STEADY],
-        [agree(11)],
         [Mode("drift", fault("drift", "a", {"choice": [14, 16, 21, 25, 30]}), dangerous=1, dc=3 / 5)],
+        variant="safe_when_stopped",
+        monitors=[agree(11)],
         runs=100,
     ),
     KnownSystem(
@@ -96,24 +90,19 @@ SYSTEMS = (
         [Mode("fan_worn", fault("gain", "plant.cooling_w_k", [0.35, 0.55]), dangerous=1, dc=1)],
         runs=10,
     ),
-    KnownSystem(
+    pump(
         "odometer",
         "A counter that runs for ever does not make a fault dangerous",
         "An offset from 1 to 9 is no overdose. The sum of all that was pumped leaves that of the golden run and never "
         "settles, but nothing reads it.",
-        "pump.py:counting",
-        [STEADY],
-        [A_HIGH],
         [Mode("small", fault("offset", "a", [1, 9]), dangerous=0)],
+        variant="counting",
     ),
-    KnownSystem(
+    pump(
         "chatter",
         "A hazard that comes and goes is added up",
         "The goal tolerates 50 ms within any 200 ms. An unseen offset of 30 to 40 ms stays below that if it comes "
         "once. If it comes every 50 ms, it adds up to at least 120 ms.",
-        "pump.py:windowed",
-        [STEADY],
-        [A_HIGH],
         [
             Mode("once", fault("offset", "a", [15, 35], duration=["30 ms", "40 ms"]), dangerous=0),
             Mode(
@@ -123,29 +112,27 @@ SYSTEMS = (
                 outcome=(Outcome.MISSED, 1),
             ),
         ],
+        variant="windowed",
     ),
-    KnownSystem(
+    pump(
         "unlatched",
         "A switch-off that does not last earns nothing",
         "A flow of 64 to 96 is stopped after 30 ms by a monitor without a latch. It then passes, and the pump starts "
         "again: 150 ms of overdose in each 200 ms, where 50 ms are tolerated. Above 100, a latched monitor stops it.",
-        "pump.py:windowed",
-        [STEADY],
-        [_RETRYING, limit("flow_far_too_high", "flow", max=100, **SWITCH_OFF)],
         [
             Mode("restarts", fault("gain", "pump", [1.6, 2.4]), dangerous=1, outcome=(Outcome.LATE, 1)),
             Mode("stays_off", fault("gain", "pump", [2.6, 3.5]), dangerous=1, dc=1),
         ],
+        variant="windowed",
+        monitors=[_RETRYING, limit("flow_far_too_high", "flow", max=100, **SWITCH_OFF)],
     ),
-    KnownSystem(
+    pump(
         "undecided",
         "A run that never comes to rest is undecided, and earns nothing",
         "A monitor without a latch stops an overdose after 30 ms, and lets it begin again 10 ms later, for ever. This "
         "goal does not add up its hazard, so it is never violated, but no safe state holds either.",
-        "pump.py",
-        [STEADY],
-        [_RETRYING],
         [Mode("restarts", fault("gain", "pump", [1.6, 2.4]), dangerous=1, outcome=(Outcome.UNDECIDED, 1))],
+        monitors=[_RETRYING],
         runs=5,
     ),
 )

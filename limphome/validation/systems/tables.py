@@ -1,6 +1,9 @@
 """The tables that several systems' campaign and monitor files share."""
 
-from limphome.validation.known import Mode, Table
+from collections.abc import Sequence
+from typing import Any
+
+from limphome.validation.known import KnownSystem, Mode, Table
 
 # The onsets span whole periods, so a fault begins anywhere between two samples with the same chance.
 STEADY: Table = {"name": "steady", "duration": "200 ms", "onset": ["10 ms", "60 ms"]}
@@ -30,6 +33,13 @@ def agree(tolerance: float, **keys: object) -> Table:
 
 
 A_HIGH = limit("a_high", "a", max=80, **SWITCH_OFF)
+
+
+def pump(name: str, shows: str, derivation: str, modes: Sequence[Mode], variant: str = "", **more: Any) -> KnownSystem:
+    """A system on a `variant` of the pump. Its scenario is `STEADY` and its monitor `A_HIGH`, unless given."""
+    model = f"pump.py:{variant}" if variant else "pump.py"
+    usual: dict[str, Any] = {"scenarios": [STEADY], "monitors": [A_HIGH]}
+    return KnownSystem(name, shows, derivation, model, modes=modes, **(usual | more))
 
 
 def caught(rate_fit: float) -> Mode:

@@ -2,7 +2,17 @@
 
 from limphome.validation.checks import Check
 from limphome.validation.known import KnownSystem, Mode, sheet_of
-from limphome.validation.systems.tables import A_HIGH, DEMAND, IDLE, STEADY, SWITCH_OFF, blind, caught, fault, limit
+from limphome.validation.systems.tables import (
+    A_HIGH,
+    DEMAND,
+    IDLE,
+    SWITCH_OFF,
+    blind,
+    caught,
+    fault,
+    limit,
+    pump,
+)
 
 _SPARE_SHORTED = Mode("spare_shorted", fault("short_to_supply", "b"), dangerous=0, rate_fit=800)
 _SFF_MODES = (caught(100), blind(100), _SPARE_SHORTED)
@@ -27,51 +37,43 @@ def _spfm(goal: str, expected: float) -> Check:
 
 
 SYSTEMS = (
-    KnownSystem(
+    pump(
         "sff_log_only",
         "A harmless fault that only logs a DTC is no safe failure",
         "100 FIT are detected and 100 FIT missed. Another 800 FIT, on a sensor that nothing uses, raise a DTC with no "
         "reaction. They have no effect, so the SFF is 100/200.",
-        "pump.py",
-        [STEADY],
-        [A_HIGH, limit("b_high", "b", max=80)],
         _SFF_MODES,
+        monitors=[A_HIGH, limit("b_high", "b", max=80)],
         sheet=sheet_of(_SFF_MODES),
         more_checks=_sff(100 / 200, safe_fit=0),
     ),
-    KnownSystem(
+    pump(
         "sff_safe_state",
         "A harmless fault that brings the safe state is a safe failure",
         "100 FIT are detected and 100 FIT missed. Another 800 FIT, on a sensor that nothing uses, stop the pump for "
         "good. They are safe, so the SFF is 900/1,000.",
-        "pump.py:safe_when_stopped",
-        [STEADY],
-        [A_HIGH, limit("b_high", "b", max=80, **SWITCH_OFF)],
         _SFF_MODES,
+        variant="safe_when_stopped",
+        monitors=[A_HIGH, limit("b_high", "b", max=80, **SWITCH_OFF)],
         sheet=sheet_of(_SFF_MODES),
         more_checks=_sff(900 / 1000, safe_fit=800),
     ),
-    KnownSystem(
+    pump(
         "latent_cap",
         "Runs cannot raise the sheet's latent coverage",
         "Every fault is detected, but the sheet says that the driver is told of only 60 %. No run can show otherwise, "
         "so 40 of 100 FIT are latent.",
-        "pump.py",
-        [STEADY],
-        [A_HIGH],
         [caught(100)],
         sheet=sheet_of([caught(100)], latent_coverage="60"),
         more_checks=[Check("LFM", "%", 60 / 100, lambda evidence: evidence.fmeda.seen.lfm)],
     ),
-    KnownSystem(
+    pump(
         "two_goals",
         "Each goal has its own verdict, and the system's is the worst",
         "All 9,900 FIT that threaten an overdose are detected. None of the 100 FIT that put out the warning lamp is. "
         "Pooled, they would give an SPFM of 99 %.",
-        "pump.py:two_goals",
-        [STEADY],
-        [A_HIGH],
         _GOAL_MODES,
+        variant="two_goals",
         sheet=sheet_of(_GOAL_MODES),
         more_checks=[
             _spfm("no overdose", 1),
@@ -79,14 +81,11 @@ SYSTEMS = (
             Check("SPFM of the system", "%", 0, lambda evidence: evidence.fmeda.seen.spfm),
         ],
     ),
-    KnownSystem(
+    pump(
         "fault_tolerance",
         "One fault that violates a goal contradicts a fault tolerance of 1",
         "950 FIT are detected and 50 FIT missed. For type B, an SFF of 95 % allows SIL 3 with the sheet's fault "
         "tolerance of 1, and SIL 2 with the 0 that the runs show.",
-        "pump.py",
-        [STEADY],
-        [A_HIGH],
         [caught(950), blind(50)],
         sheet=sheet_of([caught(950), blind(50)], "Element type,B", "Fault tolerance,1"),
         more_checks=[Check("SIL", "", 2, lambda evidence: evidence.fmeda.seen.sil)],

@@ -50,12 +50,10 @@ class SocketCanDriver(LinuxErrorFrames):
             self._warn_of_unapplied_rate("`ip link set`")
         for what, wanted, actual in (("bitrate", self.rates.nominal, nominal), ("dbitrate", self.rates.data, data)):
             if wanted and nominal and abs((actual or 0) - wanted) > 1:
-                raise InputError(
-                    f"the link has {f'the {what} {actual}' if actual else f'no {what}'}, which limphome cannot change; "
-                    f"take it down and run: ip link set {self.address.channel} up type can {what} {wanted}"
-                    + " fd on"
-                    * (what == "dbitrate")
-                )
+                has = f"the {what} {actual}" if actual else f"no {what}"
+                fd_on = " fd on" if what == "dbitrate" else ""
+                command = f"ip link set {self.address.channel} up type can {what} {wanted}{fd_on}"
+                raise InputError(f"the link has {has}, which limphome cannot change; take it down and run: {command}")
         return {"fd": options.get("fd", True)}  # otherwise the socket hides CAN FD frames
 
     def _link_bitrate(self, key: str) -> int | None:
