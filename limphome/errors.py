@@ -8,7 +8,8 @@ LimphomeError
 import difflib
 import heapq
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from os import PathLike
 from types import ModuleType
@@ -35,6 +36,15 @@ class InputError(LimphomeError):
 
 class SetupError(LimphomeError):
     """The input is sound, but something that the job needs is missing or has failed."""
+
+
+@contextmanager
+def as_input_error(path: str | PathLike[str] | None = None, option: str | None = None) -> Iterator[None]:
+    """A ValueError in this block means bad input, in this file or this option."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{option}: {error}" if option else str(error), path) from error
 
 
 def unknown(what: str, name: str, valid: Iterable[str]) -> str:

@@ -26,6 +26,10 @@ _HOURS_PER_UNIT = {
 }
 
 
+def failure_probability(rate_per_h: float, time_h: float) -> float:
+    return -math.expm1(-rate_per_h * time_h)
+
+
 def fit_per_unit(unit: str) -> float:
     """How many FIT one of a unit such as "FIT", "1/h" or "per 1e6 h" is. Raises ValueError."""
     plain = re.sub(r"\s|^in |failures?|(?<=fit)s", "", unit.casefold()).replace("per", "/").replace("−", "-")

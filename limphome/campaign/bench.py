@@ -1,9 +1,9 @@
 """Experiments on a bench. A real ECU cannot switch its reactions off, so that run comes from the model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 from limphome.campaign.outcomes import Baseline, Outcome, Result, Visit, judge, unjudged
 from limphome.campaign.rules import Rules
@@ -13,10 +13,8 @@ from limphome.campaign.system import GoalInfo
 from limphome.campaign.watch import Watched, watched_by
 from limphome.campaign.worker import Modelled
 from limphome.experiment.target import ModelError, Observation, Quantity, WithPlant
-from limphome.hil.errors import LateRun, NotInjectable, too_many_invalid
+from limphome.hil.errors import NotInjectable, in_time
 
-_T = TypeVar("_T")
-TRIES = 3
 ASSUMPTION = (
     "The runs with reactions on were made on a bench. A real ECU cannot switch its reactions off, so whether a fault "
     "is dangerous comes from the simulated model, and so do the plots."
@@ -35,11 +33,10 @@ def golden_run_on(bench: Bench, modelled: Baseline, rules: Rules) -> Baseline:
     def run() -> Observation:
         bench.start(modelled.scenario, modelled.noise_seed)
         bench.advance(modelled.duration_us)
-        _await_dtcs(bench)
-        _decide_hazards(bench)
+        _finish(bench)
         return bench.observe()
 
-    seen, repeats = _in_time(run)
+    seen, repeats = in_time(run)
     violated_goal = seen.violations[0].goal if seen.violations else ""
     reports = tuple(rules.alarms(seen, modelled.scenario))
     return replace(modelled, reports=reports, violated_goal=violated_goal, repeats=repeats)
@@ -76,7 +73,7 @@ def _repeat(bench: Bench, modelled: Sequence[Visit], rules: Rules, *, while_alik
         elif not (left and model):
             visits.append(replace(visit, protected=None))
         else:
-            found, late_runs = _in_time(partial(_watch, bench, visit, rules))
+            found, late_runs = in_time(partial(_watch, bench, visit, rules))
             repeats += late_runs
             is_first = not visits
             same = found.violated_us.keys() == model.violated_us.keys() and bool(found.detections) == bool(
@@ -114,8 +111,7 @@ def _watch(bench: Bench, visit: Visit, rules: Rules) -> Watched:
         if not found.undecided.keys() - model.undecided.keys() or to_us >= limit_us:
             break
         from_us, to_us = to_us, window_end_us(to_us, 2 * (to_us - from_us), limit_us, plant.shortest_window_us)
-    _await_dtcs(bench)
-    _decide_hazards(bench)
+    _finish(bench)
     return _judged(bench, visit, rules, from_us, moving) if bench.observe().time_us > found.until_us else found
 
 
@@ -149,22 +145,9 @@ def _why_open(goal: GoalInfo, model: Watched, moving: set[Quantity]) -> str:
     return f"the bench differs from the model, and this still moves on it: {', '.join(names)}" if names else ""
 
 
-def _await_dtcs(bench: Bench) -> None:
+def _finish(bench: Bench) -> None:
+    """Wait until the DTCs are known, and follow a hazard that is under way."""
     if hasattr(bench, "await_dtcs"):
         bench.await_dtcs()
-
-
-def _decide_hazards(bench: Bench) -> None:
-    """Follow a hazard that is under way, if there is one."""
     if (decided_us := bench.observe().decided_us) is not None:
         bench.advance(decided_us)
-
-
-def _in_time(run: Callable[[], _T]) -> tuple[_T, int]:
-    """What a run in which the bench kept time showed, and how many late ones went before it."""
-    for repeats in range(TRIES):
-        try:
-            return run(), repeats
-        except LateRun as error:
-            last = error
-    raise too_many_invalid(TRIES, last)

@@ -13,7 +13,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 from limphome.errors import LimphomeError
 from limphome.experiment.target import ModelError, Observation, Quantity, Standing, Trace, Variable
@@ -104,8 +104,7 @@ class IsolatedRun:
         return self._seen
 
     def standing(self) -> Standing:
-        standing: Standing = self._call("standing")
-        return standing
+        return cast(Standing, self._call("standing"))
 
     def quantities(self) -> dict[Quantity, float]:
         return dict(self._call("quantities"))
@@ -123,8 +122,7 @@ class IsolatedRun:
         return bool(self._call("depends_on", names, goals, until_us))
 
     def trace(self) -> Trace:
-        trace: Trace = self._call("trace")
-        return trace
+        return cast(Trace, self._call("trace"))
 
     def silence(self) -> None:
         self._call("silence")

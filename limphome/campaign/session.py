@@ -35,7 +35,7 @@ from limphome.campaign.worker import (
     hashed_files,
 )
 from limphome.errors import InputError, SetupError
-from limphome.experiment.campaign_file import load_campaign
+from limphome.experiment.campaign_file import CampaignFile, load_campaign
 from limphome.experiment.tables import MAX_RUNS
 
 if TYPE_CHECKING:
@@ -306,6 +306,14 @@ def _batches(jobs: Sequence[RunExperiment], workers: int) -> list[Sequence[Job]]
     return [ordered[start : start + size] for start in range(0, len(ordered), size)]
 
 
+def model_session(
+    file: CampaignFile, runs: int | None, seed: int | None, without: Iterable[str], method: Method
+) -> Session:
+    """With None, the runs and the seed are the file's."""
+    runs, seed = file.table.runs if runs is None else runs, file.table.seed if seed is None else seed
+    return Session(ModelSource(file.path, tuple(without)), runs, seed, method)
+
+
 def run_campaign(
     campaign: str | PathLike[str],
     folder: str | PathLike[str],
@@ -323,8 +331,6 @@ def run_campaign(
 
     It writes the results file, and no report. Raises InputError or SetupError.
     """
-    table = load_campaign(campaign).table
-    source = ModelSource(Path(campaign), tuple(without))
-    runs, seed = table.runs if runs is None else runs, table.seed if seed is None else seed
-    with Session(source, runs, seed, Method(jobs, plain, cluster, timeout_s)) as session:
+    method = Method(jobs, plain, cluster, timeout_s)
+    with model_session(load_campaign(campaign), runs, seed, without, method) as session:
         return session.measure(Path(folder), bench=bench)

@@ -1,7 +1,6 @@
 """The command line: a thin module per command, each with a `command` that imports its heavy parts when it runs."""
 
 import errno
-import importlib
 import os
 import sys
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import click
 
 from limphome import __version__
-from limphome.cli._common import note
+from limphome.cli._common import LazyGroup, note
 from limphome.errors import LimphomeError
 
 _COMMANDS = (
@@ -31,21 +30,13 @@ _COMMANDS = (
     "analyze",
     "schema",
 )
+_HELP = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
 _EXIT_BAD_INPUT = 2
 _EXIT_INTERRUPTED = 130
 _EXIT_BROKEN_PIPE = 141
 
 
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS:
-            return None
-        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
-        return command
-
+class _Commands(LazyGroup):
     def invoke(self, ctx: click.Context) -> Any:
         # Python and click would end each of these with status 1, which here means "faults found".
         try:
@@ -84,7 +75,7 @@ def _describe(error: Exception) -> str:
     return f"internal error, please report it: {error!r} (LIMPHOME_TRACEBACK=1 shows where)"
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.group(cls=_Commands, package=__name__, names=_COMMANDS, context_settings=_HELP)
 @click.version_option(__version__, prog_name="limphome")
 def cli() -> None:
     """Write safety monitors once, run them anywhere, and measure what they catch.

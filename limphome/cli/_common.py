@@ -1,24 +1,101 @@
 """Options and terminal output that the commands share."""
 
+import functools
+import importlib
+import inspect
 import json
+import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
+
+from limphome.errors import InputError
 
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.table import Table
 
-EXIT_FOUND = 1
+_EXIT_FOUND = 1
+
+Command = Callable[..., None]
+Option = Callable[[Command], Command]
 
 # The readers word their own errors, so click only converts.
 PATH = click.Path(path_type=Path)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object on standard output.")
 force_option = click.option("--force", is_flag=True, help="Replace output that exists already.")
+time_unit_option = click.option(
+    "--time-unit",
+    type=click.Choice(["s", "ms", "us", "ns"]),
+    help="The unit of the times, if the recording is a table whose header does not state it.",
+)
+
+
+def folder_option(default: str) -> Option:
+    told = "The output folder."
+    return click.option(
+        "-o", "--output", "folder", type=PATH, default=default, show_default=True, metavar="DIR", help=told
+    )
+
+
+def gathered(name: str, make: Callable[..., object], *options: Option) -> Option:
+    """Adds the options. The values that `make` takes go to it, and its result to the command's parameter `name`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**values: Any) -> None:
+            made = make(**{key: values.pop(key) for key in inspect.signature(make).parameters if key in values})
+            command(**{name: made}, **values)
+
+        return together(*options)(run)
+
+    return decorate
+
+
+def together(*options: Option) -> Option:
+    """Several options as one decorator."""
+    return lambda command: functools.reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
+class LazyGroup(click.Group):
+    """Each of its commands is the `command` of a module in `package`, which is imported only when it is needed."""
+
+    def __init__(self, *, package: str, names: Sequence[str], **settings: Any) -> None:
+        super().__init__(**settings)
+        self._package, self._names = package, names
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self._names)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        module = f"{self._package}.{cmd_name.replace('-', '_')}"
+        return importlib.import_module(module).command if cmd_name in self._names else None
+
+
+def require_distinct(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Not even --force lets an output take the place of an input."""
+    taken = set(map(_identity, inputs))
+    for path in outputs:
+        if _identity(path) in taken:
+            raise InputError("is an input or another output of this command; give another name", path)
+        taken.add(_identity(path))
+
+
+def _identity(path: Path) -> object:
+    """The same for all names of one file, also where the file system ignores letter case."""
+    if os.path.exists(path) and (status := path.stat()).st_ino:
+        return status.st_dev, status.st_ino
+    return os.path.normcase(os.path.realpath(path))
+
+
+def exit_if(found: object) -> None:
+    """End with status 1 if a fault was found or a target was missed."""
+    if found:
+        raise click.exceptions.Exit(_EXIT_FOUND)
 
 
 def visible(text: object) -> str:
@@ -30,9 +107,10 @@ def say(text: str) -> None:
     click.echo(visible(text))
 
 
-def note(text: str) -> None:
+def note(*lines: str) -> None:
     """Progress and warnings go to standard error."""
-    click.echo(visible(text), err=True)
+    for line in lines:
+        click.echo(visible(line), err=True)
 
 
 def print_json(result: object) -> None:

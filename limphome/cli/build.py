@@ -24,8 +24,7 @@ def command(monitors: Path, folder: Path, mpy: bool, main: Path | None, force: b
     from limphome.hil.board import write_bundle
 
     plan = _plan(monitors)
-    for warning in plan.warnings:
-        note(warning)
+    note(*plan.warnings)
     bundle = write_bundle(plan, folder, mpy=mpy, main=main, overwrite=force)
     size_bytes = sum((folder / name).stat().st_size for name in bundle.files)
     if as_json:

@@ -1,30 +1,19 @@
 """limphome campaign"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from limphome.cli._bus import bench_options
-from limphome.cli._campaigns import Choice, choice_options, jobs_option, plain_option, timeout_option
-from limphome.cli._common import PATH, json_option
-
-if TYPE_CHECKING:
-    from limphome.hil.bench.choice import BenchChoice
+from limphome.cli._campaigns import choice_options, jobs_option, plain_option, timeout_option
+from limphome.cli._common import PATH, folder_option, json_option
+from limphome.hil.bench.choice import BenchChoice
 
 
 @click.command("campaign", short_help="Measure diagnostic coverage by fault injection.")
 @click.argument("path", metavar="CAMPAIGN", type=PATH)
-@click.option(
-    "-o",
-    "--output",
-    "folder",
-    type=PATH,
-    default="results",
-    show_default=True,
-    metavar="DIR",
-    help="The output folder.",
-)
+@folder_option("results")
 @choice_options
 @jobs_option
 @plain_option
@@ -39,7 +28,7 @@ def command(
     plain: bool,
     cluster: str | None,
     timeout_s: float,
-    bench: "BenchChoice | None",
+    bench: BenchChoice | None,
     force: bool,
     as_json: bool,
     **choice: Any,
@@ -52,9 +41,9 @@ def command(
     The same command resumes a campaign that was stopped. The exit status is 1 if the file's coverage_target is
     missed, or the SIL or ASIL that a goal needs.
     """
+    from limphome.campaign.choice import Choice
     from limphome.campaign.session import Method
     from limphome.cli._measure import measure
 
-    measure(
-        Choice(**choice), folder, Method(jobs, plain, cluster, timeout_s), as_json=as_json, force=force, bench=bench
-    )
+    method = Method(jobs, plain, cluster, timeout_s)
+    measure(Choice(**choice), folder, method, as_json=as_json, force=force, bench=bench)

@@ -7,14 +7,19 @@ from typing import TYPE_CHECKING
 
 import click
 
-from limphome.cli._common import EXIT_FOUND, PATH, force_option, json_option, note, print_json
-from limphome.cli._findings import junit_cases, print_findings, require_messages, require_traffic
-from limphome.cli._recordings import database_warning, require_distinct, time_unit_option
+from limphome.cli._common import (
+    PATH,
+    exit_if,
+    force_option,
+    json_option,
+    note,
+    print_json,
+    require_distinct,
+    time_unit_option,
+)
 
 if TYPE_CHECKING:
-    from limphome.dbc import Recording
-    from limphome.replay.findings import Findings
-    from limphome.replay.player import Receiver, Replay
+    from limphome.replay.player import Receiver
     from limphome.spec import Plan
 
 
@@ -49,8 +54,12 @@ def command(
 
     LOG may be candump, ASC, BLF, TRC, MF4 or a table such as SavvyCAN's, gzipped or not.
     """
+    from limphome.cli._findings import print_findings
     from limphome.dbc import Recording
+    from limphome.replay.checking import recording_findings, require_messages, require_traffic
     from limphome.replay.player import Replay
+    from limphome.report.findings import junit_cases
+    from limphome.report.junit import write_junit
     from limphome.report.timeline_data import Activations
     from limphome.spec import load_plan
 
@@ -62,9 +71,8 @@ def command(
         replay = Replay(plan, engine, on_change=activations.note if html else None)
         replay.feed(recording)
         replay.finish()
-        findings, memory = _findings(replay, recording), engine.memory
-    for warning in findings.warnings:
-        note(warning)
+        findings, memory = recording_findings(replay, recording), engine.memory
+    note(*findings.warnings)
     require_traffic(replay, findings, log)
     # Before the timeline starts a second pass, which counts afresh.
     result = findings.to_json() | {
@@ -78,8 +86,6 @@ def command(
 
         write_timeline(html, recording, replay, findings, activations, overwrite=True)
     if junit:
-        from limphome.report.junit import write_junit
-
         properties = {"recording": log.name, "frames": findings.frames, "skipped_lines": findings.skipped}
         write_junit(junit, monitors.stem, junit_cases(plan, findings), properties, overwrite=force)
     if memory_file:
@@ -91,8 +97,7 @@ def command(
         print_json(result)
     else:
         print_findings(plan, findings)
-    if findings.dtcs or (strict and not findings.fully_checked):
-        raise click.exceptions.Exit(EXIT_FOUND)
+    exit_if(findings.dtcs or (strict and not findings.fully_checked))
 
 
 def _check_outputs(html: Path | None, others: list[Path | None], inputs: list[Path], *, force: bool) -> None:
@@ -118,18 +123,3 @@ def _engine(plan: "Plan", port: str | None, baudrate: int) -> Iterator["Receiver
 
     with BoardEngine(plan, port, baudrate=baudrate, batched=True) as engine:
         yield engine
-
-
-def _findings(replay: "Replay", recording: "Recording") -> "Findings":
-    """With the recording's warnings and the databases' among their own."""
-    for frame_id in recording.stray_ids:
-        replay.router.note_stray(frame_id)
-    findings, plan = replay.findings(recording.skipped), replay.plan
-    name = recording.path.name
-    warnings = [f"{name}: {warning}" for warning in recording.warnings]
-    for bus in plan.buses:
-        if findings.monitored_frames and bus.channel not in (None, *replay.router.channels):
-            warnings.append(f'{name}: no frame is on the channel "{bus.channel}"')
-        if bus.database and bus.database.warnings:
-            warnings.append(database_warning(bus.database))
-    return findings.with_warnings(warnings, (f"{name}: {guess}" for guess in recording.guesses))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from limphome.cli._common import EXIT_FOUND, PATH, force_option, json_option, note, print_json, print_table, say
+from limphome.cli._common import PATH, exit_if, force_option, json_option, note, print_json, print_table, say
 
 
 @click.command("compare", short_help="Show what changed between two campaigns.")
@@ -30,15 +30,12 @@ def command(before: Path, after: Path, output: Path | None, force: bool, as_json
         compare.write_comparison(output, comparison, f"from {before} to {after}")
     if as_json:
         print_json(comparison.to_json())
-        for warning in comparison.warnings:
-            note(warning)
+        note(*comparison.warnings)
     else:
         print_table(("", "Before", "After"), compare.figures(comparison), right=("Before", "After"))
         say("\n".join(["", *compare.lines(comparison)]))
         if comparison.modes:
             say("")
             print_table(compare.HEADERS, compare.rows(comparison), right=compare.HEADERS[2:])
-    for reason in comparison.regressions:
-        note(f"Regression: {reason}")
-    if comparison.regressed:
-        raise click.exceptions.Exit(EXIT_FOUND)
+    note(*(f"Regression: {reason}" for reason in comparison.regressions))
+    exit_if(comparison.regressed)

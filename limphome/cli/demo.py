@@ -4,15 +4,13 @@ from pathlib import Path
 
 import click
 
-from limphome.cli._campaigns import Choice, jobs_option, plain_option, runs_option, seed_option
-from limphome.cli._common import PATH, force_option, json_option, note
-from limphome.cli.init import DEFAULT_EXAMPLE, example_files
+from limphome.cli._campaigns import jobs_option, plain_option, runs_option, seed_option
+from limphome.cli._common import folder_option, force_option, json_option, note
+from limphome.examples.copying import DEFAULT_EXAMPLE, complete_example
 
 
 @click.command("demo", short_help="Measure the throttle example, and write its report.")
-@click.option(
-    "-o", "--output", "folder", type=PATH, default="demo", show_default=True, metavar="DIR", help="The output folder."
-)
+@folder_option("demo")
 @runs_option
 @seed_option
 @jobs_option
@@ -26,20 +24,18 @@ def command(
 
     The example is copied to DIR/throttle, so that the report's commands can repeat its runs.
     """
+    from limphome.campaign.choice import Choice
     from limphome.campaign.session import Method
     from limphome.campaign.store import FILE_NAME, locked
-    from limphome.cli._measure import check_folder, measure
-    from limphome.files.output import refuse_existing, write_file
+    from limphome.cli._measure import measure
+    from limphome.files.output import refuse_existing
+    from limphome.report.folder import check_folder
 
+    campaign = folder / DEFAULT_EXAMPLE / "campaign.toml"
     check_folder(folder, force)
     # The demo replaces its own results unasked, but not those of another campaign.
-    refuse_existing(folder / FILE_NAME, overwrite=force or (folder / DEFAULT_EXAMPLE / "campaign.toml").is_file())
+    refuse_existing(folder / FILE_NAME, overwrite=force or campaign.is_file())
     with locked(folder):
-        for name, content in example_files(DEFAULT_EXAMPLE).items():
-            path = folder / DEFAULT_EXAMPLE / name
-            if force or not path.is_file():
-                write_file(path, content, overwrite=force)
-            elif path.read_bytes() != content:
-                note(f"{path} differs from the example's, and is used as it is; --force puts the example's back.")
-    choice = Choice(folder / DEFAULT_EXAMPLE / "campaign.toml", runs, seed)
-    measure(choice, folder, Method(jobs, plain), as_json=as_json, force=force, restart=True)
+        for path in complete_example(DEFAULT_EXAMPLE, campaign.parent, overwrite=force):
+            note(f"{path} differs from the example's, and is used as it is; --force puts the example's back.")
+    measure(Choice(campaign, runs, seed), folder, Method(jobs, plain), as_json=as_json, force=force, restart=True)

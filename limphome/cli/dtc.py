@@ -1,22 +1,33 @@
 """limphome dtc: list, show and clear DTCs."""
 
-import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
-from limphome.cli._bus import SECONDS, bus_address, bus_options, diagnostic_id_options, diagnostic_ids
-from limphome.cli._common import EXIT_FOUND, PATH, json_option, note, print_json, print_table, say
-from limphome.cli._recordings import time_unit_option
-from limphome.cli._uds import session_option
-from limphome.errors import InputError
+from limphome.cli._bus import bus_options, seconds
+from limphome.cli._common import (
+    PATH,
+    exit_if,
+    gathered,
+    json_option,
+    note,
+    print_json,
+    print_table,
+    say,
+    time_unit_option,
+)
+from limphome.errors import InputError, as_input_error
+from limphome.hil.bus.address import BusAddress
 
 if TYPE_CHECKING:
-    from limphome.hil.diag.records import DtcRecord, DtcSource
+    from limphome.hil.diag.records import DtcRecord, EcuDtcs, FileDtcs
+
+_LAST_SESSION = 0x7E
+_TOOL_ADDRESS = "0xF9"  # off-board diagnostic service tool number 1
 
 
 @dataclass(frozen=True)
@@ -24,20 +35,28 @@ class _Where:
     interface: str | None
     channel: str | None
     bitrate: int | None
-    bus_options: tuple[str, ...]
+    settings: tuple[str, ...]
     request_id: str | None
     response_id: str | None
     session: int | None
     timeout: float
     monitors: Path | None
 
+    @property
+    def is_bus(self) -> bool:
+        return self.interface is not None or self.channel is not None
+
+    @property
+    def address(self) -> BusAddress:
+        return BusAddress.parse(self.interface or "", self.channel or "", self.bitrate, self.settings)
+
     @contextmanager
-    def open(self, file: Path | None) -> Iterator["DtcSource"]:
+    def open(self, file: Path | None) -> Iterator["FileDtcs | EcuDtcs"]:
         from limphome.hil.diag.records import EcuDtcs, FileDtcs
         from limphome.hil.diag.saved import Legend, SavedMemory
         from limphome.spec import load_plan
 
-        if (file is None) == (self.interface is None and self.channel is None):
+        if (file is None) != self.is_bus:
             raise InputError("name either a saved fault memory, or an ECU's bus with -i and -c")
         legend = Legend.of(load_plan(self.monitors)) if self.monitors else None
         if file is not None:
@@ -48,25 +67,37 @@ class _Where:
         from limphome.dbc import format_id
         from limphome.hil.bus.link import BusLink
         from limphome.hil.diag.tester import Tester
+        from limphome.hil.diag.transport import parse_ids
 
-        address = bus_address(self.interface, self.channel, self.bitrate, self.bus_options)
-        request_id, response_id = diagnostic_ids(self.request_id, self.response_id)
+        address = self.address
+        with as_input_error():
+            request_id, response_id = parse_ids(self.request_id, self.response_id)
         with BusLink(address, f"diagnostic requests on {format_id(request_id)}", note) as link:
             yield EcuDtcs(Tester(link, request_id, response_id, self.timeout, session=self.session), legend)
 
 
-def _where_options(function: Callable[..., None]) -> Callable[..., None]:
-    @bus_options(required=False)
-    @diagnostic_id_options
-    @session_option
-    @click.option("--timeout", type=SECONDS, default=2, show_default=True, help="How long the ECU may take to answer.")
-    @click.option("--monitors", type=PATH, metavar="FILE", help="The monitor file, for the names of DTCs and signals.")
-    @json_option
-    @functools.wraps(function)
-    def gathered(**options: Any) -> None:
-        function(_Where(**{name: options.pop(name) for name in _Where.__dataclass_fields__}), **options)
+def _session(written: str) -> int:
+    text = written.strip().lower()
+    try:
+        session = int(text, 16 if text.startswith("0x") else 10)
+    except ValueError:
+        session = 0
+    if not 1 <= session <= _LAST_SESSION:
+        raise click.BadParameter(f'"{written}" is no UDS session; give one from 1 to 0x{_LAST_SESSION:X}, like 3')
+    return session
 
-    return gathered
+
+_where_options = gathered(
+    "where",
+    _Where,
+    bus_options(required=False),
+    click.option("--request-id", metavar="HEX", help="The id of UDS requests.  [default: 7E0]"),
+    click.option("--response-id", metavar="HEX", help="The id of the responses.  [default: the usual pair]"),
+    click.option("--session", type=_session, metavar="NUMBER", help="Enter this UDS session first, such as 3 or 0x60."),
+    click.option("--timeout", type=seconds, default=2, show_default=True, help="How long the ECU may take to answer."),
+    click.option("--monitors", type=PATH, metavar="FILE", help="The monitor file, for the names of DTCs and signals."),
+    json_option,
+)
 
 
 @click.group()
@@ -100,44 +131,30 @@ def list_dtcs(
 
     FILE is a saved fault memory, or a recording of a J1939 bus in any format.
     """
-    if (file is None) == (where.interface is None and where.channel is None):
+    from limphome.hil.diag.saved import is_recording
+
+    if (file is None) != where.is_bus:
         raise InputError("name either a saved fault memory or a J1939 recording, or an ECU's bus with -i and -c")
     for_live_j1939 = {"--passive": passive, "--tool-address": tool_address}
-    if not j1939 and not (file and (nodes or _is_recording(file))):
+    if not j1939 and not (file and (nodes or is_recording(file))):
         _refuse({"--node": nodes, **for_live_j1939}, "needs --j1939, with -i and -c")
         _list_memory(where, file, everything, as_json)
         return
 
-    from limphome.cli import _j1939
+    from limphome.cli._j1939 import address_of, print_listing
+    from limphome.hil.diag.j1939_faults import list_bus, list_recording
 
     for_uds = {"--request-id": where.request_id, "--response-id": where.response_id, "--monitors": where.monitors}
     _refuse({**for_uds, "--session": where.session, "--all": everything}, "does not apply to J1939")
-    addresses = {_j1939.address_of("--node", node) for node in nodes}
+    addresses = {address_of("--node", node) for node in nodes}
     if file is None:
-        address = bus_address(where.interface, where.channel, where.bitrate, where.bus_options)
-        _j1939.list_bus(address, addresses, tool_address, where.timeout, passive=passive, as_json=as_json)
+        bus, own = where.address, address_of("--tool-address", tool_address or _TOOL_ADDRESS)
+        if own in addresses and not passive:
+            raise InputError(f"--node 0x{own:02X} is this tool's own address; choose another with --tool-address")
+        print_listing(list_bus(bus, addresses, None if passive else own, where.timeout, note), as_json)
     else:
         _refuse(for_live_j1939, "does not apply to a recording")
-        _j1939.list_recording(file, time_unit, addresses, as_json=as_json)
-
-
-def _is_recording(file: Path) -> bool:
-    """By its content. A pipe can be read only once, so it is taken for a saved fault memory."""
-    from limphome.files.text import read_bytes
-    from limphome.hil.diag.saved import MAX_MEMORY_BYTES
-    from limphome.monitor.store import MAGIC, read_saved
-
-    if not file.is_file():
-        return False
-    if file.stat().st_size > MAX_MEMORY_BYTES:
-        return True
-    data = read_bytes(file, limit_bytes=MAX_MEMORY_BYTES)
-    try:
-        read_saved(data)
-    except ValueError:
-        # A damaged or blank memory gets the error of a memory.
-        return bool(content := data.lstrip(b"\x00\xff")) and not content.startswith(MAGIC)
-    return False
+        print_listing(list_recording(file, time_unit, addresses), as_json)
 
 
 def _refuse(options: Mapping[str, object], why: str) -> None:
@@ -147,25 +164,18 @@ def _refuse(options: Mapping[str, object], why: str) -> None:
 
 
 def _list_memory(where: _Where, file: Path | None, everything: bool, as_json: bool) -> None:
-    from limphome.hil.diag.records import STORED, status_words
-    from limphome.monitor.memory import UNTESTED_SINCE_CLEAR
-
     with where.open(file) as source:
         records = source.listed(everything=everything)
-        untested = None
-        if file is not None:
-            untested = sum(bool(each.status & UNTESTED_SINCE_CLEAR) for each in source.listed(everything=True))
     if source.overflowed:
         note("The memory overflowed: some DTCs have no snapshot.")
     if as_json:
         print_json({"dtcs": [record.to_json() for record in records]})
     elif records:
-        rows = [(r.code, _name(r), f"0x{r.status:02X}", ", ".join(status_words(r.status))) for r in records]
+        rows = [(r.code, _name(r), f"0x{r.status:02X}", ", ".join(r.status_words)) for r in records]
         print_table(("DTC", "Monitor", "Status", "Meaning"), rows)
     else:
-        say("No DTC is stored." + (f" Not tested since the last clear: {untested:,}." if untested else ""))
-    if any(record.status & STORED for record in records):
-        raise click.exceptions.Exit(EXIT_FOUND)
+        say("No DTC is stored." + f" Not tested since the last clear: {source.untested:,}." * bool(source.untested))
+    exit_if(any(record.has_failed for record in records))
 
 
 @command.command()
@@ -173,8 +183,6 @@ def _list_memory(where: _Where, file: Path | None, everything: bool, as_json: bo
 @_where_options
 def show(where: _Where, names: tuple[str, ...], as_json: bool) -> None:
     """Show one DTC, such as P2138-00, with its snapshot. Exit status 1 if it has failed."""
-    from limphome.hil.diag.records import STORED, status_words
-
     file, number = _file_and_code(where, names)
     if number is None:
         raise InputError("name the DTC to show, like P2138-00")
@@ -190,7 +198,7 @@ def show(where: _Where, names: tuple[str, ...], as_json: bool) -> None:
         raw = [("Snapshot", record.raw_snapshot), ("Extended data", record.raw_extended_data)]
         rows = [
             ("Monitor", _name(record)),
-            ("Status", f"0x{record.status:02X}: {', '.join(status_words(record.status))}"),
+            ("Status", f"0x{record.status:02X}: {', '.join(record.status_words)}"),
             ("Reason", record.reason),
             ("First failed", None if record.first_failed_s is None else f"{record.first_failed_s:.3f} s"),
             ("Occurrences", record.occurrences),
@@ -198,8 +206,7 @@ def show(where: _Where, names: tuple[str, ...], as_json: bool) -> None:
             *(values if record.first_failed_s is not None else values + raw),
         ]
         print_table(("DTC", record.code), [row for row in rows if row[1] not in (None, "")])
-    if record.status & STORED:
-        raise click.exceptions.Exit(EXIT_FOUND)
+    exit_if(record.has_failed)
 
 
 @command.command()
@@ -222,13 +229,11 @@ def _file_and_code(where: _Where, names: tuple[str, ...]) -> tuple[Path | None, 
     from limphome.spec.codes import parse_code
 
     rest = list(names)
-    file = Path(rest.pop(0)) if rest and where.interface is None and where.channel is None else None
+    file = Path(rest.pop(0)) if rest and not where.is_bus else None
     if len(rest) > 1:
         raise InputError("name one DTC, after the file or with -i and -c")
-    try:
+    with as_input_error():
         return file, parse_code(rest[0]) if rest else None
-    except ValueError as error:
-        raise InputError(str(error)) from error
 
 
 def _name(record: "DtcRecord") -> str:

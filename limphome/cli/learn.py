@@ -2,16 +2,23 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
-from limphome.cli._common import PATH, force_option, json_option, note, print_json, say
-from limphome.cli._recordings import database_warning, require_distinct, time_unit_option, warn_of
+from limphome.cli._common import (
+    PATH,
+    force_option,
+    json_option,
+    note,
+    print_json,
+    require_distinct,
+    say,
+    time_unit_option,
+)
 
 if TYPE_CHECKING:
     from limphome.learn.draft import Draft
-    from limphome.replay.findings import Dtc
 
 
 @click.command("learn")
@@ -62,47 +69,29 @@ def command(
     on other data. Give several drives, and one with a power cycle, if you have them.
     """
     from limphome.dbc import Recording, load_database
-    from limphome.files.output import refuse_existing, replacing
+    from limphome.files.output import refuse_existing
     from limphome.learn.document import draft_from
-    from limphome.learn.rehearsal import rehearse
+    from limphome.learn.writing import draft_json, write_draft
+    from limphome.replay.checking import database_warning
 
     sources = [_split(text) for text in dict.fromkeys(databases)]
     named = {channel or None: name for channel, _, name in (text.rpartition("=") for text in networks)}
     require_distinct([output], [*logs, *(path for _, path in sources)])
     refuse_existing(output, overwrite=force)
     loaded = [(channel, load_database(path)) for channel, path in sources]
-    for _, database in loaded:
-        if database.warnings:
-            note(database_warning(database))
+    note(*(database_warning(database) for _, database in loaded if database.warnings))
     recordings = [Recording(log, time_unit, (*(channel for channel, _ in sources), *named)) for log in logs]
     draft = draft_from(recordings, output, loaded, named, ignition)
-    for recording in recordings:
-        warn_of(recording)
-    # It makes the output's folder, from which the draft finds its databases.
-    with replacing(output, overwrite=force) as scratch:
-        dtcs = rehearse(draft, output)
-        learned = draft.write(accept_validated=accept_validated)
-        scratch.write_bytes(learned.text.encode())
+    note(*(f"{recording.path}: {warning}" for recording in recordings for warning in recording.warnings))
+    counts, dtcs = write_draft(draft, output, accept_validated=accept_validated, overwrite=force)
 
-    for warning in draft.warnings:
-        note(f"{logs[0]}: {warning}" if len(logs) == 1 else warning)
+    note(*(f"{logs[0]}: {warning}" if len(logs) == 1 else warning for warning in draft.warnings))
     for log, dtc in dtcs:
         note(f"{log}: has a fault: {dtc.monitor}, {dtc.reason}, first at {dtc.first_failed_s:g} s")
     if as_json:
-        print_json(
-            {
-                "output": str(output),
-                "frames": draft.logs.frames,
-                "skipped": sum(log.recording.skipped for log in draft.logs.all),
-                **learned.counts,
-                "drives": draft.drives,
-                "ignition": draft.ignition,
-                "warnings": [*draft.logs.guesses, *draft.warnings],
-                "dtcs": _dtcs_json(dtcs),
-            }
-        )
+        print_json({"output": str(output), **draft_json(draft, counts, dtcs)})
     else:
-        _summarise(draft, learned.counts, output, accepted=accept_validated)
+        _summarise(draft, counts, output, accepted=accept_validated)
         source = "this recording" if len(logs) == 1 else "these recordings"
         source += ", between the pauses" * (len(draft.logs.stretches) > len(draft.logs.all))
         say(f"DTCs that it raises on {source}: {len(dtcs) or 'none'}.")
@@ -118,14 +107,6 @@ def _summarise(draft: "Draft", counts: dict[str, int], output: Path, *, accepted
     if counts["validated"]:
         state = "and are on" if accepted else "and --accept-validated turns them on"
         say(f"Suggestions that stayed quiet on data that they were not learned from: {counts['validated']}, {state}.")
-
-
-def _dtcs_json(dtcs: "list[tuple[Path, Dtc]]") -> list[dict[str, Any]]:
-    """As `check` gives them, each with its log."""
-    from limphome.replay.findings import Findings
-
-    found = Findings(0, 0, 0, {}, tuple(dtc for _, dtc in dtcs), (), ()).to_json()["dtcs"]
-    return [{**each, "log": str(log)} for each, (log, _) in zip(found, dtcs, strict=True)]
 
 
 def _split(text: str) -> tuple[str | None, Path]:

@@ -6,23 +6,14 @@ from typing import TYPE_CHECKING
 import click
 
 from limphome.cli._campaigns import jobs_option, seed_option
-from limphome.cli._common import EXIT_FOUND, PATH, force_option, json_option, note, print_json, print_table, say
+from limphome.cli._common import exit_if, folder_option, force_option, json_option, note, print_json, print_table, say
 
 if TYPE_CHECKING:
     from limphome.validation.run import SystemTrial
 
 
 @click.command("validate", short_help="Check limphome against systems whose answers are known.")
-@click.option(
-    "-o",
-    "--output",
-    "folder",
-    type=PATH,
-    default="validation",
-    show_default=True,
-    metavar="DIR",
-    help="The output folder.",
-)
+@folder_option("validation")
 @seed_option
 @jobs_option
 @click.option("--only", multiple=True, metavar="NAME", help="Run only this system. May be repeated.")
@@ -52,8 +43,7 @@ def command(
             print_table(("System", *HEADERS), wrong, right=HEADERS[1:4])
         say(summary(found))
         say(f"Report: {folder / REPORT}")
-    if found.disagreeing:
-        raise click.exceptions.Exit(EXIT_FOUND)
+    exit_if(found.disagreeing)
 
 
 def _show(trial: "SystemTrial") -> None:

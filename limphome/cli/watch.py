@@ -6,22 +6,21 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from limphome.cli._bus import SECONDS, bus_address, bus_options, duration_option
-from limphome.cli._common import EXIT_FOUND, PATH, console, json_option, note, print_json, say, table, visible
-from limphome.cli._findings import print_findings, require_messages
+from limphome.cli._bus import bus_options, duration_option, seconds
+from limphome.cli._common import PATH, console, exit_if, json_option, note, print_json, say, table, visible
 from limphome.errors import InputError, SetupError
-from limphome.hil.stopping import stop_requests
+from limphome.hil.bus.address import BusAddress
+from limphome.hil.stopping import stop_requests, until
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
     from limphome.hil.watch.session import BusWatch
     from limphome.replay.findings import Change
-    from limphome.spec import Plan
 
 _REDRAW_S = 0.5
 
@@ -30,11 +29,11 @@ _REDRAW_S = 0.5
 @click.argument("monitors", type=PATH)
 @bus_options(several=True)
 @duration_option
-@click.option("--wait", type=SECONDS, default=5, show_default=True, help="How long the first frame may take to come.")
+@click.option("--wait", type=seconds, default=5, show_default=True, help="How long the first frame may take to come.")
 @click.option("--listen-only", is_flag=True, help="Keep the adapter from acknowledging frames, too.")
 @click.option("--memory", type=PATH, metavar="FILE", help="Keep the fault memory in this file, from run to run.")
 @click.option("--record", type=PATH, metavar="FOLDER", help="Write a candump log of the traffic around each fault.")
-@click.option("--around", type=SECONDS, default=5, show_default=True, help="How much to record before and after.")
+@click.option("--around", type=seconds, default=5, show_default=True, help="How much to record before and after.")
 @click.option("--strict", is_flag=True, help="Exit with 1 also if a monitor, a sender or a frame went unchecked.")
 @click.option("--jsonl", is_flag=True, help="Print a line of JSON for each change as it happens, and the result last.")
 @json_option
@@ -43,20 +42,22 @@ def command(
     interface: str,
     channel: tuple[str, ...],
     bitrate: int | None,
-    bus_options: tuple[str, ...],
-    duration: float | None,
+    settings: tuple[str, ...],
+    duration_s: float | None,
     wait: float,
-    listen_only: bool,
-    memory: Path | None,
     record: Path | None,
     around: float,
     strict: bool,
     jsonl: bool,
     as_json: bool,
+    **options: Any,
 ) -> None:
     """Run the monitors of MONITORS on a live bus, until Ctrl-C. It never transmits."""
+    from limphome.cli._findings import print_findings
     from limphome.hil.watch.capture import MAX_AROUND_US, Capture
     from limphome.hil.watch.session import BusWatch, assign_channels
+    from limphome.replay.checking import require_messages
+    from limphome.report.findings import change_json, change_text
     from limphome.spec import load_plan
 
     if jsonl and as_json:
@@ -66,37 +67,26 @@ def command(
     plan = load_plan(monitors)
     require_messages(plan)
     channels = assign_channels(plan, channel)
-    buses = {name: bus_address(interface, each, bitrate, bus_options) for name, each in channels.items()}
+    buses = {name: BusAddress.parse(interface, each, bitrate, settings) for name, each in channels.items()}
 
     def tell(change: "Change") -> None:
         if jsonl:
-            click.echo(json.dumps(_change_json(plan, change)))
+            click.echo(json.dumps(change_json(plan, change)))
         else:
-            (note if as_json else say)(_change_text(plan, change))
+            (note if as_json else say)(change_text(plan, change))
 
     capture = Capture(record, round(around * 1e6)) if record else None
-    with (
-        stop_requests() as stop,
-        BusWatch(
-            plan,
-            buses,
-            wait_us=round(wait * 1e6),
-            listen_only=listen_only,
-            memory=memory,
-            capture=capture,
-            on_change=tell,
-        ) as watch,
-    ):
+    options |= {"wait_us": round(wait * 1e6), "capture": capture, "on_change": tell}
+    with stop_requests() as stop, BusWatch(plan, buses, **options) as watch:
         watch.replay.j1939.on_fault = lambda report: (note if jsonl or as_json else say)(report.text())
-        end_s = time.monotonic() + (math.inf if duration is None else duration)
+        goes_on = until(stop, duration_s)
         note(f"Watching {', '.join(map(str, buses.values()))}. Nothing is transmitted; Ctrl-C ends it.")
         with _live_table(watch, wanted=not (jsonl or as_json)) as redraw:
-            while not stop.is_set() and time.monotonic() < end_s and watch.poll():
+            while goes_on() and watch.poll():
                 redraw()
         outcome = watch.finish()
 
-    for text in (*outcome.findings.warnings, *(f"Recorded {path}" for path in outcome.captures)):
-        note(text)
+    note(*outcome.findings.warnings, *(f"Recorded {path}" for path in outcome.captures))
     if jsonl:
         click.echo(json.dumps({"type": "result", **outcome.to_json()}))
     elif as_json:
@@ -107,27 +97,7 @@ def command(
         say(f"Incomplete: no verdict after {outcome.findings.frames:,} frames.")
     if outcome.error:
         raise SetupError(outcome.error)
-    if outcome.findings.dtcs or (strict and not outcome.findings.fully_checked):
-        raise click.exceptions.Exit(EXIT_FOUND)
-
-
-def _change_json(plan: "Plan", change: "Change") -> dict[str, object]:
-    event = plan.events[change.event]
-    return {
-        "type": "failed" if change.failed else "passed",
-        "time_s": change.time_us / 1e6,
-        "monitor": event.monitor,
-        "code": event.code,
-        "message": None if event.message is None else plan.messages[event.message].name,
-        "reason": change.reason,
-        "snapshot": {name: None if v is None or not math.isfinite(v) else v for name, v in change.snapshot.items()},
-    }
-
-
-def _change_text(plan: "Plan", change: "Change") -> str:
-    event = plan.events[change.event]
-    what = f"FAILED: {change.reason.replace('_', ' ')}" if change.failed else "passed again"
-    return f"{change.time_us / 1e6:9.3f} s  {event.code}  {event.monitor}  {what}"
+    exit_if(outcome.findings.dtcs or (strict and not outcome.findings.fully_checked))
 
 
 @contextmanager
@@ -157,20 +127,11 @@ def _state(watch: "BusWatch", most_rows: int) -> "RenderableType":
     from rich.console import Group
     from rich.text import Text
 
-    from limphome.monitor.memory import TEST_FAILED
+    from limphome.report.findings import monitor_states
 
     plan, findings, reception = watch.replay.plan, watch.replay.findings(), watch.reception()
-    dtcs = {dtc.monitor: dtc for dtc in sorted(findings.dtcs, key=lambda dtc: dtc.status & TEST_FAILED)}
-    untested = set(findings.not_tested)
-    rows = []
-    for monitor in plan.monitors:
-        if dtc := dtcs.get(monitor.name):
-            rank, state = (0, "FAILING") if dtc.status & TEST_FAILED else (1, "has failed")
-            rows.append((rank, (monitor.name, state, dtc.code, dtc.reason, f"{dtc.occurrences:,}")))
-        else:
-            rank, state = (2, "not tested") if monitor.name in untested else (3, "passing")
-            rows.append((rank, (monitor.name, state, "", "", "")))
-    shown = [row for _, row in sorted(rows, key=lambda ranked: ranked[0])[:most_rows]]
+    rows = monitor_states(plan, findings)
+    shown = rows[:most_rows]
     counts = f"{findings.duration_s:.0f} s, {findings.frames:,} frames, {reception.dropped:,} dropped, "
     counts += f"{reception.error_frames:,} error frames, {len(findings.dtcs):,} DTCs"
     if len(shown) < len(rows):

@@ -1,10 +1,14 @@
 """Ending a command that runs until it is told to."""
 
+import math
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
+
+from limphome.errors import SetupError
 
 
 @contextmanager
@@ -19,6 +23,26 @@ def stop_requests() -> Iterator[threading.Event]:
 
     with _handling(request):
         yield requested
+
+
+def until(stop: threading.Event, duration_s: float | None) -> Callable[[], bool]:
+    """Gives a function that says whether to go on: until the event is set, and for at most this long from now."""
+    end_s = time.monotonic() + (math.inf if duration_s is None else duration_s)
+    return lambda: not stop.is_set() and time.monotonic() < end_s
+
+
+@contextmanager
+def running(
+    duration_s: float | None, announce: Callable[[str], None]
+) -> Iterator[tuple[Callable[[], bool], list[SetupError]]]:
+    """Yields whether to go on, and a list that takes an adapter's failure, so that the counts still come out."""
+    failures: list[SetupError] = []
+    with stop_requests() as stop:
+        announce("Running. Ctrl-C ends it.")
+        try:
+            yield until(stop, duration_s), failures
+        except SetupError as error:
+            failures.append(error)
 
 
 @contextmanager

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from markupsafe import Markup
 
-from limphome.report.page import Section, section
+from limphome.report.page import Section, section, write_page
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,10 +76,32 @@ class Plot:
 
 
 Block = Tiles | Note | Listing | Plot
+Table = tuple[Sequence[str], Sequence[Sequence[object]]]  # the headers and the rows
 
 
 def blocks_section(title: str, blocks: Sequence[Block]) -> Section:
     return section(title, "blocks.html", blocks=[(type(block).__name__, block) for block in blocks])
+
+
+def write_result(
+    path: Path, title: str, subtitle: str, blocks: Sequence[Block], table: Table, *, overwrite: bool
+) -> None:
+    """By the file's suffix: the blocks as a page, the table as CSV or as a workbook, or else the plot as an image."""
+    suffix = path.suffix.lower()
+    if suffix == ".html":
+        write_page(path, title, [blocks_section("Result", blocks)], subtitle=subtitle, overwrite=overwrite)
+    elif suffix in (".csv", ".xlsx"):
+        from limphome.files.tables import write_csv
+        from limphome.report.cells import write_xlsx
+
+        (write_csv if suffix == ".csv" else write_xlsx)(path, *table, overwrite=overwrite)
+    else:
+        from limphome.report import plots
+
+        plot = next(block for block in blocks if isinstance(block, Plot))
+        with plots.figure(height_in=plot.height_in) as figure:
+            plot.draw(figure)
+            plots.save(figure, path, overwrite=overwrite)
 
 
 def shortened(label: str, length: int = 44) -> str:

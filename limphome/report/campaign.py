@@ -45,6 +45,24 @@ class CampaignReport:
         ranked = enumerate(found.blind_spots, 1)
         return [BlindSpot(rank, mode, found.modes[mode.name], advise(found, mode)) for rank, mode in ranked]
 
+    @property
+    def target_met(self) -> bool | None:
+        return None if self.coverage_target is None else self.measurement.meets(self.coverage_target)
+
+    @property
+    def missed(self) -> bool:
+        """Whether the coverage target is missed, or a level that a goal needs."""
+        return self.target_met is False or bool(self.appendix and self.appendix.missed)
+
+    @property
+    def claims(self) -> dict[str, int]:
+        """As `Measurement.claims` has them."""
+        target = {} if self.target_met is None else {"the coverage target": int(self.target_met)}
+        return {**(self.appendix.claims if self.appendix else {}), **target}
+
+    def to_json(self) -> dict[str, object]:
+        return {**self.measurement.to_json(), "coverage_target": self.coverage_target, "target_met": self.target_met}
+
     def to_plot(self, most: int = MOST_RUN_PLOTS) -> list[int]:
         """The experiments whose traces the report would show."""
         examples = (spot.advice.example for spot in self.blind_spots)
@@ -82,7 +100,7 @@ class CampaignReport:
     def target_line(self) -> str:
         if self.coverage_target is None:
             return ""
-        verb = "met" if self.measurement.meets(self.coverage_target) else "missed"
+        verb = "met" if self.target_met else "missed"
         why = ", because the result is unreliable" * bool(self.measurement.doubts)
         return f"The coverage target of {self.coverage_target * 100:g} % is {verb}{why}."
 

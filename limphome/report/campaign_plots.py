@@ -16,6 +16,7 @@ from limphome.campaign.system import GoalInfo, ModeInfo
 from limphome.campaign.worker import Traces
 from limphome.experiment.target import NORMAL
 from limphome.report import plots
+from limphome.report.blocks import shortened
 from limphome.report.page import number
 
 MOST_PANELS_OF_A_MISS = 3
@@ -107,13 +108,13 @@ def _panel(axes: Axes, traces: Traces, title: str, *, labelled: bool, unprotecte
                 bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
                 zorder=5,
             )
-    axes.set_ylabel(_short(title, 24), labelpad=2)
+    axes.set_ylabel(shortened(title, 24), labelpad=2)
     axes.margins(x=0)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     if lines:
         columns = 6 if unprotected else 2
-        labels = [_short(name, 40) for name in names]
+        labels = [shortened(name, 40) for name in names]
         axes.legend(lines, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, fontsize=8, borderaxespad=0)
 
 
@@ -210,7 +211,7 @@ def _marks(axes: Axes, points: Sequence[tuple[float, int]], colour: str, marker:
 
 
 def _rows(axes: Axes, names: Sequence[str]) -> None:
-    axes.set_yticks(range(len(names)), [_short(name, 48) for name in names], color=plots.INK)
+    axes.set_yticks(range(len(names)), [shortened(name, 48) for name in names], color=plots.INK)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
 
@@ -218,7 +219,3 @@ def _rows(axes: Axes, names: Sequence[str]) -> None:
 def _legend(figure: Figure, styles: Mapping[str, tuple[str, str]]) -> None:
     handles = [Line2D([], [], linestyle="", color=colour, marker=marker) for colour, marker in styles.values()]
     figure.legend(handles, list(styles), loc="outside upper center", ncols=len(styles))
-
-
-def _short(text: str, most: int) -> str:
-    return text if len(text) <= most else f"{text[: most - 1]}…"

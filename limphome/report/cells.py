@@ -70,7 +70,7 @@ def put_paragraph(sheet: Worksheet, row: int, text: str, columns: int) -> None:
     sheet.row_dimensions[row].height = 15 * (len(text) // 100 + 1)
 
 
-class SheetTable:
+class CellTable:
     """A table of `count` rows on a worksheet, under its header at `header_row`."""
 
     def __init__(self, sheet: Worksheet, headings: Sequence[Heading], header_row: int, count: int) -> None:
@@ -111,7 +111,6 @@ def write_xlsx(path: Path, headers: Sequence[str], rows: Sequence[Sequence[Any]]
     """A plain table, for people to fill in."""
     book = Workbook()
     headings = [Heading(str(at), header, width=22) for at, header in enumerate(headers)]
-    SheetTable(book.worksheets[0], headings, 1, len(rows)).fill(
-        [{str(at): cell for at, cell in enumerate(row)} for row in rows]
-    )
+    values = [{str(at): cell for at, cell in enumerate(row)} for row in rows]
+    CellTable(book.worksheets[0], headings, 1, len(rows)).fill(values)
     save(book, path, overwrite=overwrite)

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from limphome.campaign import Coverage
 from limphome.campaign.compare import ChangeKind, Comparison
 from limphome.report.page import number, percent, section, write_page
 
@@ -32,23 +31,13 @@ def lines(comparison: Comparison) -> list[str]:
 
 
 def rows(comparison: Comparison) -> list[tuple[str, ...]]:
-    def coverage(side: Coverage | None) -> str:
-        return f"{percent(side.dc)} ({side.detected}/{side.dangerous})" if side else ""
-
-    def residual(side: Coverage | None) -> str:
-        return number(side.residual_fit) if side else ""
-
-    return [
-        (
-            mode.name,
-            mode.change,
-            coverage(mode.before),
-            coverage(mode.after),
-            residual(mode.before),
-            residual(mode.after),
-        )
-        for mode in comparison.modes
-    ]
+    found: list[tuple[str, ...]] = []
+    for mode in comparison.modes:
+        sides = mode.before, mode.after
+        coverages = (f"{percent(side.dc)} ({side.detected}/{side.dangerous})" if side else "" for side in sides)
+        residuals = (number(side.residual_fit) if side else "" for side in sides)
+        found.append((mode.name, mode.change, *coverages, *residuals))
+    return found
 
 
 def write_comparison(path: Path, comparison: Comparison, subtitle: str) -> None:

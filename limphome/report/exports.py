@@ -1,5 +1,6 @@
 """A campaign's results for other programs: every experiment as CSV, and every mode as a JUnit test."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from limphome.campaign import Measurement, Outcome, Result
@@ -8,52 +9,33 @@ from limphome.report.advice import advise
 from limphome.report.junit import Case, write_junit
 from limphome.report.page import number, percent
 
-_HEADERS = (
-    "id",
-    "group",
-    "mode",
-    "scenario",
-    "onset_s",
-    "size",
-    "outcome",
-    "detection_s",
-    "monitors",
-    "goal",
-    "violated_without_reactions_s",
-    "violated_s",
-    "fault",
-    "cause",
-    "met",
-    "safe_state_s",
-)
+_COLUMNS: dict[str, Callable[[Result], object]] = {
+    "id": lambda run: run.id,
+    "group": lambda run: run.group.value,
+    "mode": lambda run: run.mode,
+    "scenario": lambda run: run.scenario,
+    "onset_s": lambda run: _seconds(run.onset_us),
+    "size": lambda run: run.size,
+    "outcome": lambda run: run.outcome.value,
+    "detection_s": lambda run: _seconds(run.detection_us),
+    "monitors": lambda run: ", ".join(monitor for monitor, _ in run.reports),
+    "goal": lambda run: run.goal,
+    "violated_without_reactions_s": lambda run: _seconds(run.unprotected_us),
+    "violated_s": lambda run: _seconds(run.violated_us),
+    "fault": lambda run: run.fault,
+    "cause": lambda run: run.cause,
+    "met": lambda run: run.met,
+    "safe_state_s": lambda run: _seconds(max((g.safe_us for g in run.goals if g.safe_us is not None), default=None)),
+}
+
+
+def _seconds(time_us: int | None) -> float | None:
+    return None if time_us is None else time_us / 1e6
 
 
 def write_results_csv(path: Path, measurement: Measurement) -> None:
-    write_csv(path, _HEADERS, map(_row, measurement.results), overwrite=True)
-
-
-def _row(result: Result) -> list[str | float | None]:
-    def seconds(time_us: int | None) -> float | None:
-        return None if time_us is None else time_us / 1e6
-
-    return [
-        result.id,
-        result.group.value,
-        result.mode,
-        result.scenario,
-        seconds(result.onset_us),
-        result.size,
-        result.outcome.value,
-        seconds(result.detection_us),
-        ", ".join(monitor for monitor, _ in result.reports),
-        result.goal,
-        seconds(result.unprotected_us),
-        seconds(result.violated_us),
-        result.fault,
-        result.cause,
-        result.met,
-        seconds(max((each.safe_us for each in result.goals if each.safe_us is not None), default=None)),
-    ]
+    rows = ([read(result) for read in _COLUMNS.values()] for result in measurement.results)
+    write_csv(path, list(_COLUMNS), rows, overwrite=True)
 
 
 def write_results_junit(path: Path, measurement: Measurement, coverage_target: float | None) -> None:

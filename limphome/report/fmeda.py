@@ -216,6 +216,5 @@ def fmeda_appendix(fmeda: Fmeda, source: str) -> Appendix:
 
 
 def _goal_line(goal: GoalFmeda) -> str:
-    return f'  Goal "{goal.goal.name}": {level_words(goal.verdict)}.' + f" Needs {needs_words(goal)}." * bool(
-        goal.needs
-    )
+    needs = f" Needs {needs_words(goal)}." * bool(goal.needs)
+    return f'  Goal "{goal.goal.name}": {level_words(goal.verdict)}.{needs}'

@@ -14,7 +14,6 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogFormatterMathtext, NullFormatter
 
-from limphome.errors import InputError
 from limphome.files.output import replacing
 from limphome.report.junit import xml_text
 
@@ -63,10 +62,7 @@ def inline(drawn: Figure, alt: str) -> Markup:
     _plain_log_labels(drawn)
     buffer = io.StringIO()
     drawn.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return inline_svg(buffer.getvalue(), alt)
-
-
-def inline_svg(svg: str, alt: str) -> Markup:
+    svg = buffer.getvalue()
     svg = xml_text(svg[svg.index("<svg") :])
     # A hundredth of a point is finer than any screen.
     svg = re.sub(r' d="[^"<>]*"(?=[^<>]*/>)', lambda path: re.sub(r"(\.\d\d)\d+| (?=\n)", r"\1", path[0]), svg)
@@ -74,14 +70,8 @@ def inline_svg(svg: str, alt: str) -> Markup:
     return Markup('<img alt="{}" src="data:image/svg+xml,{}">').format(alt, quote(svg, safe=" =:/;,()"))
 
 
-def refuse_image_suffix(path: Path) -> None:
-    if path.suffix.lower() not in IMAGE_SUFFIXES:
-        raise InputError(f"the name of a plot must end in one of {', '.join(IMAGE_SUFFIXES)}", path)
-
-
 def save(drawn: Figure, path: Path, *, overwrite: bool) -> None:
     """Write the figure in the format that the suffix names."""
-    refuse_image_suffix(path)
     _plain_log_labels(drawn)
     with replacing(path, overwrite=overwrite) as scratch:
         drawn.savefig(scratch, dpi=130)

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from limphome.campaign import Result
+from limphome.campaign import Outcome, Result
 from limphome.campaign.experiments import Experiment
+from limphome.campaign.session import Session
 from limphome.campaign.system import SystemInfo
 from limphome.campaign.worker import Traces
 from limphome.errors import InputError
@@ -32,6 +33,23 @@ class RunReport:
     experiment: Experiment
     result: Result | None
     traces: Traces | None
+
+    @classmethod
+    def of(cls, session: Session, experiment: Experiment) -> "RunReport":
+        """Make the run. Raises InputError if its fault cannot be injected."""
+        result = session.run_one(experiment) if experiment.faults else None
+        if result and result.outcome is Outcome.NOT_INJECTED:
+            raise InputError(result.cause)
+        traces = session.trace([experiment]).get(experiment.id)
+        return cls(session.opened.system, traces.experiment if traces else experiment, result, traces)
+
+    def require_golden_run(self, source: Path, plot: Path) -> None:
+        """A crash or a hang is a result under a fault, but with no fault it is an error in the model."""
+        traces, where = self.traces, f'scenario "{self.experiment.setting.scenario}" with no fault'
+        if self.result is None and traces is None:
+            raise InputError("the model hung, or ended its process", source, where)
+        if self.result is None and traces and traces.cause:
+            raise InputError(f"{traces.cause}; {plot} shows the run up to there", source, where)
 
     @property
     def observed(self) -> Observation:

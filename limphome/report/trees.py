@@ -77,13 +77,14 @@ def _importance(tree: FaultTree, measures: Sequence[Importance]) -> Listing:
     return Listing("Importance", headers, rows, headers[1:], _TERMINAL_ROWS)
 
 
-def tree_blocks(found: TreeFindings) -> list[Block]:
+def tree_blocks(found: TreeFindings, checks: Mapping[str, bool]) -> list[Block]:
     tree, sets = found.tree, found.cut_sets
     tiles = [Tile("Probability", probability(found.probability), f"exact, of {_described(tree, tree.top)}")]
     if sets:
         tiles.append(Tile("Minimal cut sets", _count(sets.count)))
     tiles.append(Tile("Single points of failure", str(len(found.single_points))))
-    blocks: list[Block] = [Tiles(tiles), *(Note(warning, "warn") for warning in found.warnings)]
+    blocks: list[Block] = [Tiles(tiles), *(Note(text, "good" if passed else "bad") for text, passed in checks.items())]
+    blocks += (Note(warning, "warn") for warning in found.warnings)
     if sets and not tree.coherent:
         blocks.append(
             Note('The tree has "not" or "xor". A cut set causes the top event while nothing else has failed.')

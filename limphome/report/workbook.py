@@ -14,18 +14,7 @@ from limphome.analysis.fmeda import Fmeda, Measured
 from limphome.analysis.fmeda.assessment import GoalFmeda
 from limphome.analysis.fmeda.totals import RISK_SHARES, Totals
 from limphome.errors import InputError
-from limphome.report.cells import (
-    BOLD,
-    INPUT,
-    RATE,
-    Formula,
-    Heading,
-    SheetTable,
-    put,
-    put_headers,
-    put_paragraph,
-    save,
-)
+from limphome.report.cells import BOLD, INPUT, RATE, CellTable, Formula, Heading, put, put_headers, put_paragraph, save
 from limphome.report.fmeda import NO_VERDICT, level_words, needs_words, why_no_verdict
 from limphome.report.workbook_formulas import (
     BOUNDS,
@@ -59,8 +48,8 @@ def write_workbook(path: Path, system: Fmeda, source: str = "", *, overwrite: bo
     summary = book.worksheets[0]
     summary.title = "Verdict"
     modes = list(dict.fromkeys(row.measured for row in fmeda.rows if row.measured and row.measured.runs))
-    rows = SheetTable(book.create_sheet("FMEDA"), row_headings(), _HEADER_ROW, len(fmeda.rows))
-    runs = SheetTable(book.create_sheet("Runs"), run_headings(), _BOUNDS_HEADER_ROW, len(modes))
+    rows = CellTable(book.create_sheet("FMEDA"), row_headings(), _HEADER_ROW, len(fmeda.rows))
+    runs = CellTable(book.create_sheet("Runs"), run_headings(), _BOUNDS_HEADER_ROW, len(modes))
     _fill_rows(rows, runs, fmeda, modes)
     _fill_runs(runs, rows, fmeda, modes)
     if fmeda.has_verdict:
@@ -71,7 +60,7 @@ def write_workbook(path: Path, system: Fmeda, source: str = "", *, overwrite: bo
     save(book, path, overwrite=overwrite)
 
 
-def _fill_rows(rows: SheetTable, runs: SheetTable, fmeda: Totals, modes: list[Measured]) -> None:
+def _fill_rows(rows: CellTable, runs: CellTable, fmeda: Totals, modes: list[Measured]) -> None:
     element = fmeda.element
     settings = {
         "Element type": element.type,
@@ -105,7 +94,7 @@ def _fill_rows(rows: SheetTable, runs: SheetTable, fmeda: Totals, modes: list[Me
     rows.fill(values, **SETTINGS, **{f"all_{key}": runs.column(key) for key in COUNTS})
 
 
-def _fill_runs(runs: SheetTable, rows: SheetTable, fmeda: Totals, modes: list[Measured]) -> None:
+def _fill_runs(runs: CellTable, rows: CellTable, fmeda: Totals, modes: list[Measured]) -> None:
     sheet = runs.sheet
     put_paragraph(
         sheet,
@@ -154,7 +143,7 @@ def _fill_limits(sheet: Worksheet) -> None:
             sheet.column_dimensions[get_column_letter(column)].width = 19
 
 
-def _fill_summary(sheet: Worksheet, rows: SheetTable, fmeda: Totals, source: str) -> None:
+def _fill_summary(sheet: Worksheet, rows: CellTable, fmeda: Totals, source: str) -> None:
     """The last column holds plain values, for a viewer that computes nothing and as a check on one that does."""
     figures = [Heading(rate, f"{title} (FIT)", style=RATE) for rate, title in RATE_TITLES.items()] + figure_headings()
     claimed, *sums = (
@@ -216,4 +205,4 @@ def _fill_goals(sheet: Worksheet, system: Fmeda) -> None:
         | {figure.key: getattr(verdict, figure.key) for figure in figures if not verdict.withheld}
         for name, needs, verdict in [*lines, ("The system, at its worst", "", system.verdict)]
     ]
-    SheetTable(sheet, headings, 1, len(values)).fill(values)
+    CellTable(sheet, headings, 1, len(values)).fill(values)

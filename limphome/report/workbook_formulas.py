@@ -5,7 +5,7 @@ from dataclasses import fields
 from limphome.analysis import integrity
 from limphome.analysis.fmeda import Rates
 from limphome.analysis.fmeda.bounds import LARGEST_EXPONENT
-from limphome.report.cells import PERCENT, RATE, Heading, SheetTable
+from limphome.report.cells import PERCENT, RATE, CellTable, Heading
 
 SETTINGS = {
     "type": "FMEDA!$B$1",
@@ -166,11 +166,11 @@ def run_headings() -> list[Heading]:
     return [*headings, safe_state, waited]
 
 
-def sum_of_measured(rows: SheetTable, key: str) -> str:
+def sum_of_measured(rows: CellTable, key: str) -> str:
     return f'SUMIF({rows.column("runs")},">0",{rows.column(key)})'
 
 
-def verdict_rates(rows: SheetTable) -> dict[str, str]:
+def verdict_rates(rows: CellTable) -> dict[str, str]:
     whole = sum_of_measured(rows, "rate")
     at_most = {key: f"Runs!$F${row}" for row, key in enumerate(BOUNDS, 4)}
     credited = f"({whole}-MAX({at_most['not_safe_or_detected']},{at_most['undetected']}))"

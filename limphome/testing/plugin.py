@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 from limphome.errors import InputError, LimphomeError
+from limphome.hil.errors import NotInjectable
 from limphome.testing.rig import Rig
 
 if TYPE_CHECKING:
@@ -69,12 +70,8 @@ def limphome_rig(_limphome_target: tuple["Target", "Model"]) -> Iterator[Rig]:
 def pytest_runtest_call() -> Generator[None, None, None]:
     try:
         return (yield)
-    except LimphomeError as error:
-        from limphome.hil.errors import NotInjectable
-
-        if isinstance(error, NotInjectable):
-            pytest.skip(f"this bench cannot inject the fault: {error}")
-        raise
+    except NotInjectable as error:
+        pytest.skip(f"this bench cannot inject the fault: {error}")
 
 
 def _choice(config: pytest.Config) -> "BenchChoice | None":

@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from limphome.errors import InputError, unknown
+from limphome.errors import InputError, as_input_error, unknown
+from limphome.hil.errors import in_time
 
 if TYPE_CHECKING:
     from limphome.experiment.target import Observation, Report, Target
     from limphome.faults import Fault
     from limphome.sim.model import Model
-
-_TRIES = 3
 
 
 class Rig:
@@ -142,24 +141,16 @@ class Rig:
         return AssertionError(f"{problem}\n{self.timeline(deadline_us)}")
 
     def _do(self, action: Callable[[], None]) -> None:
-        from limphome.hil.errors import LateRun, too_many_invalid
+        def from_the_start() -> None:
+            for each in (*self._history, action):
+                each()
 
-        for tried in range(_TRIES):
-            try:
-                for each in (*self._history, action) if tried else (action,):
-                    each()
-            except LateRun as error:
-                late = error
-            else:
-                self._history.append(action)
-                return
-        raise too_many_invalid(_TRIES, late)
+        in_time(action, from_the_start)
+        self._history.append(action)
 
 
 def _duration_us(written: str) -> int:
     from limphome.files.units import parse_duration_us
 
-    try:
+    with as_input_error():
         return parse_duration_us(written)
-    except ValueError as error:
-        raise InputError(str(error)) from None

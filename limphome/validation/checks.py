@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from limphome.analysis.fmeda import Fmeda
-from limphome.assessment.verdict import assess
+from limphome.assessment import assess
 from limphome.campaign import Measurement
 
 SHEET, RESULTS = "fmeda.csv", "results"
@@ -25,7 +25,7 @@ class FinishedCampaign:
 
     @cached_property
     def fmeda(self) -> Fmeda:
-        return assess(self.folder / SHEET, self.measurement, self.folder / RESULTS)
+        return assess(self.folder / SHEET, self.folder / RESULTS, measurement=self.measurement)
 
 
 @dataclass(frozen=True)

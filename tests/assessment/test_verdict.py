@@ -3,14 +3,18 @@
 import json
 import re
 import shutil
+import sqlite3
+from contextlib import closing
 
 import pytest
 
+from limphome.assessment import assess
 from limphome.assessment.counts import counts_by_mode
-from limphome.assessment.verdict import assess, check_sheet
+from limphome.assessment.verdict import check_sheet
 from limphome.campaign import load_measurement, run_campaign
-from limphome.cli._verdict import verdict
 from limphome.errors import InputError
+from limphome.report.fmeda_data import fmeda_json
+from limphome.report.folder import verdict_appendix
 from tests.analysis.fmeda.support import write
 
 # A range check shuts the valve. Nothing watches the heater, and the gauge only logs a DTC.
@@ -126,14 +130,14 @@ def test_a_contradiction_fails_a_target_and_is_named(analyze, project, sheet, go
 
 def test_the_campaigns_appendix(measured):
     measurement = load_measurement(measured / "out")
-    appendix = verdict(measured / "sheet.csv", measurement, measured / "out")
+    appendix = verdict_appendix(measured / "sheet.csv", measurement, measured / "out")
     assert list(appendix.claims.items()) == [
         ('SIL of the goal "no flood"', 2),
         ('ASIL of the goal "no flood"', 3),
         ('SIL of the goal "no fire"', 0),
         ('ASIL of the goal "no fire"', 0),
     ]
-    fmeda = assess(measured / "sheet.csv", measurement, measured / "out")
+    fmeda = assess(measured / "sheet.csv", measured / "out")
     assert appendix.undetected_upper_fit == fmeda.verdict.rates.undetected_fit
     assert measurement.overall.residual_fit == pytest.approx(fmeda.seen.rates.undetected_fit)
 
@@ -142,7 +146,7 @@ def test_stale_evidence_has_no_verdict(analyze, limphome, project):
     write(project, MONITORS.replace("max = 80", "max = 180"), "monitors.toml")
     shown = analyze("--goal", "no fire", "-o", project / "page.html")
     assert shown.exit_code == 0
-    appendix = verdict(project / "sheet.csv", load_measurement(project / "out"), project / "out")
+    appendix = verdict_appendix(project / "sheet.csv", load_measurement(project / "out"), project / "out")
     in_report = " ".join([appendix.headline, *appendix.lines, *(section.body for section in appendix.sections)])
     for text in (shown.stdout, analyze().stdout, (project / "page.html").read_text(encoding="utf-8"), in_report):
         assert "no verdict" in text
@@ -161,7 +165,44 @@ def test_stale_evidence_has_no_verdict(analyze, limphome, project):
     assert (tree.exit_code, "stale" in tree.stderr) == (1, True)
 
 
-def test_an_unknown_goal_is_refused_before_the_runs(tmp_path):
+def test_an_unknown_goal_is_refused_before_the_runs(measured, tmp_path):
     sheet = write(tmp_path, "Part,FIT,Mode,Effect,Goal\nlevel,1,high,dangerous,no flod\n")
     with pytest.raises(InputError, match=r'row 2: unknown goal "no flod"; the nearest is "no flood"'):
-        check_sheet(sheet, ["high"], ["no flood", "no fire"])
+        check_sheet(sheet, load_measurement(measured / "out").system)
+
+
+@pytest.mark.parametrize(
+    ("settings", "options"), [({}, []), ({"fault_tolerance": 1, "confidence": 0.9}, ["--hft=1", "--confidence=0.9"])]
+)
+def test_a_program_gets_the_verdict_of_the_command(analyze, project, settings, options):
+    fmeda = assess(str(project / "sheet.csv"), str(project / "out"), **settings)
+
+    assert json.loads(json.dumps(fmeda_json(fmeda))) == json.loads(analyze("--json", *options).stdout)
+    assert (fmeda.unreliable, fmeda.verdict.asil) == ([], None)
+    assert (fmeda.of_goal("no flood").verdict.asil, fmeda.of_goal("no fire").verdict.sil) == ("C", 0)
+
+
+def test_a_program_gets_the_verdict_of_the_campaigns_report(limphome, project):
+    campaign = write(project, f'fmeda = "sheet.csv"\n{CAMPAIGN}', "campaign.toml")
+    reported = limphome("campaign", campaign, "-o", project / "out", "--runs=150", "--seed=1", "--jobs=1", "--json")
+
+    fmeda = assess(project / "sheet.csv", project / "out")
+    assert json.loads(json.dumps(fmeda_json(fmeda))) == json.loads(reported.stdout)["fmeda"]
+
+
+def test_a_program_gets_no_verdict_from_stale_evidence(project):
+    assert assess(project / "sheet.csv", project / "out").of_goal("no flood").meets_sil(1)
+    write(project, MONITORS.replace("max = 80", "max = 180"), "monitors.toml")
+
+    fmeda = assess(project / "sheet.csv", project / "out")
+    (reason,) = fmeda.unreliable
+    assert "stale" in reason
+    assert not fmeda.of_goal("no flood").meets_sil(1)
+    assert fmeda.missed == ['SIL 1 of the goal "no flood"']
+
+
+def test_a_program_gets_no_verdict_from_an_unfinished_campaign(project):
+    with closing(sqlite3.connect(project / "out" / "results.sqlite")) as database, database:
+        database.execute("DELETE FROM results WHERE id >= 100")
+    with pytest.raises(InputError, match="stopped after 100 of"):
+        assess(project / "sheet.csv", project / "out")

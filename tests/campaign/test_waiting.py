@@ -2,7 +2,7 @@
 
 import pytest
 
-from limphome.assessment.verdict import assess
+from limphome.assessment import assess
 from limphome.campaign import Outcome, run_campaign
 from limphome.errors import InputError
 from tests.campaign.heater import OVERPOWER, STEADY, agree, outcomes, results, write
@@ -226,7 +226,7 @@ def test_the_verdict_follows_the_pfd_unless_the_goal_is_lost_with_no_demand(tmp_
     fault = f'kind = "stuck", target = "power", size = {stuck_at}'
     found = run_campaign(write(tmp_path, fault, monitors=TRIP, **ON_DEMAND), tmp_path / "out", runs=2, jobs=1)
     (tmp_path / "sheet.csv").write_text("Proof test interval,1 year\nPart,FIT,Mode,Effect\nHeater,100,f,dangerous\n")
-    (goal,) = assess(tmp_path / "sheet.csv", found, tmp_path / "out").goals
+    (goal,) = assess(tmp_path / "sheet.csv", tmp_path / "out", measurement=found).goals
     assert goal.used_element.demand == demand
     assert goal.verdict.pfd == (pytest.approx(100e-9 * (8760 / 2 + 8), rel=0.1) if demand == "low" else None)
 

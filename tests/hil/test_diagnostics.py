@@ -11,7 +11,7 @@ from limphome.dbc import EXTENDED
 from limphome.hil.diag import uds
 from limphome.hil.diag.dm1 import Dm1Sender
 from limphome.hil.diag.responder import Responder
-from limphome.hil.diag.transport import id_pair, parse_id
+from limphome.hil.diag.transport import parse_id, parse_ids
 from limphome.monitor import verdict
 from limphome.monitor.memory import FaultMemory
 
@@ -200,8 +200,8 @@ def test_dm1_with_several_dtcs_uses_the_broadcast_transport():
 
 def test_ids():
     assert [parse_id(text) for text in ("0x7E0", "7e0", 0x7E0, "000007E0")] == [0x7E0] * 3 + [0x7E0 | EXTENDED]
-    assert id_pair(0x7E0, None)[1] == 0x7E8
-    assert id_pair(parse_id("18DA10F1"), None)[1] == parse_id("18DAF110")
+    assert parse_ids(0x7E0, None)[1] == 0x7E8
+    assert parse_ids("18DA10F1", None)[1] == parse_id("18DAF110")
     for text in ("", "-1", "0x20000000", "seven", True):
         with pytest.raises(ValueError, match="no CAN id"):
             parse_id(text)

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from limphome.cli._common import PATH, force_option, json_option, note, print_json, print_table, say
+from limphome.cli._common import PATH, Command, Option, force_option, json_option, note, print_json, print_table, say
 from limphome.errors import InputError
 
 if TYPE_CHECKING:
-    from limphome.report.blocks import Block, Listing
+    from limphome.report.blocks import Block, Listing, Table
 
-_Command = Callable[..., None]
+IMAGES = (".svg", ".png", ".pdf")
 
 sheet_option = click.option("--sheet", metavar="NAME", help="The worksheet to read, if a workbook has several.")
 
@@ -35,20 +35,16 @@ class Output:
         *,
         subtitle: str = "",
         writers: Mapping[str, Callable[[Path], None]] | None = None,
-        table: tuple[Sequence[str], Sequence[Sequence[object]]] = ((), ()),
+        table: "Table" = ((), ()),
     ) -> None:
-        """A .csv or .xlsx file gets the `table`'s headers and rows, unless `writers` has a function for its suffix."""
-        from limphome.report.blocks import blocks_section
-        from limphome.report.page import write_page
+        """Each file is written by the function in `writers` for its suffix, or else by `write_result`."""
+        from limphome.report.blocks import write_result
 
         for path in self.paths:
-            suffix = path.suffix.lower()
-            if writers and suffix in writers:
-                writers[suffix](path)
-            elif suffix == ".html":
-                write_page(path, title, [blocks_section("Result", blocks)], subtitle=subtitle, overwrite=self.force)
+            if writers and path.suffix.lower() in writers:
+                writers[path.suffix.lower()](path)
             else:
-                _write_table(path, *table, overwrite=self.force)
+                write_result(path, title, subtitle, blocks, table, overwrite=self.force)
         if self.as_json:
             print_json(result)
         else:
@@ -57,19 +53,11 @@ class Output:
             note(f"Wrote {path}")
 
 
-def _write_table(path: Path, headers: Sequence[str], rows: Sequence[Sequence[object]], *, overwrite: bool) -> None:
-    from limphome.files.tables import write_csv
-    from limphome.report.cells import write_xlsx
-
-    write = write_xlsx if path.suffix.lower() == ".xlsx" else write_csv
-    write(path, headers, rows, overwrite=overwrite)
-
-
-def output_options(*suffixes: str) -> Callable[[_Command], _Command]:
+def output_options(*suffixes: str) -> Option:
     """Give a command -o, --force and --json, as its argument `output`. It can write .html and these suffixes."""
     allowed = (".html", *suffixes)
 
-    def decorate(command: _Command) -> _Command:
+    def decorate(command: Command) -> Command:
         @click.option(
             "-o", "--output", "paths", type=PATH, multiple=True, help=f"Also write this file: {', '.join(allowed)}."
         )

@@ -1,12 +1,13 @@
 """`limphome analyze asil`"""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from itertools import product
 
 import click
 
 from limphome.cli.analyze._output import Output, output_options
-from limphome.errors import InputError
+from limphome.errors import InputError, as_input_error
 
 
 @click.command("asil")
@@ -14,8 +15,6 @@ from limphome.errors import InputError
 @output_options()
 def command(classes: Sequence[str], output: Output) -> None:
     """The ASIL of a hazard's severity, exposure and controllability, like S3 E4 C3; with none, the whole table."""
-    from dataclasses import asdict
-
     from limphome.analysis.integrity import ASIL_TARGETS
     from limphome.analysis.risk import asil
     from limphome.analysis.risk.graphs import parse_class
@@ -31,10 +30,8 @@ def command(classes: Sequence[str], output: Output) -> None:
         raise InputError("give three classes, like S3 E4 C3")
     by_letter = {each[:1].upper(): each for each in classes}
     ordered = [by_letter[letter] for letter in "SEC"] if set(by_letter) == set("SEC") else classes
-    try:
+    with as_input_error():
         level = asil(*map(parse_class, "SEC", ordered))
-    except ValueError as error:
-        raise InputError(str(error)) from error
     target = ASIL_TARGETS.get(level)
     needs = target and f"SPFM ≥ {target.spfm * 100:g} %, LFM ≥ {target.lfm * 100:g} %, PMHF < {target.pmhf_fit:g} FIT"
     result = {"asil": level, "targets": asdict(target) if target else None}

@@ -7,7 +7,7 @@ import click
 
 from limphome.cli._common import PATH
 from limphome.cli.analyze import _models as shared
-from limphome.cli.analyze._output import Output, output_options
+from limphome.cli.analyze._output import IMAGES, Output, output_options
 
 
 @click.command("eta")
@@ -15,13 +15,13 @@ from limphome.cli.analyze._output import Output, output_options
 @shared.time_option
 @shared.campaign_option
 @shared.limit_options
-@output_options(*shared.IMAGES)
+@output_options(*IMAGES)
 def command(file: Path, time_h: float | None, campaign: Path | None, output: Output, **limits: Any) -> None:
     """The probability or frequency of each branch and outcome of an event tree."""
     from limphome.analysis.trees import Limits, load_event_tree
     from limphome.report.trees import event_tree_blocks
 
-    tree = load_event_tree(file, time_h=time_h, measured=shared.measured(campaign))
+    tree = load_event_tree(file, time_h=time_h, measured=shared.measured(campaign, file))
     with shared.about(file):
         branches = tree.branches(Limits(**limits))
     totals = tree.totals(branches)
@@ -39,4 +39,4 @@ def command(file: Path, time_h: float | None, campaign: Path | None, output: Out
             for branch in branches
         ],
     }
-    shared.deliver(output, "Event tree", file, result, lambda: event_tree_blocks(tree, branches, totals))
+    output.deliver("Event tree", event_tree_blocks(tree, branches, totals), result, subtitle=file.name)

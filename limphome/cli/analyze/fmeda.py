@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from limphome.cli._common import EXIT_FOUND, PATH, note
+from limphome.cli._common import PATH, exit_if, note
 from limphome.cli.analyze._output import Output, output_options, sheet_option
 from limphome.cli.analyze._values import FRACTION, HOURS
 from limphome.errors import InputError
@@ -87,13 +87,10 @@ def command(
         writers={".xlsx": write_xlsx, ".csv": lambda path: write_rows(path, fmeda, overwrite=output.force)},
     )
     if output.as_json:
-        for warning in fmeda.warnings:
-            note(warning)
+        note(*fmeda.warnings)
     if missed:
-        note(f"Target missed: {' and '.join(missed)}")
-        for reason in fmeda.unreliable or fmeda.contradictions:
-            note(reason)
-        raise click.exceptions.Exit(EXIT_FOUND)
+        note(f"Target missed: {' and '.join(missed)}", *(fmeda.unreliable or fmeda.contradictions))
+    exit_if(missed)
 
 
 def _assess(file: Path, campaign: Path | None, options: dict[str, Any]) -> "tuple[Fmeda, str]":
@@ -108,4 +105,4 @@ def _assess(file: Path, campaign: Path | None, options: dict[str, Any]) -> "tupl
     from limphome.campaign import load_measurement
 
     measurement = load_measurement(campaign)
-    return assess(file, measurement, campaign, **options), origin(measurement)
+    return assess(file, campaign, measurement=measurement, **options), origin(measurement)

@@ -1,13 +1,14 @@
 """`limphome analyze growth`"""
 
+from dataclasses import asdict
 from pathlib import Path
 
 import click
 
 from limphome.cli._common import PATH
+from limphome.cli.analyze._models import about
 from limphome.cli.analyze._output import Output, output_options, sheet_option
 from limphome.cli.analyze._values import HOURS
-from limphome.errors import InputError
 
 
 @click.command("growth")
@@ -32,26 +33,15 @@ def command(
     from limphome.report.page import number
 
     times_h = read_failure_times_h(file, sheet=sheet)
-    try:
+    with about(file):
         fit = fit_growth(times_h, method, end_h=end_h)
-    except InputError as error:
-        raise InputError(error.problem, file) from error
     now_h = end_h or times_h[-1]
-    result = {
-        "method": method,
-        "failures": len(times_h),
-        "faults": fit.faults,
-        "time_constant_h": fit.time_constant_h,
-        "faults_left": fit.faults_left(now_h),
-        "time_between_failures_h": fit.time_between_failures_h(now_h),
-    }
+    left, between_h = fit.faults_left(now_h), fit.time_between_failures_h(now_h)
+    result = {"method": method, "failures": len(times_h), **asdict(fit)}
+    result |= {"faults_left": left, "time_between_failures_h": between_h}
     tiles = [
-        Tile(
-            "Faults left",
-            number(fit.faults_left(now_h)),
-            f"by the fit, of {number(fit.faults)} at first; {len(times_h)} found",
-        ),
-        Tile("Time between failures", f"{number(fit.time_between_failures_h(now_h))} h", f"after {number(now_h)} h"),
+        Tile("Faults left", number(left), f"by the fit, of {number(fit.faults)} at first; {len(times_h)} found"),
+        Tile("Time between failures", f"{number(between_h)} h", f"after {number(now_h)} h"),
         Tile("Time constant", f"{number(fit.time_constant_h, 4)} h", f"by {method}"),
     ]
     if target_h is not None:

@@ -1,36 +1,14 @@
 """`limphome analyze hazop`"""
 
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from limphome.cli._common import PATH
 from limphome.cli.analyze._output import Output, output_options
-from limphome.errors import InputError, unknown
-
-if TYPE_CHECKING:
-    from limphome.analysis.risk import Flow
 
 flow_option = click.option("--flow", "patterns", multiple=True, metavar="NAME", help="Only these flows; * is any text.")
-
-
-def chosen_flows(file: Path, patterns: Sequence[str]) -> "list[Flow]":
-    from limphome.analysis.risk import read_flows
-
-    flows = read_flows(file)
-    if not flows:
-        raise InputError("has no messages, sensors or actuators", file)
-    for pattern in patterns:
-        if not any(_fits(flow.name, pattern) for flow in flows):
-            raise InputError(unknown("flow", pattern, (flow.name for flow in flows)), file)
-    return [flow for flow in flows if not patterns or any(_fits(flow.name, pattern) for pattern in patterns)]
-
-
-def _fits(name: str, pattern: str) -> bool:
-    return name == pattern or fnmatchcase(name, pattern)
 
 
 @click.command("hazop")
@@ -40,6 +18,7 @@ def _fits(name: str, pattern: str) -> bool:
 def command(file: Path, patterns: Sequence[str], output: Output) -> None:
     """A HAZOP worksheet from a DBC or a campaign file, with the fault that injects each deviation."""
     from limphome.analysis.risk import hazop
+    from limphome.analysis.risk.selection import chosen_flows
     from limphome.report.blocks import Listing
 
     flows = chosen_flows(file, patterns)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import click
 
 from limphome.cli._common import PATH
+from limphome.cli.analyze._models import about
 from limphome.cli.analyze._output import Output, output_options, sheet_option
 from limphome.cli.analyze._values import confidence_option
-from limphome.errors import InputError
 
 if TYPE_CHECKING:
     from limphome.analysis.reliability import Life, LifeFit
@@ -29,25 +29,19 @@ def command(file: Path, model: str | None, confidence: float, sheet: str | None,
     FILE has the columns Time (with a unit), Status (failed or running) and optionally Count.
     """
     from limphome.analysis.quantities import require_confidence
-    from limphome.analysis.reliability import fit_life, read_lifetimes
+    from limphome.analysis.reliability import read_lifetimes
     from limphome.analysis.reliability.field import survival_steps
+    from limphome.analysis.reliability.totals import field_totals, fit_each
     from limphome.report.blocks import Block, Listing, Note
     from limphome.report.charts import life_curves
     from limphome.report.page import number
 
     require_confidence(confidence)
     lifetimes = read_lifetimes(file, sheet=sheet)
-    fits, skipped = [], []
-    for name in [model] if model else _MODELS:
-        try:
-            fits.append(fit_life(lifetimes, name, confidence=confidence))
-        except InputError as error:
-            if model:
-                raise InputError(error.problem, file) from error
-            skipped.append(f"Not fitted: {error}.")
-    best = min(fits, key=lambda fit: fit.aic)
-    units, failures = sum(each.count for each in lifetimes), sum(each.count for each in lifetimes if each.failed)
-    total_h = sum(each.time_h * each.count for each in lifetimes)
+    with about(file):
+        fits, skipped = fit_each(lifetimes, model, confidence)
+    best, totals = min(fits, key=lambda fit: fit.aic), field_totals(lifetimes)
+    title = f"{totals['units']:,} units, {totals['failures']:,} failures, {number(totals['total_h'])} h in all"
     headers = ["Model", "Parameters", "MTTF (h)", "At least (h)", "At most (h)", "AIC"]
     rows = [
         [
@@ -59,7 +53,7 @@ def command(file: Path, model: str | None, confidence: float, sheet: str | None,
         for fit in fits
     ]
     blocks: list[Block] = [
-        Listing(f"{units:,} units, {failures:,} failures, {number(total_h)} h in all", headers, rows, headers[2:]),
+        Listing(title, headers, rows, headers[2:]),
         Note(
             f"Each bound is one-sided at {confidence * 100:g} %, and holds only if its model does."
             + f" By the AIC, the {best.model} model fits best." * (len(fits) > 1)
@@ -68,7 +62,7 @@ def command(file: Path, model: str | None, confidence: float, sheet: str | None,
     ]
     if lives := {fit.model: fit.life for fit in fits if fit.life}:
         blocks.append(life_curves(lives, max(each.time_h for each in lifetimes), survival_steps(lifetimes)))
-    result = {"units": units, "failures": failures, "total_h": total_h, "confidence": confidence, "best": best.model}
+    result = {**totals, "confidence": confidence, "best": best.model}
     fitted = [{**asdict(fit), "mttf_h": _mttf_h(fit)} for fit in fits]
     output.deliver("Field data", blocks, {**result, "fits": fitted}, subtitle=file.name)
 

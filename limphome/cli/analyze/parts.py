@@ -1,6 +1,5 @@
 """`limphome analyze parts`"""
 
-import math
 from pathlib import Path
 
 import click
@@ -29,8 +28,8 @@ def command(file: Path, ambient_c: float, environment: str, use: str, sheet: str
 
     FILE has the column Kind, and optionally Part, Quantity, Temperature, Factor and your own Rate.
     """
-    from limphome.analysis.quantities import PER_HOUR_PER_FIT
     from limphome.analysis.reliability import read_parts
+    from limphome.analysis.reliability.totals import parts_totals
     from limphome.report.blocks import Block, Listing, Note, Tile, Tiles
     from limphome.report.charts import pareto
     from limphome.report.page import number
@@ -38,17 +37,15 @@ def command(file: Path, ambient_c: float, environment: str, use: str, sheet: str
     parts = sorted(
         read_parts(file, ambient_c=ambient_c, environment=environment, sheet=sheet), key=lambda p: -p.rate_fit
     )
-    rate_fit, hours = math.fsum(part.rate_fit for part in parts), _HOURS_A_YEAR[use]
-    mttf_h = 1 / (rate_fit * PER_HOUR_PER_FIT) if rate_fit > 1e-100 else None
-    failed = -math.expm1(-rate_fit * PER_HOUR_PER_FIT * hours)
+    totals = parts_totals(parts, hours := _HOURS_A_YEAR[use])
     headers = ["Part", "Kind", "Quantity", "Base rate (FIT)", "Stress", "Rate in all (FIT)"]
     values = [(part.name, part.kind, part.quantity, part.base_fit, part.stress, part.rate_fit) for part in parts]
     blocks: list[Block] = [
         Tiles(
             [
-                Tile("Failure rate", f"{number(rate_fit, 4)} FIT"),
-                Tile("MTTF", f"{number(mttf_h)} h"),
-                Tile("Failed in a year", f"{failed * 100:.3g} %", f"{hours:,} h of use"),
+                Tile("Failure rate", f"{number(totals['rate_fit'], 4)} FIT"),
+                Tile("MTTF", f"{number(totals['mttf_h'])} h"),
+                Tile("Failed in a year", f"{totals['failed_per_year'] * 100:.3g} %", f"{hours:,} h of use"),
             ]
         ),
         Listing("", headers, [[*row[:2], f"{row[2]:,}", *map(number, row[3:])] for row in values], headers[2:], 30),
@@ -57,6 +54,5 @@ def command(file: Path, ambient_c: float, environment: str, use: str, sheet: str
     if any(part.base_rate_fit is None for part in parts):
         blocks.append(Note('The built-in base rates are rough estimates. A column "Rate (FIT)" replaces them.'))
     keys = ("part", "kind", "quantity", "base_fit", "stress", "rate_fit")
-    result = {"rate_fit": rate_fit, "mttf_h": mttf_h, "hours_per_year": hours, "failed_per_year": failed}
     listed = [dict(zip(keys, row, strict=True)) for row in values]
-    output.deliver("Parts count", blocks, {**result, "parts": listed}, subtitle=file.name, table=(headers, values))
+    output.deliver("Parts count", blocks, {**totals, "parts": listed}, subtitle=file.name, table=(headers, values))

@@ -1,16 +1,14 @@
 """`limphome analyze pfd`"""
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import asdict
+from typing import Any
 
 import click
 
-from limphome.cli._common import EXIT_FOUND, note
+from limphome.cli._common import exit_if, note
 from limphome.cli.analyze._output import Output, output_options
 from limphome.cli.analyze._values import FRACTION, HOURS, PER_HOUR
 from limphome.errors import InputError
-
-if TYPE_CHECKING:
-    from limphome.analysis.structures import Subsystem
 
 _ARCHITECTURES = ("1oo1", "1oo2", "1oo2D", "2oo2", "1oo3", "2oo3")
 
@@ -51,9 +49,8 @@ def command(
     **options: Any,
 ) -> None:
     """PFDavg and PFH of a redundant architecture, by formula and by a Markov model."""
-    from dataclasses import asdict
-
     from limphome.analysis.structures import Subsystem
+    from limphome.analysis.structures.crosscheck import cross_check
     from limphome.report.blocks import Block, Listing, Note
     from limphome.report.fmeda import sil_words
 
@@ -61,7 +58,7 @@ def command(
         raise InputError("--sil needs --architecture")
     options |= {"beta": beta, "beta_d": beta / 2 if beta_d is None else beta_d}
     subsystems = [Subsystem(name, **options) for name in ([architecture] if architecture else _ARCHITECTURES)]
-    results = [_figures(subsystem) for subsystem in subsystems]
+    results = [cross_check(subsystem, note) for subsystem in subsystems]
     headers = ["Architecture", "PFDavg", "PFDavg, Markov", "Low demand", "PFH (1/h)", "PFH, Markov", "High demand"]
     rows = [
         [
@@ -89,30 +86,10 @@ def command(
     output.deliver(
         "PFD and PFH", blocks, {**result, "approximation_holds": first.approximation_holds, "inputs": inputs}
     )
-    if sil and results[0][f"sil_{demand}_demand"] < sil:
+    if missed := sil and results[0][f"sil_{demand}_demand"] < sil:
         note(f"Target missed: SIL {sil}")
-        raise click.exceptions.Exit(EXIT_FOUND)
+    exit_if(missed)
 
 
 def _short(value: float | None) -> str:
     return "–" if value is None else f"{value:.2e}"
-
-
-def _figures(subsystem: "Subsystem") -> dict[str, Any]:
-    from limphome.analysis.structures import by_formula, by_markov
-
-    formula = by_formula(subsystem)
-    try:
-        model = by_markov(subsystem)
-    except InputError as error:
-        note(f"{subsystem.architecture} has no cross-check: {error}")
-        model = None
-    return {
-        "architecture": subsystem.architecture,
-        "pfd": formula.pfd,
-        "pfh": formula.pfh_per_h,
-        "markov_pfd": model.pfd if model else None,
-        "markov_pfh": model.pfh_per_h if model else None,
-        "sil_low_demand": min(formula.sil_low_demand, (model or formula).sil_low_demand),
-        "sil_high_demand": min(formula.sil_high_demand, (model or formula).sil_high_demand),
-    }

@@ -8,7 +8,7 @@ import click
 
 from limphome.cli._common import PATH, note
 from limphome.cli.analyze import _models as shared
-from limphome.cli.analyze._output import Output, output_options
+from limphome.cli.analyze._output import IMAGES, Output, output_options
 
 
 @click.command("rbd")
@@ -18,7 +18,7 @@ from limphome.cli.analyze._output import Output, output_options
 @shared.campaign_option
 @shared.list_option
 @shared.limit_options
-@output_options(*shared.IMAGES)
+@output_options(*IMAGES)
 def command(
     file: Path, top: str | None, time_h: float | None, campaign: Path | None, listed: int, output: Output, **limits: Any
 ) -> None:
@@ -27,7 +27,7 @@ def command(
     from limphome.analysis.trees.findings import unused_warnings
     from limphome.report.trees import diagram_blocks
 
-    diagram = load_diagram(file, top=top, time_h=time_h, measured=shared.measured(campaign))
+    diagram = load_diagram(file, top=top, time_h=time_h, measured=shared.measured(campaign, file))
     with shared.about(file):
         solved = solve_diagram(diagram, Limits(**limits))
         cuts, ties = solved.cut_sets.most_likely(listed), solved.tie_sets.most_likely(listed)
@@ -46,7 +46,6 @@ def command(
         "notes": diagram.notes,
         "warnings": warnings,
     }
-    shared.deliver(output, "Block diagram", file, result, lambda: diagram_blocks(diagram, solved, cuts, ties, warnings))
+    output.deliver("Block diagram", diagram_blocks(diagram, solved, cuts, ties, warnings), result, subtitle=file.name)
     if output.as_json:
-        for warning in warnings:
-            note(warning)
+        note(*warnings)

@@ -1,6 +1,6 @@
 """`limphome analyze structures`"""
 
-import math
+from dataclasses import asdict
 
 import click
 
@@ -16,12 +16,11 @@ from limphome.cli.analyze._values import HOURS, RATE_WITH_UNIT
 @output_options()
 def command(channel: float, monitor: float, switch: float, time_h: float, output: Output) -> None:
     """Redundant structures side by side, for reliability, availability and safety."""
-    from dataclasses import asdict
-
+    from limphome.analysis.quantities import failure_probability
     from limphome.analysis.structures import compare_structures
     from limphome.report.blocks import Block, Listing, Note
 
-    figures = compare_structures(*(-math.expm1(-rate_per_h * time_h) for rate_per_h in (channel, monitor, switch)))
+    figures = compare_structures(*(failure_probability(rate, time_h) for rate in (channel, monitor, switch)))
     headers = ["Structure", "Any failure", "Unavailable", "Undetected failure", "MTTF / one channel's"]
     rows = [
         [

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from limphome.dbc import Message, Signal, format_id, load_database
 from limphome.errors import InputError, unknown
 from limphome.hil.bus.codecs import Payload
-from limphome.hil.diag.transport import FUNCTIONAL_ID, id_pair, parse_id
+from limphome.hil.diag.transport import FUNCTIONAL_ID, parse_ids
 from limphome.sim.model import Model
 
 FIRST_DEFAULT_ID = 0x600
@@ -60,8 +60,7 @@ class BenchWiring:
         self._model = model
         table, self._source = model.campaign.table.bench, model.campaign.source
         try:
-            response_id = None if table.response_id is None else parse_id(table.response_id)
-            self.request_id, self.response_id = id_pair(parse_id(table.request_id), response_id)
+            self.request_id, self.response_id = parse_ids(table.request_id, table.response_id)
         except ValueError as error:
             raise self._source.error(str(error), "bench", "request_id") from error
         self._users = dict.fromkeys((self.request_id, self.response_id, FUNCTIONAL_ID), "diagnostics")

@@ -3,7 +3,7 @@
 import math
 import struct
 from dataclasses import asdict, dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 from limphome.errors import InputError
 from limphome.hil.diag import uds
@@ -23,10 +23,6 @@ _STATUS_WORDS = (
     "warning lamp",
 )
 STORED = 0xFF & ~(UNTESTED_SINCE_CLEAR | UNTESTED_THIS_CYCLE)
-
-
-def status_words(status: int) -> list[str]:
-    return [word for bit, word in enumerate(_STATUS_WORDS) if status >> bit & 1] or ["passed"]
 
 
 @dataclass
@@ -50,19 +46,16 @@ class DtcRecord:
     def code(self) -> str:
         return format_code(self.number)
 
+    @property
+    def has_failed(self) -> bool:
+        return bool(self.status & STORED)
+
+    @property
+    def status_words(self) -> list[str]:
+        return [word for bit, word in enumerate(_STATUS_WORDS) if self.status >> bit & 1] or ["passed"]
+
     def to_json(self) -> dict[str, Any]:
-        return {"code": self.code, "status_words": status_words(self.status), **asdict(self)}
-
-
-class DtcSource(Protocol):
-    overflowed: bool
-
-    def listed(self, *, everything: bool) -> list[DtcRecord]:
-        """The DTCs that have failed, or all that there are."""
-
-    def shown(self, number: int) -> DtcRecord: ...
-
-    def clear(self, number: int | None) -> None: ...
+        return {"code": self.code, "status_words": self.status_words, **asdict(self)}
 
 
 class FileDtcs:
@@ -70,8 +63,10 @@ class FileDtcs:
         self._saved = saved
         self._legend = saved.legend or legend
         self.overflowed = saved.memory.overflow
+        self.untested = sum(bool(status & UNTESTED_SINCE_CLEAR) for status in saved.memory.status)
 
     def listed(self, *, everything: bool) -> list[DtcRecord]:
+        """The DTCs that have failed, or all that there are."""
         statuses = enumerate(self._saved.memory.status)
         return [self._record(event) for event, status in statuses if everything or status & STORED]
 
@@ -105,7 +100,7 @@ class FileDtcs:
 class EcuDtcs:
     """Any ECU. With a `legend` it is taken to lay out its records as `limphome ecu` does, if they fit."""
 
-    overflowed = False
+    overflowed, untested = False, 0  # an ECU is not asked for these
 
     def __init__(self, tester: Tester, legend: Legend | None) -> None:
         self._tester = tester

@@ -7,13 +7,13 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from limphome.errors import InputError, SetupError
+from limphome.errors import InputError, SetupError, as_input_error
 from limphome.files.output import replacing
 from limphome.files.text import MIB, read_bytes
 from limphome.monitor.engine import Engine
 from limphome.monitor.filestorage import FileStorage
 from limphome.monitor.memory import FaultMemory
-from limphome.monitor.store import Store, read_saved
+from limphome.monitor.store import MAGIC, Store, read_saved
 from limphome.monitor.verdict import PASSED
 from limphome.spec import Plan
 
@@ -63,10 +63,8 @@ class SavedMemory:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        try:
+        with as_input_error(path):
             self.memory, self._note = read_saved(read_bytes(path, limit_bytes=MAX_MEMORY_BYTES))
-        except ValueError as error:
-            raise InputError(str(error), path) from error
         try:
             self.legend: Legend | None = Legend.model_validate_json(self._note)
         except ValidationError:
@@ -137,3 +135,18 @@ def _save(path: Path, memory: FaultMemory, note: bytes) -> None:
         Store(memory, FileStorage(path, sync=os.fsync), note=note).save()
     except OSError as error:
         raise SetupError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+def is_recording(file: Path) -> bool:
+    """Whether its content is no fault memory. A pipe can be read only once, so it is taken for one."""
+    if not file.is_file():
+        return False
+    if file.stat().st_size > MAX_MEMORY_BYTES:
+        return True
+    data = read_bytes(file, limit_bytes=MAX_MEMORY_BYTES)
+    try:
+        read_saved(data)
+    except ValueError:
+        # A damaged or blank memory gets the error of a memory.
+        return bool(content := data.lstrip(b"\x00\xff")) and not content.startswith(MAGIC)
+    return False

@@ -9,7 +9,6 @@ from limphome.canlog.frames import EXTENDED, MAX_EXTENDED_ID, MAX_STANDARD_ID, f
 from limphome.hil.bus.codecs import Payload
 
 REQUEST_ID = 0x7E0
-RESPONSE_ID = 0x7E8
 FUNCTIONAL_ID = 0x7DF  # a request to every ECU
 
 _PADDING = 0xCC
@@ -78,8 +77,13 @@ def single_frame(data: bytes) -> bytes | None:
     return data[1 : 1 + data[0]] if data and 0 < data[0] < min(len(data), 8) else None
 
 
-def id_pair(request_id: int, response_id: int | None) -> tuple[int, int]:
-    """The usual response is eight above an 11-bit id, or has a 29-bit id's addresses swapped. Raises ValueError."""
+def parse_ids(request: object, response: object) -> tuple[int, int]:
+    """The ids of requests and of responses, each as written or None for the usual one. Raises ValueError.
+
+    The usual response is eight above an 11-bit id, or has a 29-bit id's addresses swapped.
+    """
+    request_id = REQUEST_ID if request is None else parse_id(request)
+    response_id = None if response is None else parse_id(response)
     if response_id is None and request_id & EXTENDED:
         response_id = request_id & ~0xFFFF | (request_id & 0xFF) << 8 | request_id >> 8 & 0xFF
     elif response_id is None:

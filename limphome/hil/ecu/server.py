@@ -12,6 +12,7 @@ from limphome.hil.bus.drivers import BusBlockedError
 from limphome.hil.bus.link import Announce, BusLink
 from limphome.hil.bus.stamps import now_us
 from limphome.hil.diag.dm1 import Dm1Sender
+from limphome.hil.diag.records import STORED
 from limphome.hil.diag.responder import Responder
 from limphome.hil.ecu.device import SimulatedEcu
 from limphome.sim.model import Model
@@ -103,6 +104,10 @@ class EcuServer:
             warn(f"The ECU has stopped until its next reset: {device.crash}")
         self._told_crash = device.crash
         self._send(link, cyclic, answers + self._responder.poll(), warn)
+
+    def stored_dtcs(self) -> list[dict[str, object]]:
+        pairs = zip(self._model.plan.events, self.device.memory.status, strict=True)
+        return [{"monitor": each.monitor, "code": each.code, "status": bits} for each, bits in pairs if bits & STORED]
 
     def _wait_us(self) -> int:
         if self._responder.busy:
