@@ -16,6 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
+from limphome.codegen.lines import Statements  # noqa: E402
 from limphome.monitor.checks import Range  # noqa: E402
 from limphome.monitor.debounce import CounterDebounce  # noqa: E402
 from limphome.monitor.verdict import FAILED  # noqa: E402
@@ -116,7 +117,7 @@ def engine_source(monitors: list[tuple[str, int, int | None]]) -> str:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "monitors.toml")
         path.write_text("\n".join(tables))
-        return load_plan(path).recipe.source("engine")
+        return "\n".join([*Statements(load_plan(path).assembly).lines, "engine = made.pop()", "del made", ""])
 
 
 def by_hand_source() -> str:

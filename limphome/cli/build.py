@@ -22,9 +22,10 @@ def command(monitors: Path, folder: Path, mpy: bool, main: Path | None, force: b
     MONITORS is a monitor file or, for a campaign on the board, the campaign file. DIR/main.py serves the serial link.
     """
     from limphome.hil.board import write_bundle
+    from limphome.spec.counts import wide_signal_warnings
 
     plan = _plan(monitors)
-    note(*plan.warnings)
+    note(*plan.warnings, *wide_signal_warnings(plan.signals))
     bundle = write_bundle(plan, folder, mpy=mpy, main=main, overwrite=force)
     size_bytes = sum((folder / name).stat().st_size for name in bundle.files)
     if as_json:

@@ -19,8 +19,8 @@ from limphome.cli._common import (
 )
 
 if TYPE_CHECKING:
-    from limphome.replay.player import Receiver
     from limphome.spec import Plan
+    from limphome.spec.engine import Engine
 
 
 @click.command()
@@ -114,7 +114,7 @@ def _check_outputs(html: Path | None, others: list[Path | None], inputs: list[Pa
 
 
 @contextmanager
-def _engine(plan: "Plan", port: str | None, baudrate: int) -> Iterator["Receiver"]:
+def _engine(plan: "Plan", port: str | None, baudrate: int) -> Iterator["Engine"]:
     if port is None:
         yield plan.engine()
         return

@@ -1,58 +1,63 @@
-"""A recipe as short lines that run one by one. To compile a text, MicroPython needs over ten times its size in RAM."""
+"""A plan's objects as short lines that run one by one. To compile a text, MicroPython needs ten times its size in RAM.
 
-import ast
-from typing import TYPE_CHECKING
+The objects are items of the list `made` and no variables, whose names a board would never forget.
+"""
 
-if TYPE_CHECKING:
-    from limphome.spec.recipe import New
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from limphome.spec.config import Built, Config
 
 _LINE_CHARACTERS = 200
 _TUPLE_ITEMS = 16
 
 
-def recipe_lines(recipe: "New") -> list[str]:
-    """Python statements that fill the list `made`, whose last item is the recipe's object."""
-    imports = []
-    flat = _Flattener()
-    for statement in ast.parse(recipe.source("result")).body:
-        if isinstance(statement, ast.Assign):
-            flat.variables[ast.unparse(statement.targets[0])] = flat.append(flat.visit(statement.value))
-        else:
-            imports.append(ast.unparse(statement))
-    return [*imports, "made = []", *(f"made.append({ast.unparse(value)})" for value in flat.values)]
+class Statements:
+    """`lines` are Python statements that fill the list `made`, whose last item is the last of `configs`."""
 
+    def __init__(self, configs: Sequence[Config[Any]]) -> None:
+        self.classes: dict[type, str] = {}  # with their names in these lines
+        self._items: list[str] = []
+        self._built: list[str] = []
+        for config in configs:
+            self._built.append(self._keep(self._call(config)))
+        imports = (f"from {cls.__module__} import {cls.__name__} as {name}" for cls, name in self.classes.items())
+        self.lines = [*imports, "made = []", *(f"made.append({item})" for item in self._items)]
 
-class _Flattener(ast.NodeTransformer):
-    """Turns variables, whose names a board never forgets, into items of `made`, and so the pieces of a long line."""
+    def _keep(self, expression: str) -> str:
+        """Give it a line of its own."""
+        self._items.append(expression)
+        return f"made[{len(self._items) - 1}]"
 
-    def __init__(self) -> None:
-        self.values: list[ast.expr] = []
-        self.variables: dict[str, ast.expr] = {}
+    def _call(self, config: Config[Any]) -> str:
+        if config.cls not in self.classes:
+            # A user's check may have the name of a class of the core.
+            taken = config.cls.__name__ in self.classes.values()
+            self.classes[config.cls] = config.cls.__name__ + f"_{len(self.classes)}" * taken
+        values = {name: self._expression(value) for name, value in config.parameters.items()}
 
-    def append(self, value: ast.expr) -> ast.expr:
-        self.values.append(value)
-        return ast.Subscript(ast.Name("made"), ast.Constant(len(self.values) - 1))
+        def call() -> str:
+            return f"{self.classes[config.cls]}({', '.join(f'{name}={value}' for name, value in values.items())})"
 
-    def visit_Name(self, node: ast.Name) -> ast.expr:
-        return self.variables.get(node.id, node)
+        for name in sorted(values, key=lambda name: len(values[name]), reverse=True):
+            if len(call()) > _LINE_CHARACTERS and len(values[name]) > _LINE_CHARACTERS // 5:
+                values[name] = self._keep(values[name])
+        return call()
 
-    def visit_Call(self, node: ast.Call) -> ast.expr:
-        self.generic_visit(node)
-        for keyword in sorted(node.keywords, key=_length, reverse=True):
-            if _length(node) > _LINE_CHARACTERS and _length(keyword.value) > _LINE_CHARACTERS // 5:
-                keyword.value = self.append(keyword.value)
-        return node
+    def _expression(self, value: Any, *, in_tuple: bool = False) -> str:
+        if isinstance(value, Built):
+            return self._built[value.index]
+        if isinstance(value, Config):
+            return self._keep(self._call(value)) if in_tuple else self._call(value)
+        if isinstance(value, tuple):
+            return self._tuple([self._expression(item, in_tuple=True) for item in value])
+        if isinstance(value, list):
+            return f"[{', '.join(map(self._expression, value))}]"
+        return f'float("{value}")' if isinstance(value, float) and not math.isfinite(value) else repr(value)
 
-    def visit_Tuple(self, node: ast.Tuple) -> ast.expr:
-        self.generic_visit(node)
-        return self._in_pieces(node.elts)
-
-    def _in_pieces(self, items: list[ast.expr]) -> ast.expr:
+    def _tuple(self, items: list[str]) -> str:
         if len(items) <= _TUPLE_ITEMS:
-            return ast.Tuple(items)
-        pieces = [ast.Tuple(items[start : start + _TUPLE_ITEMS]) for start in range(0, len(items), _TUPLE_ITEMS)]
-        return ast.Call(ast.Name("sum"), [self._in_pieces(list(map(self.append, pieces))), ast.Tuple([])], [])
-
-
-def _length(node: ast.AST) -> int:
-    return len(ast.unparse(node))
+            return f"({', '.join(items)}{',' * (len(items) == 1)})"
+        pieces = [self._tuple(items[start : start + _TUPLE_ITEMS]) for start in range(0, len(items), _TUPLE_ITEMS)]
+        return f"sum({self._tuple(list(map(self._keep, pieces)))}, ())"

@@ -8,11 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from limphome.codegen.lines import recipe_lines
-from limphome.codegen.pruning import is_for_type_checkers, prune
+from limphome.codegen.lines import Statements
 from limphome.errors import InputError
-from limphome.monitor.engine import Engine
-from limphome.monitor.memory import FaultMemory
 
 if TYPE_CHECKING:
     from limphome.spec.plan import Plan
@@ -24,8 +21,6 @@ RECIPE = "limphome/plan/recipe.py"
 
 _DEVICE = "limphome.codegen.device."
 _OURS = ("limphome.monitor.", _DEVICE)
-# What a user's main.py may call, beside what the link does.
-_CALLED = repr([*dir(Engine), *dir(FaultMemory)])
 
 _MAIN = """{mark} It serves the plan's engine on the serial link.
 import micropython
@@ -70,19 +65,15 @@ class Sources:
 
 def sources(plan: "Plan", main: str | None = None) -> Sources:
     """`main` is the text of a program to start instead of the link's server. Raises SyntaxError if it is none."""
-    needed = _with_imports([_DEVICE + "server", *map(_module_of, plan.recipe.classes())])
-    recipe = "\n".join([MARK, *recipe_lines(plan.recipe), ""])
+    statements = Statements(plan.assembly)
+    needed = _with_imports([_DEVICE + "server", *map(_module_of, statements.classes)])
+    recipe = "\n".join([MARK, *statements.lines, ""])
     digest = hashlib.sha256(repr((sorted(needed.items()), recipe)).encode()).hexdigest()[:16]
 
     own = {name: text for name, text in needed.items() if not name.startswith(_OURS)}
     if main is None:
         main = _MAIN.format(mark=MARK, level=0 if own else 3)  # a user's check may rest on its assertions
-    # The user's code, and the modules of the core that it imports, stay whole.
-    asked = [name for text in (main, *own.values()) for name in _imports(ast.parse(text), "")]
-    texts = needed | _with_imports(asked)
-    whole = {name: texts[name] for name in (*own, *asked)}
-    rest = {name: text for name, text in texts.items() if name not in whole}
-    texts = whole | prune(rest, [*whole.values(), recipe, main, _CALLED])
+    texts = needed | _with_imports(name for text in (main, *own.values()) for name in _imports(ast.parse(text), ""))
 
     files = {name.replace(_DEVICE, "limphome.link.").replace(".", "/") + ".py": texts[name] for name in sorted(texts)}
     files[RECIPE] = recipe
@@ -121,7 +112,7 @@ def _text(module: str) -> str:
 
 
 def _imports(node: ast.AST, package: str) -> Iterator[str]:
-    if is_for_type_checkers(node):
+    if isinstance(node, ast.If) and not node.orelse and ast.unparse(node.test) == "TYPE_CHECKING":
         return
     if isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names if alias.name.startswith(_OURS))
@@ -136,10 +127,11 @@ def _imports(node: ast.AST, package: str) -> Iterator[str]:
 
 
 def _names(plan: "Plan") -> str:
+    monitors = {monitor.index: monitor.name for monitor in plan.monitors}  # a voter's channels have no names
     tables: Mapping[str, Iterable[object]] = {
         "SIGNALS": (signal.name for signal in plan.signals),
         "MESSAGES": (message.name for message in plan.messages),
-        "MONITORS": (each.name for each in plan.monitors),
+        "MONITORS": (monitors.get(index, "") for index in range(len(plan.schedule.monitors))),
         "EVENTS": (event.monitor for event in plan.events),
         "CHECKPOINTS": plan.checkpoints,
         "FUNCTIONS": plan.functions,

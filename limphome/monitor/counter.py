@@ -42,7 +42,7 @@ class Counter:
         self._expected: int | None = None
 
     def check(self, data: "bytes | bytearray", rejected: int = 0) -> int:
-        """`rejected` frames were refused since the last call; each may have moved the counter a step."""
+        """`rejected` frames were rejected since the last call; each may have moved the counter a step."""
         if len(data) < self._needed:
             return LENGTH
         value = (self._slot.read(data) if self._split else data[self._index] >> self._shift & self._mask) - self._first

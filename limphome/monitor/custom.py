@@ -1,12 +1,14 @@
 """The adapter around a user's own check."""
 
-from .verdict import INVALID, NOT_TESTED
+from .verdict import CRASHED, INVALID, NOT_TESTED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
 MAX_INPUTS = 4
+_MAX_VERDICT = 255
 
 
 class Custom:
@@ -19,12 +21,16 @@ class Custom:
         if hasattr(self._check, "reset"):
             self._check.reset()
 
-    def check(self, now: int, values: "list[float | None]") -> "Any":
+    def check(self, now: int, values: "Sequence[float | None]" = ()) -> int:
         for value in values:
             if value is None:
                 return NOT_TESTED
             if value - value != 0:
                 return INVALID
+        verdict = self._call(now, values)
+        return verdict if type(verdict) is int and 0 <= verdict <= _MAX_VERDICT else CRASHED
+
+    def _call(self, now: int, values: "Sequence[float | None]") -> object:
         # Spelled out, because a call with a star allocates.
         count = len(values)
         if count == 0:

@@ -146,6 +146,16 @@ class SteadyState:
     Before that, a larger error gives NOT_TESTED.
     """
 
+    # Its keys in a monitor file: see `limphome.spec.kinds.declared`.
+    KEYS = (
+        ("setpoint", "signal"),
+        ("actual", "signal"),
+        ("tolerance", "difference"),
+        ("settle", "duration"),
+        ("band", "difference"),
+    )
+    FAILURE_TYPE = 0x71
+
     def __init__(self, tolerance: float, settle_ticks: int, *, band: "float | None" = None) -> None:
         self._tolerance = magnitude("tolerance", tolerance)
         self._settle_ticks = duration("settle_ticks", settle_ticks)

@@ -1,11 +1,13 @@
-"""What decides whether a monitor runs now: enable conditions and a period."""
+"""What decides whether a monitor runs now: enable conditions, a period, or a request."""
 
+from .signals import is_number
 from .ticks import TICK_MASK, duration
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
     from typing import Any
+
+    from .signals import SignalTable
 
 
 class Enable:
@@ -30,12 +32,12 @@ class Enable:
         for index in range(len(self._holds)):
             self._holds[index] = False
 
-    def update(self, now: int, values: "list[Any]", doubts: bytearray, own: "Sequence[int]" = ()) -> bool:
-        """A signal in `doubts` counts as unknown, but not one of the monitor's `own`, or it could never be disabled."""
+    def update(self, now: int, signals: "SignalTable", own: "tuple[int, ...]" = (), rank: int = 0) -> bool:
+        """An invalid signal is unknown. But a monitor sees its `own` inputs by its `rank`, or it would stay enabled."""
         for index in range(len(self._holds)):
             signal, low, high = self.conditions[index]
-            value = values[signal]
-            if value is not None and value == value and not value - value and (not doubts[signal] or signal in own):
+            value: Any = signals.get(signal, rank if signal in own else 0)
+            if is_number(value):
                 self._holds[index] = low <= value <= high
         if False in self._holds:
             self.holding = self.met = False
@@ -66,3 +68,14 @@ class Every:
             return False
         self._since = (now - elapsed_ticks % self.period_ticks) & TICK_MASK
         return True
+
+
+class Once:
+    """The monitor runs while it is `armed`: from power-on or from a request, until it has a result."""
+
+    def __init__(self, *, at_power_on: bool) -> None:
+        self._at_power_on = at_power_on
+        self.reset()
+
+    def reset(self) -> None:
+        self.armed = self._at_power_on

@@ -77,7 +77,7 @@ class Message:
         after_timeout = self._verdict == TIMEOUT
         self._verdict = verdict
         self._allowed_ticks = self.timeout_ticks or 0
-        # The counter saw none of the frames that were refused before it, so it may have moved on by that many.
+        # The counter saw none of the frames that were rejected before it, so it may have moved on by that many.
         self._rejected = min(self._rejected + 1, MAX_TICKS) if verdict in _UNCOUNTED else 0
         if verdict == LENGTH:
             self.length_errors = min(self.length_errors + 1, MAX_TICKS)
@@ -85,7 +85,7 @@ class Message:
             self.checksum_errors = min(self.checksum_errors + 1, MAX_TICKS)
         elif verdict == COUNTER:
             self.counter_errors = min(self.counter_errors + 1, MAX_TICKS)
-        # A jump after a timeout has the timeout's cause, so it is counted and refused but is no second fault.
+        # A jump after a timeout has the timeout's cause, so it is counted and rejected but is no second fault.
         return NOT_TESTED if after_timeout and verdict == COUNTER else verdict
 
     def check(self, now: int) -> int:

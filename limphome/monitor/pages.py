@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from .e2e import Profile
-    from .protocols import Reader
+    from .protocols import FieldReader
 
     Data = bytes | bytearray
 
@@ -68,7 +68,7 @@ class ContainedPdu:
 class ContainedField:
     """Reads `field` from the `size` bytes of a contained PDU that start at its byte `first`."""
 
-    def __init__(self, pdu: ContainedPdu, field: "Reader", first: int, size: int) -> None:
+    def __init__(self, pdu: ContainedPdu, field: "FieldReader", first: int, size: int) -> None:
         self._pdu = pdu
         self._field = field
         self._first = first
@@ -85,7 +85,7 @@ class ContainedField:
 class PageLengths:
     """Each of `pages` is a selector, its value and the lengths of that page. A frame of no page may have any length."""
 
-    def __init__(self, pages: "tuple[tuple[Reader, int, tuple[int, ...]], ...]") -> None:
+    def __init__(self, pages: "tuple[tuple[FieldReader, int, tuple[int, ...]], ...]") -> None:
         self._pages = pages
 
     def fit(self, data: "Data") -> bool:
@@ -141,7 +141,7 @@ class ProtectedPart:
         length: int,
         *,
         pdu: "ContainedPdu | None" = None,
-        selectors: "tuple[tuple[Reader, tuple[int, ...]], ...]" = (),
+        selectors: "tuple[tuple[FieldReader, tuple[int, ...]], ...]" = (),
     ) -> None:
         self._profile = profile
         self._first = first

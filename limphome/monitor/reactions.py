@@ -4,7 +4,7 @@ from .verdict import FAILED, PASSED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .protocols import Debounce
+    from .protocols import Debouncer
 
 
 class Reaction:
@@ -24,7 +24,7 @@ class Reaction:
         level: int = 0,
         *,
         latch: bool = False,
-        debounce: "Debounce | None" = None,
+        debounce: "Debouncer | None" = None,
         substitutes: "tuple[tuple[int, float], ...]" = (),
         inhibits: "tuple[int, ...]" = (),
     ) -> None:

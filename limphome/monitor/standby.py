@@ -20,6 +20,7 @@ class Standby:
     def __init__(self, channels: int, *, start_ticks: int = 0, startup_ticks: int = 0) -> None:
         self.verdicts = [NOT_TESTED] * duration("channels", channels, 1)
         self.start_ticks = duration("start_ticks", start_ticks)
+        self.has_cold_spares = start_ticks > 0
         self.startup_ticks = duration("startup_ticks", startup_ticks)
         self.reset()
 
@@ -36,7 +37,7 @@ class Standby:
         if self._since is None:
             self._since = now
         waited = (now - self._since) & TICK_MASK
-        if self.start_ticks:
+        if self.has_cold_spares:
             self._choose_cold(now, waited, values)
         else:
             self._choose_hot(waited, values)

@@ -6,24 +6,21 @@ NOT_TESTED when it is unknown or nobody can tell.
 """
 
 from .ticks import TICK_MASK, duration
-from .verdict import FAILED, INVALID, MISMATCH, NO_QUORUM, NOT_TESTED, PASSED
+from .verdict import INVALID, MISMATCH, NO_QUORUM, NOT_TESTED, PASSED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import Any
-
-    from .standby import Standby
 
     Values = Sequence[float | None]
 
 SELECTIONS = ("first", "median", "mean", "min", "max")
 
 
-class _Panel:
+class _Voting:
     """What both voters do: find the channels that agree, and exclude and readmit the others."""
 
-    start_ticks = 0  # no channel is a cold spare
+    has_cold_spares = False  # every channel runs
 
     def __init__(
         self, channels: int, required: int, exclude_after: "int | None", readmit_after: "int | None", startup_ticks: int
@@ -122,7 +119,7 @@ class _Panel:
         return NO_QUORUM if self._started else NOT_TESTED
 
 
-class Voter(_Panel):
+class Voter(_Voting):
     """For availability: `output` has a value while `required` channels are known and within `tolerance` of each other.
 
     The largest group that agrees wins; a tie between separate groups, as of two channels that differ, is NO_QUORUM.
@@ -188,7 +185,7 @@ class Voter(_Panel):
         return found
 
 
-class TripVoter(_Panel):
+class TripVoter(_Voting):
     """For a trip, as in IEC 61508: `output` is 1 while `required` channels are at or beyond `threshold`, else 0.
 
     A channel that is unknown or excluded demands a trip. With `diagnostics` (1oo2D) it is left out instead, and the
@@ -240,62 +237,3 @@ class TripVoter(_Panel):
             self.output = 0
         verdict = self._conclude(now, needed > 0)
         return MISMATCH if tied and verdict == PASSED else verdict
-
-
-class Channel:
-    """One channel of a voter or a standby as a check of its own, so that a masked fault is logged too."""
-
-    def __init__(self, voter: "Voter | TripVoter | Standby", index: int) -> None:
-        if not 0 <= index < len(voter.verdicts):
-            raise ValueError("the voter has no channel %d" % index)
-        self.voter = voter
-        self.index = index
-
-    def reset(self) -> None:
-        """The history is the voter's."""
-
-    def check(self, now: int) -> int:
-        return self.voter.verdicts[self.index]
-
-
-class Trip:
-    """FAILED while a trip voter trips, so that a reaction can act on the trip. It runs after the voter."""
-
-    def __init__(self, voter: TripVoter) -> None:
-        self.voter = voter
-
-    def reset(self) -> None:
-        """The history is the voter's."""
-
-    def check(self, now: int, values: "Values") -> int:
-        if self.voter.output is None:
-            return NOT_TESTED
-        return FAILED if self.voter.output else PASSED
-
-
-class Reserve:
-    """FAILED while a channel of a voter or a standby is faulty or lost. It takes the same values, after the voter.
-
-    A lost channel is no fault of its `Channel`, since the cause has a DTC elsewhere. But the redundancy is gone.
-    """
-
-    def __init__(self, voter: "Voter | TripVoter | Standby") -> None:
-        self.voter = voter
-        self.reset()
-
-    def reset(self) -> None:
-        self._since: int | None = None
-        self._starting = True
-
-    def check(self, now: int, values: "Values") -> int:
-        voter: Any = self.voter
-        if voter.start_ticks:  # cold spares have no value until they are needed
-            return FAILED if voter.active else int(voter.verdicts[0])
-        if self._since is None:
-            self._since = now
-        lost = None in values
-        if not lost or (now - self._since) & TICK_MASK >= voter.startup_ticks:
-            self._starting = False
-        if max(voter.verdicts) >= FAILED or (lost and not self._starting):
-            return FAILED
-        return NOT_TESTED if NOT_TESTED in voter.verdicts else PASSED

@@ -4,22 +4,19 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Protocol
 
 from limphome.dbc import EXTENDED, Frame, Recording
 from limphome.dbc.j1939.observer import Observer
-from limphome.monitor.engine import Engine
-from limphome.monitor.memory import UNTESTED_THIS_CYCLE, FaultMemory
+from limphome.monitor.engine import PythonEngine
+from limphome.monitor.memory import UNTESTED_THIS_CYCLE
 from limphome.monitor.ticks import TICK_MASK
 from limphome.monitor.verdict import PASSED
 from limphome.replay.findings import Change, Dtc, Findings, MessageCounts, NodeFaults
 from limphome.replay.watched.keeper import TimeKeeper
 from limphome.spec import Plan
 from limphome.spec.codes import reason_name
+from limphome.spec.engine import Engine
 from limphome.spec.router import Router
-
-if TYPE_CHECKING:
-    from limphome.monitor.protocols import Listener
 
 # The engine hears of the time at least this often, since its ticks wrap.
 _HOP_TICKS = 1 << 27
@@ -30,27 +27,10 @@ _MAX_JITTER_US = 1_000_000
 _MOST_WARNINGS = 10
 
 
-class Receiver(Protocol):
-    """What a replay needs of an engine. It may call its listener late, but not later than `memory` is read."""
-
-    listener: "Listener | None"
-
-    @property
-    def memory(self) -> FaultMemory: ...
-
-    def receive(self, message: int, data: bytes, now: int) -> object: ...
-
-    def expire(self, now: int) -> None: ...
-
-    def resync(self, now: int, timers: bool = True) -> None: ...
-
-    def counts(self, message: int) -> tuple[int, int, int, int, int]: ...
-
-
 class _Mirrored:
     """An engine elsewhere, such as on a board, and its equal on the host, whose state tells the time watched."""
 
-    def __init__(self, *engines: Receiver) -> None:
+    def __init__(self, *engines: Engine) -> None:
         self._engines = engines
 
     def receive(self, message: int, data: bytes, now: int) -> None:
@@ -77,13 +57,13 @@ class Replay:
     def __init__(
         self,
         plan: Plan,
-        engine: Receiver | None = None,
+        engine: Engine | None = None,
         on_change: Callable[[Change], None] | None = None,
         *,
         keep_time: bool = True,
     ) -> None:
         self.plan = plan
-        self.engine: Receiver = plan.engine() if engine is None else engine
+        self.engine: Engine = plan.engine() if engine is None else engine
         self.engine.listener = self._hear
         self.on_change = on_change
         self.router = Router(plan)
@@ -96,11 +76,11 @@ class Replay:
         self._failing: set[int] = set()
         self._occurrences: dict[int, int] = {}
         self._misfits: dict[int, Counter[int]] = {}  # by message, its frames of each length that the database lacks
-        self._target: Receiver | _Mirrored = self.engine
+        self._target: Engine | _Mirrored = self.engine
         self.keeper: TimeKeeper | None = None
         if keep_time:
             observed = self.engine
-            if not isinstance(observed, Engine):
+            if not isinstance(observed, PythonEngine):
                 observed = plan.engine()
                 self._target = _Mirrored(self.engine, observed)
             self.keeper = TimeKeeper(plan, observed, self._unwrap)
@@ -272,7 +252,7 @@ class Replay:
                 for r in self.j1939.reports
             ),
         )
-        findings = findings.with_warnings((), [*plan.warnings, *self.router.warnings])
+        findings = findings.with_warnings(plan.notes, [*plan.unchecked, *self.router.warnings])
         findings = findings.with_warnings(self.j1939.warnings, self.j1939.warnings if self.j1939.faults_unread else ())
         findings = findings.with_warnings(*self._wrong_lengths())
         causes = [f"{name} is only partly tested: {cause}" for name, cause in partly.items()]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from limphome.errors import InputError, SetupError
 from limphome.experiment.target import ModelError
@@ -15,6 +14,7 @@ from limphome.sim.model import Model
 from limphome.sim.parts import Ecu, Node
 from limphome.sim.plant.world import World
 from limphome.sim.scheduler import NODES
+from limphome.spec.engine import Engine
 
 
 class Run:
@@ -32,7 +32,7 @@ class Run:
     def add_node(self, node: Node) -> None:
         self._add(Controller(node, self.site, self._next_rank))
 
-    def add_ecu(self, ecu: Ecu, engine: Any) -> EcuController:
+    def add_ecu(self, ecu: Ecu, engine: Engine) -> EcuController:
         controller = EcuController(ecu, self.site, self._next_rank, self.model.bindings, engine)
         self._add(controller)
         return controller

@@ -21,6 +21,7 @@ from limphome.sim.plant.state import Place, Unread, read_numbers
 from limphome.sim.plant.world import World
 from limphome.sim.run import Run
 from limphome.sim.trace import Recorder
+from limphome.spec.engine import Engine
 
 _CONSTANT_TYPES = (Message, Signal, InputProfile)
 
@@ -46,7 +47,7 @@ class Simulation:
         model: Model,
         *,
         record: bool = False,
-        engine: Callable[[], Any] | None = None,
+        engine: Callable[[], Engine] | None = None,
         functions: Model | None = None,
     ) -> None:
         self._functions = functions
@@ -164,7 +165,9 @@ class Simulation:
         return self._run.world.plant
 
     @property
-    def engine(self) -> Any:
+    def engine(self) -> Engine:
+        if self._run.ecu.engine is None:
+            raise LimphomeError("a copy without reactions has no engine")
         return self._run.ecu.engine
 
     @property
@@ -208,7 +211,7 @@ class Simulation:
 
     def _fork(self, run: _Whole) -> Self:
         if self._make_engine is not None:
-            raise LimphomeError("a run whose engine is elsewhere cannot be copied")
+            raise LimphomeError("cannot copy a simulation whose monitors run on a board")
         twin = shallow.copy(self)
         try:
             twin._started = copy(run, _CONSTANT_TYPES)

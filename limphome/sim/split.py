@@ -13,7 +13,6 @@ each of its periods. For each time t that is a multiple of the ECU's period:
 """
 
 from collections.abc import Iterable
-from typing import Any
 
 from limphome.canlog.frames import Frame
 from limphome.errors import InputError, unknown
@@ -23,6 +22,7 @@ from limphome.sim.ecu.node import Mailbox
 from limphome.sim.model import Model
 from limphome.sim.network.bus import frame_time_us
 from limphome.sim.run import Run
+from limphome.spec.engine import Engine
 
 
 class PlantSide:
@@ -105,7 +105,7 @@ class _Connector:
 class EcuSide:
     """The ECU alone. A sensor that is not in `samples` is not known. An `engine` that is given keeps its memory."""
 
-    def __init__(self, model: Model, engine: Any = None) -> None:
+    def __init__(self, model: Model, engine: Engine | None = None) -> None:
         self._connector = _Connector()
         self.samples = self._connector.samples
         self._run = Run(model, self._connector)

@@ -12,23 +12,20 @@ _MAX_CODE = 0xFFFFFF
 REASONS = {name.lower(): value for name, value in vars(verdict).items() if name.isupper() and value >= verdict.FAILED}
 _WORDS = {value: name for name, value in REASONS.items()}
 
-# The failure type byte of a code that the user did not choose, by reason or else by kind.
+# The failure type byte of a code that the user did not choose, where the reason has one. Else it is the kind's.
 FAILURE_TYPES = {
     "short_to_ground": 0x11,
     "short_to_supply": 0x12,
     "open_load": 0x13,
     "low": 0x16,
     "high": 0x17,
-    "rate": 0x27,
     "stuck": 0x2A,
-    "watchdog": 0x47,
-    "voter": 0x62,
-    "plausibility": 0x64,
-    "steady_state": 0x71,
     "counter": 0x82,
     "checksum": 0x83,
     "timeout": 0x87,
 }
+# A voter's channel is looked up here by its signal's name. Fault memories hold the codes that these names have given.
+FAILURE_TYPES |= {"rate": 0x27, "watchdog": 0x47, "voter": 0x62, "plausibility": 0x64, "steady_state": 0x71}
 
 
 def reason_name(reason: int) -> str:

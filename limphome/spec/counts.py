@@ -6,13 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
+from limphome.spec.nodes import Gains, PlannedNode
 from limphome.spec.plan import PlannedSignal
 
 # A limit that misses a count by no more than this is that count: 0.3 is three counts of 0.1.
 _SLACK = Fraction(1, 10**9)
 # Finite, and a 32-bit float too. An integer would be a long one on a board.
 NO_LIMIT = 3.0e38
+# The greatest integer that a board holds without allocating.
+MAX_INTEGER = 2**30 - 1
 
 
 @lru_cache(maxsize=4096, typed=True)
@@ -47,12 +51,22 @@ def greatest(signal: PlannedSignal, physical: float) -> float:
 
 @dataclass(frozen=True)
 class Common:
-    """One scale for several signals: raw * factor + offset, from `gains`, counts `unit`s from `origin`."""
+    """One scale for several signals: raw * factor + offset, from `gains`, counts `unit`s from `origin`.
+
+    On that scale they all lie within `raw_range`, which is None for floats.
+    """
 
     unit: Fraction
     origin: Fraction
     is_float: bool
-    gains: tuple[tuple[float, float], ...] | None
+    gains: Gains | None
+    raw_range: tuple[int, int] | None
+    range_assumed: bool
+    reach: int  # the largest of the products, the scaled values, and their differences
+
+    def magnitude(self, *, times: int = 1, plus: float = 0) -> int | None:
+        """The largest integer of a check that subtracts these signals, and may multiply by and add so much."""
+        return None if self.is_float else self.reach * times + math.ceil(plus)
 
     def within(self, difference: float) -> float:
         """The greatest raw difference that is not more than a physical one."""
@@ -65,14 +79,15 @@ class Common:
         return float(counts) if self.is_float else max(math.ceil(counts - _SLACK), 1)
 
     def signal(self, name: str, unit: str) -> PlannedSignal:
-        return PlannedSignal(name, unit, float(self.unit), float(self.origin), self.is_float)
+        ranges: dict[str, Any] = {"raw_range": self.raw_range, "range_assumed": self.range_assumed}
+        return PlannedSignal(name, unit, float(self.unit), float(self.origin), self.is_float, **ranges)
 
 
-def common(signals: Sequence[PlannedSignal], ratios: Sequence[float] = (), *, from_zero: bool = False) -> Common:
+def common(signals: Sequence[PlannedSignal], ratios: Sequence[Fraction] = (), *, from_zero: bool = False) -> Common:
     """The coarsest scale in which every signal, times its ratio, is a whole number."""
-    factors = [exact(ratio) for ratio in ratios] or [Fraction(1)] * len(signals)
-    scales = [exact(signal.scale) * factor for signal, factor in zip(signals, factors, strict=True)]
-    offsets = [exact(signal.offset) * factor for signal, factor in zip(signals, factors, strict=True)]
+    ratios = ratios or [Fraction(1)] * len(signals)
+    scales = [exact(signal.scale) * ratio for signal, ratio in zip(signals, ratios, strict=True)]
+    offsets = [exact(signal.offset) * ratio for signal, ratio in zip(signals, ratios, strict=True)]
     origin = Fraction(0) if from_zero else offsets[0]
     shifts = [offset - origin for offset in offsets]
     is_float = any(signal.is_float for signal in signals)
@@ -82,7 +97,76 @@ def common(signals: Sequence[PlannedSignal], ratios: Sequence[float] = (), *, fr
         parts = scales + shifts
         unit = Fraction(math.gcd(*(p.numerator for p in parts)), math.lcm(*(p.denominator for p in parts)))
     gains = tuple((_plain(scale / unit), _plain(shift / unit)) for scale, shift in zip(scales, shifts, strict=True))
-    return Common(unit, origin, is_float, None if set(gains) == {(1, 0)} else gains)
+    raw_range, reach = None, 0
+    if not is_float:
+        ends = [(raw * gain[0], gain[1]) for s, gain in zip(signals, gains, strict=True) for raw in s.raw_range or ()]
+        raw_range = low, high = int(min(map(sum, ends))), int(max(map(sum, ends)))
+        reach = int(max(-low, high, high - low, *(abs(term) for end in ends for term in end)))
+    assumed = any(signal.range_assumed for signal in signals)
+    return Common(unit, origin, is_float, None if set(gains) == {(1, 0)} else gains, raw_range, assumed, reach)
+
+
+def fitted(
+    signals: Sequence[PlannedSignal], tolerance: float, *, ratio: float = 1, relative: Fraction = Fraction(0)
+) -> Common:
+    """A scale on which to compare the first signal with `ratio` times the others, within a board's integers.
+
+    Where the exact scale does not fit, the others' ratios are rounded as little as will do. Over their whole ranges,
+    that may move no value by more than a tenth of the first signal's count, or a hundredth of the tolerance. If that is
+    not enough, or a range is only assumed, the exact scale stays.
+    """
+    first, others, wanted = exact(signals[0].scale), signals[1:], exact(ratio)
+
+    def scale_of(ratios: Sequence[Fraction]) -> Common:
+        return common(signals, [Fraction(1), *ratios], from_zero=bool(relative))
+
+    def fits(scale: Common) -> bool:
+        return (scale.magnitude(times=relative.denominator) or 0) <= MAX_INTEGER
+
+    def is_near(signal: PlannedSignal, rounded: Fraction) -> bool:
+        farthest = max(abs(raw * exact(signal.scale) + exact(signal.offset)) for raw in signal.raw_range or ())
+        allowed = min(first / 10, max(exact(tolerance), relative * abs(wanted) * farthest) / 100)
+        return abs(rounded - wanted) * farthest <= allowed
+
+    unrounded = scale_of([wanted] * len(others))
+    if fits(unrounded) or unrounded.range_assumed:
+        return unrounded
+    steps = [exact(signal.scale) / first for signal in others]  # of each, in counts of the first
+    for bits in range(MAX_INTEGER.bit_length(), -1, -1):
+        ratios = [(step * wanted).limit_denominator(1 << bits) / step for step in steps]
+        if not all(map(is_near, others, ratios)):
+            break
+        if fits(rounded := scale_of(ratios)):
+            return rounded
+    return unrounded
+
+
+def largest(scales: Sequence[Common]) -> int | None:
+    """The magnitude of a check that looks at each of its signals on a scale of its own."""
+    return None if any(scale.is_float for scale in scales) else max(scale.magnitude() or 0 for scale in scales)
+
+
+def _is_too_wide(signal: PlannedSignal) -> bool:
+    """Whether its counts alone are beyond a board's integers."""
+    return any(abs(raw) > MAX_INTEGER for raw in signal.raw_range or ())
+
+
+def wide_signal_warnings(signals: Sequence[PlannedSignal]) -> list[str]:
+    """For those who build for a board. Elsewhere it does not matter, and no monitor file can change it."""
+    wide = filter(_is_too_wide, signals)
+    return [f'"{signal.name}" can have more than a board\'s 30 bits, and each such value allocates' for signal in wide]
+
+
+def overflow_warnings(name: str, node: PlannedNode, signals: Sequence[PlannedSignal]) -> list[str]:
+    """For a monitor whose arithmetic goes beyond a board's integers, though its signals do not."""
+    inputs = [signals[index] for index in node.inputs]
+    if (node.magnitude or 0) <= MAX_INTEGER or any(map(_is_too_wide, inputs)):
+        return []
+    warning = (
+        f'monitor "{name}" computes with integers of {(node.magnitude or 0).bit_length()} bits, and a board has 30. The'
+        " result is exact, but each run allocates there; write its numbers and its signals' factors with fewer digits"
+    )
+    return [warning + (", or give each [[input]] its bits" if any(each.range_assumed for each in inputs) else "")]
 
 
 def _plain(number: Fraction) -> float:

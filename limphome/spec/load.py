@@ -46,8 +46,8 @@ def plan_from(
     for name in without:
         if name not in names:
             raise InputError(unknown("monitor", name, names), source.path)
-    context = Context(Names(_buses(source, file)), file.settings.tick, checks or {})
-    return settle_networks(Lowering(source, file, context, without).plan(signals), source)
+    context = Context(Names(_buses(source, file)), file.settings.tick, file.settings.levels, checks or {})
+    return settle_networks(Lowering(source, file, context).plan(signals, without), source)
 
 
 def _buses(source: TomlFile, file: MonitorFile) -> list[PlannedBus]:

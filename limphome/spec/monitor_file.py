@@ -1,49 +1,31 @@
 """The tables of a monitor file."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self, Union
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from limphome.files.tomlfile import Table, key_error
 from limphome.files.units import DurationUs
-from limphome.spec.kinds.base import MAX_LIST, Name, Number, listed
-from limphome.spec.kinds.message import MessageTable
-from limphome.spec.kinds.program import SequenceTable, WatchdogTable
-from limphome.spec.kinds.redundancy import RedundantTable, StandbyTable, VoterTable
-from limphome.spec.kinds.signals import (
-    CustomTable,
-    OutputStageTable,
-    PlausibilityTable,
-    RangeTable,
-    RateTable,
-    SteadyStateTable,
-    StuckTable,
-)
+from limphome.spec.kinds.base import MAX_LIST, MonitorTable, Name, Number, listed
+from limphome.spec.kinds.redundancy import RedundantTable
+from limphome.spec.kinds.registry import KINDS
+from limphome.spec.plan import PlannedSignal
 
 VERSION = 1
 MAX_MONITORS = 10_000
 MAX_BUSES = 32
 MAX_CHANNELS = 10_000  # of all voters and standbys
-MAX_ORIGINS = 64  # messages and pages behind one monitor
+MAX_SOURCES = 64  # messages and pages behind one monitor
+_ASSUMED_BITS = 16  # of an input that states none
 
-AnyMonitor = (
-    RangeTable
-    | PlausibilityTable
-    | RateTable
-    | StuckTable
-    | SteadyStateTable
-    | OutputStageTable
-    | SequenceTable
-    | WatchdogTable
-    | MessageTable
-    | VoterTable
-    | StandbyTable
-    | CustomTable
-)
+if TYPE_CHECKING:
+    AnyMonitor = MonitorTable
+else:
+    AnyMonitor = Union[KINDS]  # noqa: UP007 (of a tuple)
 _Cycles = Annotated[int, Field(strict=True, ge=1, le=255)]
 
 
-class Settings(Table):
+class SettingsTable(Table):
     """What holds for all monitors."""
 
     tick: DurationUs = Field(1000, gt=0, le=10**6, description="The engine's unit of time; 1 ms by default")
@@ -65,7 +47,7 @@ class Settings(Table):
         return self
 
 
-class Bus(Table):
+class BusTable(Table):
     """A CAN bus."""
 
     dbc: Annotated[
@@ -81,22 +63,39 @@ class Bus(Table):
     )
 
 
-class Input(Table):
+class InputTable(Table):
     """A value that the ECU samples or computes itself. Its physical value is counts * resolution + offset."""
 
     name: Name
     unit: str = ""
     resolution: Annotated[Number, Field(ge=1e-30)] | None = Field(None, description="Without it, a float")
     offset: Number = 0
+    bits: Annotated[int, Field(strict=True, ge=1, le=64)] | None = Field(
+        None, description="How many its counts have, besides a sign. It checks nothing, but sizes a board's integers"
+    )
+
+    @model_validator(mode="after")
+    def _only_counts_have_bits(self) -> Self:
+        if self.bits and not self.resolution:
+            raise key_error("bits", "needs a resolution")
+        return self
+
+    def signal(self) -> PlannedSignal:
+        if not self.resolution:
+            return PlannedSignal(self.name, self.unit, offset=self.offset, is_float=True)
+        most = (1 << (self.bits or _ASSUMED_BITS)) - 1
+        return PlannedSignal(
+            self.name, self.unit, self.resolution, self.offset, raw_range=(-most, most), range_assumed=not self.bits
+        )
 
 
 class MonitorFile(Table):
     """A limphome monitor file."""
 
     version: Literal[1] = 1
-    settings: Settings = Field(default_factory=lambda: Settings.model_validate({}))
-    bus: tuple[Bus, ...] = Field((), max_length=MAX_BUSES, fail_fast=True)
-    input: tuple[Input, ...] = Field((), max_length=MAX_MONITORS, fail_fast=True)
+    settings: SettingsTable = Field(default_factory=lambda: SettingsTable.model_validate({}))
+    bus: tuple[BusTable, ...] = Field((), max_length=MAX_BUSES, fail_fast=True)
+    input: tuple[InputTable, ...] = Field((), max_length=MAX_MONITORS, fail_fast=True)
     monitor: tuple[Annotated[AnyMonitor, Field(discriminator="kind")], ...] = Field(
         (), max_length=MAX_MONITORS, fail_fast=True
     )

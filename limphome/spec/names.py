@@ -48,8 +48,17 @@ class Names:
         if (message, signal_name) not in self._on_bus:
             if not layout.scale:
                 raise ValueError(f'the database gives "{name}" a factor of 0, so its value never changes')
+            # A negative factor is taken out by negating the count.
+            low, high = sorted(raw if layout.scale > 0 else -raw for raw in layout.raw_limits)
             signal = PlannedSignal(
-                name, layout.unit, abs(layout.scale), layout.offset, layout.is_float, message, layout
+                name=name,
+                unit=layout.unit,
+                scale=abs(layout.scale),
+                offset=layout.offset,
+                is_float=layout.is_float,
+                message=message,
+                layout=layout,
+                raw_range=None if layout.is_float else (low, high),
             )
             self._on_bus[message, signal_name] = self.add_signal(signal)
         self.signal_indices[name] = self._on_bus[message, signal_name]

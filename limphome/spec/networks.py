@@ -19,7 +19,7 @@ def of_network(databases: Sequence[Database], name: str) -> list[Database]:
 
 def settle_networks(plan: Plan, source: TomlFile) -> Plan:
     """For a bus that names no network: refuse an id that may mean two messages, and warn of such a name."""
-    buses, warnings = list(plan.buses), list(plan.warnings)
+    buses, warnings = list(plan.buses), list(plan.unchecked)
     for number, bus in enumerate(plan.buses):
         if not (database := bus.database) or not database.networks:
             continue
@@ -38,7 +38,7 @@ def settle_networks(plan: Plan, source: TomlFile) -> Plan:
                 warnings.append(f"the messages of one [[bus]] {problem}")
         # The monitors have named their messages, so frames with those ids are no longer ambiguous.
         buses[number] = replace(bus, database=_without_rivals(database, used))
-    return replace(plan, buses=tuple(buses), warnings=tuple(warnings))
+    return replace(plan, buses=tuple(buses), unchecked=tuple(warnings))
 
 
 def _networks_with(layout: Message, database: Database) -> set[str]:

@@ -1,16 +1,40 @@
-"""The order in which monitors run when their signals arrive together."""
+"""The order in which a file's tables are lowered, and the one in which they run when their signals arrive together."""
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 _Need = tuple[int, int]  # a signal, as a monitor of this rank sees it
 
 
+class Circle(Exception):
+    """Each of `tables` takes the signal that the next produces, and the last that of the first."""
+
+    def __init__(self, tables: list[int]) -> None:
+        super().__init__(tables)
+        self.tables = tables
+
+
+def producers_first(producers: Mapping[int, Sequence[int]]) -> list[int]:
+    """The keys in their own order, but each after the tables that produce its inputs. Raises Circle."""
+    done: dict[int, None] = {}
+    for table in producers:
+        path = {table: None}  # a stack, in which a table is found at once
+        while path:
+            missing = next((each for each in producers[next(reversed(path))] if each not in done), None)
+            if missing is None:
+                done[path.popitem()[0]] = None
+            elif missing in path:
+                raise Circle(list(path)[list(path).index(missing) :])
+            else:
+                path[missing] = None
+    return list(done)
+
+
 @dataclass(frozen=True)
 class Uses:
-    """The signals that a monitor checks, that its enable conditions read, and that it makes."""
+    """The signals that a table checks, that its enable conditions read, and that it produces."""
 
     rank: int
     inputs: tuple[int, ...]
@@ -27,10 +51,14 @@ class Uses:
         return made | {(signal, rank) for signal in self.inputs for rank in range(self.rank)}
 
 
-def running_order(monitors: Sequence[Uses]) -> list[int]:
-    """Whatever makes or doubts a signal runs before whatever uses it. In a circle, a condition is a sample behind."""
-    by_depth = _by_depth(monitors)
-    uses = [monitors[number] for number in by_depth]
+def running_order(tables: Mapping[int, Uses]) -> tuple[list[int], list[tuple[int, int]]]:
+    """Whatever produces or invalidates a signal runs before whatever uses it. `tables` come with producers first.
+
+    Enable conditions and invalidation can form a circle, in which something must run too early. So beside the order
+    stand the pairs of a table and a signal that it sees one sample late.
+    """
+    by_depth = _by_depth(tables)
+    uses = [tables[number] for number in by_depth]
     top_rank = max((each.rank for each in uses), default=0)
     unsettled = Counter(need for each in uses for need in each.settles(top_rank))
     waiting: dict[_Need, list[int]] = defaultdict(list)
@@ -43,9 +71,11 @@ def running_order(monitors: Sequence[Uses]) -> list[int]:
 
     ready = [place for place, count in enumerate(lacking) if not count]
     done: dict[int, None] = {}
+    late = []
     left = (place for place in range(len(uses)) if place not in done)
     while len(done) < len(uses):
         place = heapq.heappop(ready) if ready else next(left)
+        late += [(by_depth[place], need[0]) for need in sorted(uses[place].needs) if unsettled[need]]
         done[place] = None
         for need in uses[place].settles(top_rank):
             unsettled[need] -= 1
@@ -53,16 +83,16 @@ def running_order(monitors: Sequence[Uses]) -> list[int]:
                 lacking[other] -= 1
                 if not lacking[other] and other not in done:
                     heapq.heappush(ready, other)
-    return [by_depth[place] for place in done]
+    return [by_depth[place] for place in done], late
 
 
-def _by_depth(monitors: Sequence[Uses]) -> list[int]:
-    """By the number of voters before their inputs, and then by rank. A voter stands after those that it takes."""
+def _by_depth(tables: Mapping[int, Uses]) -> list[int]:
+    """By the number of producers before their inputs, then by rank, and then as in the file."""
     depths: dict[int, int] = {}
 
     def depth(uses: Uses) -> int:
         return max((depths.get(signal, 0) for signal in uses.inputs), default=0)
 
-    for uses in monitors:
+    for uses in tables.values():
         depths |= dict.fromkeys(uses.outputs, depth(uses) + 1)
-    return sorted(range(len(monitors)), key=lambda number: (depth(monitors[number]), -monitors[number].rank))
+    return sorted(tables, key=lambda number: (depth(tables[number]), -tables[number].rank, number))

@@ -1,4 +1,4 @@
-"""A monitor file, lowered: the recipe of its engine, and the names and units of all that the engine knows by index."""
+"""A monitor file, lowered: what its engine does, and the names and units of all that the engine knows by index."""
 
 import hashlib
 import math
@@ -9,15 +9,21 @@ from typing import Any
 
 from limphome import dbc
 from limphome.errors import unknown
-from limphome.monitor.engine import Engine
+from limphome.monitor.engine import PythonEngine
+from limphome.monitor.memory import FaultMemory
 from limphome.monitor.ticks import TICK_MASK
+from limphome.spec.assembly import assemble
 from limphome.spec.codes import format_code
-from limphome.spec.recipe import New
+from limphome.spec.config import Config
+from limphome.spec.nodes import PlannedNode, Schedule
 
 
 @dataclass(frozen=True)
 class PlannedSignal:
-    """A value in the engine. Its physical value is raw * scale + offset, and `scale` is above 0."""
+    """A value in the engine. Its physical value is raw * scale + offset, and `scale` is above 0.
+
+    `raw_range` has its least and its greatest count, or is None for a float. With `range_assumed`, it is only a guess.
+    """
 
     name: str
     unit: str = ""
@@ -27,6 +33,8 @@ class PlannedSignal:
     message: int | None = None  # the index of the message that carries it
     layout: dbc.Signal | None = None
     channels: tuple[int, ...] = ()  # of a voter's or a standby's output
+    raw_range: tuple[int, int] | None = None
+    range_assumed: bool = False
 
     def to_raw(self, physical: float | None) -> float | None:
         """The nearest count. None stays None, and whatever is not finite becomes NaN."""
@@ -58,13 +66,13 @@ class PlannedMessage:
     layout: dbc.Message
     source_address: int | None = None
     timeout_us: int | None = None
-    protection: tuple[New, ...] = ()
+    protection: tuple[Config[Any], ...] = ()
     sporadic: bool = False  # a monitor says `timeout = false`
     destination_address: int | None = None  # as the source address, None where the monitor file leaves it open
 
     def protectors(self) -> list[Any]:
         """Fresh objects for a sender, whose `protect(data)` are called in this order."""
-        return [recipe.build() for recipe in self.protection]
+        return [each.build() for each in self.protection]
 
 
 @dataclass(frozen=True)
@@ -76,6 +84,7 @@ class PlannedEvent:
     detail: str = ""
     message: int | None = None
     snapshot: tuple[int, ...] = ()
+    priority: int = 1
 
     @property
     def code(self) -> str:
@@ -97,13 +106,19 @@ class PlannedMonitor:
 
 @dataclass(frozen=True)
 class Plan:
-    """What `load_plan` gives. It can be pickled. The first `inputs` signals are those of `Engine.step`."""
+    """What `load_plan` gives. It can be pickled. The first `inputs` signals are those of `Engine.step`.
+
+    `nodes`, `schedule` and `memory` are all that an engine does. Of its warnings, those in `unchecked` say that less is
+    checked than the file seems to ask for, and the `notes` leave nothing unchecked.
+    """
 
     path: Path
-    recipe: New = field(repr=False)
     tick_us: int
     inputs: int
     signals: tuple[PlannedSignal, ...]
+    nodes: tuple[PlannedNode, ...] = field(repr=False)
+    schedule: Schedule = field(repr=False)
+    memory: Config[FaultMemory] = field(repr=False)
     buses: tuple[PlannedBus, ...]
     messages: tuple[PlannedMessage, ...]
     monitors: tuple[PlannedMonitor, ...]
@@ -112,11 +127,24 @@ class Plan:
     checkpoints: tuple[str, ...]
     functions: tuple[str, ...]
     signal_indices: dict[str, int] = field(repr=False)  # by each spelling that was used
-    warnings: tuple[str, ...] = ()
+    unchecked: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
-    def engine(self) -> Engine:
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.unchecked + self.notes
+
+    @cached_property
+    def assembly(self) -> list[Config[Any]]:
+        """The objects of the core that make its engine."""
+        return assemble(len(self.signals), self.inputs, self.nodes, self.schedule, self.memory)
+
+    def engine(self) -> PythonEngine:
         """A new engine, as at power-on."""
-        engine: Engine = self.recipe.build()
+        built: list[Any] = []
+        for config in self.assembly:
+            built.append(config.build(built))
+        engine: PythonEngine = built[-1]
         return engine
 
     def tick(self, time_us: int) -> int:
@@ -136,4 +164,4 @@ class Plan:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of all that the engine does."""
-        return hashlib.sha256(self.recipe.source("engine").encode()).hexdigest()
+        return hashlib.sha256(repr(self.assembly).encode()).hexdigest()

@@ -1,6 +1,6 @@
 """The `checksum`, `counter` and `e2e` keys of a message monitor.
 
-Each table's `lower` gives the recipe of a core object, or raises ValueError with a message for the user.
+Each table's `lower` gives the Config of a core object, or raises ValueError with a message for the user.
 """
 
 import re
@@ -20,7 +20,7 @@ from limphome.monitor.crc import Crc
 from limphome.monitor.e2e_states import StateMachine
 from limphome.monitor.slot import bytes_needed
 from limphome.spec.bit_positions import MAX_FRAME_BYTES, Bits, PlacedTable, byte_bits, parse_ranges, signal_bits
-from limphome.spec.recipe import New
+from limphome.spec.config import Config
 
 HYUNDAI_XOROUT_BY_LENGTH = {8: 0x5F29, 16: 0x041D, 24: 0x819D, 32: 0x9F5B}
 
@@ -28,7 +28,7 @@ _Byte = Annotated[StrictInt, Field(ge=0, le=0xFF)]
 
 
 @dataclass(frozen=True)
-class _Kind:
+class _ChecksumKind:
     cls: type
     keys: tuple[str, ...] = ()  # that the user may add
     arguments: dict[str, Any] = field(default_factory=dict)  # of `cls`, or of its Crc
@@ -36,23 +36,25 @@ class _Kind:
     width: int | None = None
 
 
-def _named_crc(width: int, poly: int, init: int, reflected: bool, xorout: int, place: Bits | None = None) -> _Kind:
+def _named_crc(
+    width: int, poly: int, init: int, reflected: bool, xorout: int, place: Bits | None = None
+) -> _ChecksumKind:
     arguments = {"width": width, "poly": poly, "init": init, "reflected": reflected, "xorout": xorout}
-    return _Kind(CrcChecksum, ("prefix", "suffix"), arguments, place)
+    return _ChecksumKind(CrcChecksum, ("prefix", "suffix"), arguments, place)
 
 
 _SUM_KEYS = ("constant", "negate", "add_length", "xorout")
 _CRC_KEYS = ("poly", "init", "reflected", "reflected_out", "xorout", "prefix", "suffix")
 _LAST_BYTE = byte_bits(-1)
 _KINDS = {
-    "sum": _Kind(Sum, _SUM_KEYS),
-    "nibble_sum": _Kind(Sum, _SUM_KEYS, {"unit_bits": 4}),
-    "bit_count": _Kind(Sum, _SUM_KEYS, {"unit_bits": 1}),
-    "xor": _Kind(Xor, ("constant",)),
-    "nibble_xor": _Kind(Xor, ("constant",), {"unit_bits": 4}),
-    "even_parity": _Kind(Xor, (), {"unit_bits": 1}),
-    "odd_parity": _Kind(Xor, (), {"unit_bits": 1, "constant": 1}),
-    "crc": _Kind(CrcChecksum, _CRC_KEYS),
+    "sum": _ChecksumKind(Sum, _SUM_KEYS),
+    "nibble_sum": _ChecksumKind(Sum, _SUM_KEYS, {"unit_bits": 4}),
+    "bit_count": _ChecksumKind(Sum, _SUM_KEYS, {"unit_bits": 1}),
+    "xor": _ChecksumKind(Xor, ("constant",)),
+    "nibble_xor": _ChecksumKind(Xor, ("constant",), {"unit_bits": 4}),
+    "even_parity": _ChecksumKind(Xor, (), {"unit_bits": 1}),
+    "odd_parity": _ChecksumKind(Xor, (), {"unit_bits": 1, "constant": 1}),
+    "crc": _ChecksumKind(CrcChecksum, _CRC_KEYS),
     "crc8": _named_crc(8, 0x1D, 0xFF, False, 0xFF),
     "crc8_h2f": _named_crc(8, 0x2F, 0xFF, False, 0xFF),
     "crc16": _named_crc(16, 0x1021, 0xFFFF, False, 0),
@@ -60,14 +62,14 @@ _KINDS = {
     "crc32": _named_crc(32, 0x04C11DB7, 2**32 - 1, True, 2**32 - 1),
     "crc32_p4": _named_crc(32, 0xF4ACFB13, 2**32 - 1, True, 2**32 - 1),
     "crc64": _named_crc(64, 0x42F0E1EBA9EA3693, 2**64 - 1, True, 2**64 - 1),
-    "toyota": _Kind(Sum, (), {"add_length": True}, _LAST_BYTE, 8),
-    "subaru": _Kind(Sum, width=8),
-    "tesla": _Kind(Sum, width=8),
-    "honda": _Kind(Sum, (), {"unit_bits": 4, "negate": True}, _LAST_BYTE[:4], 4),
-    "vw_pq": _Kind(Xor),
+    "toyota": _ChecksumKind(Sum, (), {"add_length": True}, _LAST_BYTE, 8),
+    "subaru": _ChecksumKind(Sum, width=8),
+    "tesla": _ChecksumKind(Sum, width=8),
+    "honda": _ChecksumKind(Sum, (), {"unit_bits": 4, "negate": True}, _LAST_BYTE[:4], 4),
+    "vw_pq": _ChecksumKind(Xor),
     "chrysler": _named_crc(8, 0x1D, 0xFF, False, 0xFF, _LAST_BYTE),
     "nissan": _named_crc(8, 0x85, 0, False, 0, _LAST_BYTE),
-    "hyundai_canfd": _Kind(CrcChecksum, (), {"width": 16, "poly": 0x1021}, byte_bits(0, 1)),
+    "hyundai_canfd": _ChecksumKind(CrcChecksum, (), {"width": 16, "poly": 0x1021}, byte_bits(0, 1)),
 }
 
 
@@ -110,7 +112,7 @@ class ChecksumTable(PlacedTable):
             raise ValueError('the key "poly" is missing')
         return self
 
-    def lower(self, message: Message, frame_id: int) -> New:
+    def lower(self, message: Message, frame_id: int) -> Config[Any]:
         kind = _KINDS[self.kind]
         bits = self._place(message) or kind.place or _named_checksum(message)
         if kind.width not in (None, len(bits)):
@@ -121,7 +123,8 @@ class ChecksumTable(PlacedTable):
             around: dict[str, Any] = {
                 key: bytes(arguments.pop(key)) for key in ("prefix", "suffix") if key in arguments
             }
-            arguments = {"crc": New(Crc, **{"width": len(bits)} | arguments), **around}
+            arguments.setdefault("width", len(bits))
+            arguments = {"crc": Config(Crc, **arguments), **around}
         if self.over is not None:
             covered = parse_ranges(self.over, "over", MAX_FRAME_BYTES)
             if covered != tuple(range(covered[0], covered[-1] + 1)):
@@ -132,7 +135,7 @@ class ChecksumTable(PlacedTable):
             if min(bits) < 0:
                 raise ValueError("with ignore, give the checksum's place from the start of the frame")
         _must_fit("checksum", max(bytes_needed(bits + arguments.get("ignore", ())), arguments.get("end", 0)), message)
-        return _tried(New(kind.cls, bits=bits, **arguments))
+        return _tried(Config(kind.cls, bits=bits, **arguments))
 
 
 def _named_checksum(message: Message) -> Bits:
@@ -165,13 +168,13 @@ class CounterTable(PlacedTable):
     step: StrictInt = Field(1, description="Negative if it counts down.")
     max_step: StrictInt = Field(1, description="2 lets one frame get lost.")
 
-    def lower(self, message: Message, frame_id: int) -> New:
+    def lower(self, message: Message, frame_id: int) -> Config[Any]:
         bits = self._place(message)
         if bits is None:
             raise ValueError("say where the counter lies, with signal, byte or bits")
         _must_fit("counter", bytes_needed(bits), message)
         given = self.model_dump(include={"modulus", "first", "step", "max_step"}, exclude_defaults=True)
-        return _tried(New(Counter, bits=bits, **given))
+        return _tried(Config(Counter, bits=bits, **given))
 
 
 class StatesTable(Table):
@@ -181,9 +184,9 @@ class StatesTable(Table):
     min_ok: StrictInt | tuple[StrictInt, StrictInt, StrictInt]
     max_errors: StrictInt | tuple[StrictInt, StrictInt, StrictInt]
 
-    def lower(self) -> New:
+    def lower(self) -> Config[Any]:
         min_ok, max_errors = (x if isinstance(x, tuple) else (x, x, x) for x in (self.min_ok, self.max_errors))
-        return New(StateMachine, window=self.window, min_ok=min_ok, max_errors=max_errors)
+        return Config(StateMachine, window=self.window, min_ok=min_ok, max_errors=max_errors)
 
 
 _PROFILES: dict[int, type[e2e.Profile]] = {
@@ -198,7 +201,7 @@ _PROFILES: dict[int, type[e2e.Profile]] = {
 }
 
 
-class _Header(NamedTuple):
+class _ProfileHeader(NamedTuple):
     """Where a profile's header has its parts, and how far its counter can move."""
 
     crc_bit: int
@@ -207,14 +210,14 @@ class _Header(NamedTuple):
 
 
 _E2E_HEADERS = {
-    1: _Header(0, 8, 14),
-    2: _Header(0, 8, 15),
-    4: _Header(64, 16, 0xFFFF),
-    5: _Header(0, 16, 0xFF),
-    6: _Header(0, 32, 0xFF),
-    7: _Header(0, 96, 0xFFFF),
-    11: _Header(0, 8, 14),
-    22: _Header(0, 8, 15),
+    1: _ProfileHeader(0, 8, 14),
+    2: _ProfileHeader(0, 8, 15),
+    4: _ProfileHeader(64, 16, 0xFFFF),
+    5: _ProfileHeader(0, 16, 0xFF),
+    6: _ProfileHeader(0, 32, 0xFF),
+    7: _ProfileHeader(0, 96, 0xFFFF),
+    11: _ProfileHeader(0, 8, 14),
+    22: _ProfileHeader(0, 8, 15),
 }
 
 
@@ -242,15 +245,15 @@ class E2ETable(Table):
             raise ValueError("give either data_id or data_ids" if self.profile in (2, 22) else "give the data_id")
         return self
 
-    def lower(self, message: Message, frame_id: int) -> New:
+    def lower(self, message: Message, frame_id: int) -> Config[Any]:
         arguments = self.model_dump(exclude={"profile", "states"}, exclude_defaults=True)
         if self.profile in (2, 22) and self.data_id is not None:
             arguments["data_ids"] = (arguments.pop("data_id"),) * 16
         if self.states is not None:
             arguments["states"] = self.states.lower()
-        recipe = New(_PROFILES[self.profile], **arguments)
-        _must_fit("E2E protection", recipe.build().needed, message)
-        return recipe
+        config = Config(_PROFILES[self.profile], **arguments)
+        _must_fit("E2E protection", config.build().needed, message)
+        return config
 
 
 def e2e_from_database(message: Message) -> E2ETable | None:
@@ -330,7 +333,7 @@ def _must_fit(what: str, needed_bytes: int, message: Message) -> None:
         raise ValueError(f'the {what} needs {needed_bytes} bytes, but "{message.name}" has {message.length}')
 
 
-def _tried(recipe: New) -> New:
+def _tried(config: Config[Any]) -> Config[Any]:
     """The core's constructors judge the parameters."""
-    recipe.build()
-    return recipe
+    config.build()
+    return config

@@ -1,12 +1,13 @@
-"""Recipes of the core's readers for a database's signals and selectors."""
+"""The core's readers for a database's signals and selectors."""
 
+from collections.abc import Callable
 from typing import Any
 
 from limphome import dbc
 from limphome.dbc.containers import Pdu
 from limphome.monitor.fields import Field, FloatField
 from limphome.monitor.pages import ContainedField, ContainedPdu
-from limphome.spec.recipe import New
+from limphome.spec.config import Config
 
 # The name of each selector, and the values of which it must have one.
 Selectors = tuple[tuple[str, tuple[int, ...]], ...]
@@ -20,33 +21,38 @@ def selectors_of(message: dbc.Message, signal: dbc.Signal) -> Selectors:
     return tuple(found)
 
 
-def selector_readers(message: dbc.Message, selectors: Selectors) -> tuple[tuple[New, tuple[int, ...]], ...]:
+def selector_readers(message: dbc.Message, selectors: Selectors) -> tuple[tuple[Config[Any], tuple[int, ...]], ...]:
     return tuple((raw_reader(message.signal(name)), values) for name, values in selectors)
 
 
-def pdu_finder(pdu: Pdu) -> New:
-    return New(ContainedPdu, header_id=pdu.header_id, long_header=pdu.long_header, big_endian=pdu.big_endian)
+def pdu_finder(pdu: Pdu) -> Config[Any]:
+    return Config(ContainedPdu, header_id=pdu.header_id, long_header=pdu.long_header, big_endian=pdu.big_endian)
 
 
-def raw_reader(signal: dbc.Signal, **options: Any) -> New:
+def raw_reader(signal: dbc.Signal, **options: Any) -> Config[Any]:
     if signal.pdu and not signal.length:
         return pdu_finder(signal.pdu)
     options |= {"big_endian": signal.big_endian, "signed": signal.signed and not signal.is_float}
     first = signal.start // 8 if signal.pdu else 0
-    field = New(
-        FloatField if signal.is_float else Field,
+    cls: Callable[..., Any] = FloatField if signal.is_float else Field
+    field = Config(
+        cls,
         start=signal.start - 8 * first,
         length=signal.length,
         **{key: value for key, value in options.items() if value},
     )
     if signal.pdu:
-        return New(
-            ContainedField, pdu=pdu_finder(signal.pdu), field=field, first=first, size=signal.bytes_needed - first
+        return Config(
+            ContainedField,
+            pdu=pdu_finder(signal.pdu).nested(),
+            field=field.nested(),
+            first=first,
+            size=signal.bytes_needed - first,
         )
     return field
 
 
-def reader(message: dbc.Message, signal: dbc.Signal) -> New:
+def reader(message: dbc.Message, signal: dbc.Signal) -> Config[Any]:
     """A negative factor is taken out by negating, so that a higher count is always a higher value."""
     return raw_reader(
         signal,

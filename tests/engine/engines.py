@@ -41,4 +41,4 @@ ENGINES = {
     "wasm": partial(on_port, "wasm"),
 }
 # An engine is not given the cases that make these calls. An exception on a board ends the link.
-LACKS = {"board": {"refuses_samples"} | ({"set_slack"} - set(dir(BoardEngine)))}
+LACKS = {"board": {"refuses_samples"}}

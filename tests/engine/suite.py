@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from limphome.codegen.lines import Statements
 from limphome.spec import load_plan
 from tests.engine.checks import CHECKS
 from tests.engine.generated import generated_topics
@@ -16,7 +17,7 @@ FOLDER = Path(__file__).with_name("cases")
 
 def engine_source(plan):
     """Python statements that bind a new engine to `engine`, with no import but of the core and the custom checks."""
-    return plan.recipe.source("engine")
+    return "\n".join([*Statements(plan.assembly).lines, "engine = made.pop()", ""])
 
 
 @dataclass(eq=False)

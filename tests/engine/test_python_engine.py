@@ -14,7 +14,7 @@ monitor = [{ name = "limits", kind = "range", signal = "A.X", max = 9 }]
 
 def test_the_observer_hears_each_change_of_verdict_and_each_stale_input(engine):
     heard = []
-    engine.observer = lambda *told: heard.append(told)
+    engine.state.observer = lambda *told: heard.append(told)
     for now, data in ((0, b"\x01"), (5, b"\x01"), (10, b"\x20")):
         engine.receive(0, data, now)
     engine.expire(100)

@@ -7,7 +7,7 @@ import pytest
 
 from limphome.faults.kinds import KINDS
 from limphome.sim import Simulation
-from limphome.spec.monitor_file import AnyMonitor
+from tests.hil.board.traffic import EVERY_KIND
 from tests.sim.support import EXAMPLES, MS, fault
 
 CAMPAIGNS = [
@@ -71,8 +71,8 @@ def test_the_throttle_body_has_the_published_times_of_a_dv_e5():
 
 def test_the_throttle_uses_every_built_in_monitor_kind_both_voters_and_nearly_every_fault():
     monitors = tomllib.loads((EXAMPLES / "throttle" / "monitors.toml").read_text(encoding="utf-8"))["monitor"]
-    kinds = {table.model_fields["kind"].annotation.__args__[0] for table in AnyMonitor.__args__}
-    assert {monitor["kind"] for monitor in monitors} == kinds - {"custom"}
+    released = tomllib.loads(EVERY_KIND.read_text(encoding="utf-8"))["monitor"]
+    assert {monitor["kind"] for monitor in monitors} == {monitor["kind"] for monitor in released}
     assert {monitor.get("vote") for monitor in monitors} == {None, "1oo2", "2oo3"}
     # Counted, since a further kind in the example would change its digest.
     assert len({mode.kind for mode in load("throttle/campaign").model.campaign.table.modes} & set(KINDS)) == 24

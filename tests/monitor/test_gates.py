@@ -1,28 +1,36 @@
 from limphome.monitor.debounce import CounterDebounce
 from limphome.monitor.gates import Enable, Every
 from limphome.monitor.reactions import Reaction
+from limphome.monitor.signals import SignalTable
 from limphome.monitor.verdict import FAILED, NOT_TESTED, PASSED
 from tests.monitor.support import ORIGINS, later, raises
+
+
+def signals(values, invalid_rank=0):
+    table = SignalTable(len(values))
+    table.values[:] = values
+    table.invalid_ranks[0] = invalid_rank
+    return table
 
 
 def test_every_condition_must_hold_within_its_limits():
     enable = Enable(((0, 1, 1), (1, 10, 20)))
     samples = ([1, 9], [1, 10], [1, 20], [1, 21], [0, 15])
-    assert [enable.update(0, values, b"\0\0") for values in samples] == [False, True, True, False, False]
+    assert [enable.update(0, signals(values)) for values in samples] == [False, True, True, False, False]
 
 
 def test_an_unknown_condition_keeps_its_last_result():
     enable = Enable(((0, 1, 1),))
     samples = ((None, 0), (1, 3), (1, 0), (None, 0), (float("nan"), 0), (0, 3), (0, 0), (None, 0))
     expected = [False, False, True, True, True, True, False, False]
-    assert [enable.update(0, [value], bytes([doubt])) for value, doubt in samples] == expected
+    assert [enable.update(0, signals([value], rank)) for value, rank in samples] == expected
 
 
 def test_the_delay_starts_again_whenever_a_condition_breaks():
     for origin in ORIGINS:
         enable = Enable(((0, 1, 1),), 10)
         samples = ((0, 1), (9, 1), (10, 1), (11, 1), (12, 0), (13, 1), (22, 1), (23, 1))
-        found = [enable.update(later(origin, ticks), [value], b"\0") for ticks, value in samples]
+        found = [enable.update(later(origin, ticks), signals([value])) for ticks, value in samples]
         assert found == [False, False, True, True, False, False, False, True], origin
 
 

@@ -1,6 +1,5 @@
-from limphome.monitor.standby import Standby
-from limphome.monitor.verdict import FAILED, INVALID, MISMATCH, NO_QUORUM, NOT_TESTED, PASSED
-from limphome.monitor.voters import SELECTIONS, Channel, Reserve, Trip, TripVoter, Voter
+from limphome.monitor.verdict import INVALID, MISMATCH, NO_QUORUM, NOT_TESTED, PASSED
+from limphome.monitor.voters import SELECTIONS, TripVoter, Voter
 from tests.monitor.support import ORIGINS, Random, later, no_allocation, raises
 
 NAN = float("nan")
@@ -172,16 +171,6 @@ def test_with_diagnostics_a_lost_channel_is_left_out():
         assert vote(TripVoter(2, required, diagnostics=True), *values)[:2] == expected, (required, values)
 
 
-def test_a_trip_can_be_acted_on():
-    voter = TripVoter(2, 1, threshold=50)
-    trip = Trip(voter)
-    assert trip.check(0, [None, None]) == NOT_TESTED
-    for values, verdict in (([10, 10], PASSED), ([60, 60], FAILED), ([10, 60], FAILED), ([10, 10], PASSED)):
-        voter.check(0, values)
-        trip.reset()
-        assert trip.check(0, values) == verdict
-
-
 def test_the_threshold_itself_trips():
     for direction, outputs in (("above", [0, 1, 1]), ("below", [1, 1, 0])):
         voter = TripVoter(1, 1, threshold=50, direction=direction)
@@ -196,17 +185,6 @@ def test_a_trip_channel_is_named_and_only_on_request_excluded():
     voter = TripVoter(3, 2, exclude_after=1)
     vote(voter, 1, 0, 0)
     assert [vote(voter, *values) for values in ((0, 0, 0), (0, 1, 0))] == [(PASSED, 0, "MPP"), (MISMATCH, 1, "M--")]
-
-
-def test_a_channel_is_a_check_of_its_own():
-    voter = Voter(3, 2)
-    channels = [Channel(voter, index) for index in range(3)]
-    vote(voter, 1, 1, 2)
-    channels[2].reset()
-    assert [channel.check(0) for channel in channels] == [PASSED, PASSED, MISMATCH]
-    for index in (-1, 3):
-        with raises(ValueError, "no channel"):
-            Channel(voter, index)
 
 
 def test_wrong_parameters_are_refused():
@@ -225,24 +203,3 @@ def test_wrong_parameters_are_refused():
     ):
         with raises(ValueError, name):
             kind(3, 2, **{name: value})
-
-
-def reserves(voter, samples):
-    reserve, found = Reserve(voter), [None] * len(samples)
-    with no_allocation():
-        for now in range(len(samples)):
-            voter.check(now, samples[now])
-            found[now] = reserve.check(now, samples[now])
-    return found
-
-
-def test_the_reserve_is_gone_while_a_channel_is_outvoted_or_lost():
-    samples = ([1, 1, None], [1, 1, 1], [1, 1, None], [1, 1, 5], [1, 2, 3], [1, 1, 1])
-    voter = Voter(3, 2, exclude_after=None, startup_ticks=99)
-    assert reserves(voter, samples) == [NOT_TESTED, PASSED, FAILED, FAILED, NOT_TESTED, PASSED]
-    assert reserves(Standby(2, startup_ticks=2), [[1, None]] * 3) == [NOT_TESTED, NOT_TESTED, FAILED]
-
-
-def test_a_cold_spare_is_in_reserve_until_it_is_started():
-    standby = Standby(2, start_ticks=5, startup_ticks=9)
-    assert reserves(standby, ([None, None], [1, None], [None, None])) == [NOT_TESTED, PASSED, FAILED]

@@ -54,7 +54,7 @@ VOTER = 'kind = "voter"; signals = ["a", "b"]'
         (f'{VOTER}; vote = "1oo2"; every = "1 s"', "every", "must always follow"),
         ('kind = "plausibility"; signals = ["a"]', "signals", "at least 2, but has 1"),
         (f'{RANGE}; debounce = "1e308 s"', "debounce", "out of range"),
-        ('kind = "standby"; signals = ["a", "m0"]', "signals", "must stand after"),
+        ('kind = "standby"; signals = ["a", "m0"]', "signals", "takes its own output"),
         (f"{WHEELS}; length = {[8] * 66}", "length", "limit of 65"),
         (f'{WHEELS}; checksum = {{ kind = "sum", byte = 0, ignore = "8-500,8-500" }}', "checksum", "more than once"),
         ('kind = "watchdog"; type = "window"; max = "1 s"', "name", "needs min"),

@@ -1,4 +1,4 @@
-"""One plan with every kind of monitor goes through a healthy and a faulty spell, on each port."""
+"""One plan with every kind of monitor goes through a healthy and a faulty phase, on each port."""
 
 import pickle
 import tomllib
@@ -7,7 +7,8 @@ from typing import get_args
 import pytest
 
 from limphome.monitor.ticks import TICK_MASK
-from limphome.spec.monitor_file import AnyMonitor
+from limphome.spec.kinds.registry import KINDS
+from tests.engine.suite import engine_source
 from tests.micropython.ports import PORTS, run_code
 
 PLAYER = """
@@ -35,8 +36,8 @@ def play(engine, calls):
 """
 
 
-def spells(plan, origin):
-    """The calls of a healthy spell, and those of one in which everything goes wrong."""
+def phases(plan, origin):
+    """The calls of a healthy phase, and those of one in which everything goes wrong."""
     messages = {message.name: (index, message) for index, message in enumerate(plan.messages)}
     protectors = {name: message.protectors() for name, (_, message) in messages.items()}
     point = plan.checkpoints.index
@@ -79,17 +80,18 @@ def on_cpython(plan, calls):
     names = {}
     exec(PLAYER, names)
     engine = plan.engine()
-    return [names["play"](engine, spell) for spell in calls]
+    return [names["play"](engine, phase) for phase in calls]
 
 
-def test_the_sample_has_every_kind(every_kind):
-    kinds = {get_args(table.model_fields["kind"].annotation)[0] for table in get_args(AnyMonitor)}
-    assert {table["kind"] for table in tomllib.loads(every_kind.path.read_text())["monitor"]} == kinds - {"custom"}
+def test_the_sample_has_every_kind_of_its_format_and_each_is_still_known(every_kind):
+    kinds = {get_args(table.model_fields["kind"].annotation)[0] for table in KINDS}
+    sampled = {table["kind"] for table in tomllib.loads(every_kind.path.read_text())["monitor"]}
+    assert len(sampled) == 11 and sampled < kinds
 
 
 @pytest.mark.parametrize("origin", [0, TICK_MASK - 150, TICK_MASK - 450])
 def test_every_monitor_passes_and_then_fails(every_kind, origin):
-    healthy, faulty = on_cpython(every_kind, spells(every_kind, origin))
+    healthy, faulty = on_cpython(every_kind, phases(every_kind, origin))
 
     for monitor in every_kind.monitors:
         assert healthy[monitor.events[0]] == 0, monitor.name
@@ -99,15 +101,16 @@ def test_every_monitor_passes_and_then_fails(every_kind, origin):
 
 @pytest.mark.parametrize("port", PORTS)
 def test_micropython_gives_the_same_with_its_heap_locked(every_kind, port):
-    calls = spells(every_kind, TICK_MASK - 350)
-    code = f"{every_kind.recipe.source('engine')}{PLAYER}\nprint([play(engine, spell) for spell in {calls!r}])"
+    calls = phases(every_kind, TICK_MASK - 350)
+    code = f"{engine_source(every_kind)}{PLAYER}\nprint([play(engine, phase) for phase in {calls!r}])"
 
     assert run_code(port, code).stdout.strip() == str(on_cpython(every_kind, calls))
 
 
 def test_a_pickled_plan_is_the_same_plan(every_kind):
     copy = pickle.loads(pickle.dumps(every_kind))
-    assert copy.recipe.source("engine") == every_kind.recipe.source("engine")
+    assert (copy.nodes, copy.schedule) == (every_kind.nodes, every_kind.schedule)
+    assert engine_source(copy) == engine_source(every_kind)
 
 
 def test_the_codes_of_a_stored_file_never_change(every_kind):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from limphome.codegen.lines import Statements
 from limphome.dbc import EXTENDED, E2ESettings, Message, Signal
 from limphome.errors import InputError
 from limphome.monitor.verdict import NOT_TESTED, PASSED
@@ -23,11 +24,11 @@ MESSAGE = Message("M", 0x2E4, 8, SIGNALS)
 
 
 def build(table, text, message=MESSAGE):
-    recipe = table.model_validate(tomllib.loads(f"key = {text}")["key"]).lower(message, message.frame_id)
+    config = table.model_validate(tomllib.loads(f"key = {text}")["key"]).lower(message, message.frame_id)
     # As a board gets it.
     made = {}
-    exec(recipe.source("made"), made)
-    return made["made"]
+    exec("\n".join(Statements([config]).lines), made)
+    return made["made"][-1]
 
 
 def sealed(protection, data):

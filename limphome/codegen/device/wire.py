@@ -40,6 +40,9 @@ METHODS = (
     "clear",
     "start_cycle",
     "end_cycle",
+    "set_slack",
+    "latched",
+    "healing",
 )
 HELLO = 32  # with a token; the result is that token and the bundle's digest. Sequence numbers start afresh.
 RESTART = 33

@@ -1,4 +1,4 @@
-"""A board's engine, with the interface of one on the host."""
+"""A board's engine, as an `Engine` on the host."""
 
 import copy
 from collections.abc import Callable, Sequence
@@ -31,7 +31,7 @@ class BoardEngine:
     ) -> None:
         self.listener: Callable[[int, int, int, list[float | None]], None] | None = None
         self._batched = batched
-        self._blank_memory: FaultMemory = plan.engine().memory
+        self._blank_memory: FaultMemory = plan.memory.build()
         self._queue = bytearray()
         self._level = 0
         digest = sources(plan).digest
@@ -86,6 +86,9 @@ class BoardEngine:
     def resync(self, now: int, timers: bool = True) -> None:
         self._tell("resync", now, timers)
 
+    def set_slack(self, ticks: int) -> None:
+        self._tell("set_slack", ticks)
+
     def request(self, monitor: int) -> None:
         self._tell("request", monitor)
 
@@ -107,6 +110,12 @@ class BoardEngine:
 
     def watchdogs_well(self) -> bool:
         return bool(self._ask(_CODES["watchdogs_well"]))
+
+    def latched(self) -> bool:
+        return bool(self._ask(_CODES["latched"]))
+
+    def healing(self) -> bool:
+        return bool(self._ask(_CODES["healing"]))
 
     def counts(self, message: int) -> tuple[int, int, int, int, int]:
         frames, checksum, counter, length, timeouts = self._ask(_CODES["counts"], message)

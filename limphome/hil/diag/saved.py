@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from limphome.errors import InputError, SetupError, as_input_error
 from limphome.files.output import replacing
 from limphome.files.text import MIB, read_bytes
-from limphome.monitor.engine import Engine
+from limphome.monitor.engine import PythonEngine
 from limphome.monitor.filestorage import FileStorage
 from limphome.monitor.memory import FaultMemory
 from limphome.monitor.store import MAGIC, Store, read_saved
@@ -77,7 +77,7 @@ class SavedMemory:
 class MemoryFile:
     """Keeps an engine's memory from run to run. Each run is one operation cycle."""
 
-    def __init__(self, path: Path, plan: Plan, engine: Engine) -> None:
+    def __init__(self, path: Path, plan: Plan, engine: PythonEngine) -> None:
         self._path = path
         self._engine = engine
         legend = Legend.of(plan)

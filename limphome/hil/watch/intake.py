@@ -17,8 +17,8 @@ from operator import itemgetter
 from limphome.dbc import Frame
 from limphome.hil.bus.link import ReceivedBatch
 from limphome.hil.bus.stamps import LATENCY_US
-from limphome.monitor.engine import Engine
 from limphome.replay.player import Replay
+from limphome.spec.engine import Engine
 
 _PROMPT_US = 10_000  # a read within this time of the last is covered by LATENCY_US
 _MAY_OVERFLOW_US = 30_000

@@ -16,8 +16,9 @@ from limphome.experiment.copying import Shared
 from limphome.faults.signals import Scale
 from limphome.faults.targets import Catalogue, FaultTarget
 from limphome.replay.findings import Change
-from limphome.replay.player import Receiver, Replay
+from limphome.replay.player import Replay
 from limphome.spec import Plan
+from limphome.spec.engine import Engine
 from limphome.spec.protection import CHECKSUM_NAME
 from limphome.spec.router import NOT_MONITORED, Router
 
@@ -94,7 +95,7 @@ class RecordedTraffic(Shared):
         ]
         self.false_alarms = self._false_alarms()
 
-    def replay(self, engine: Receiver | None = None, on_change: Callable[[Change], None] | None = None) -> Replay:
+    def replay(self, engine: Engine | None = None, on_change: Callable[[Change], None] | None = None) -> Replay:
         """A replay at time 0, for the frames of `monitored`."""
         replay = Replay(self.plan, engine, on_change, keep_time=False)
         replay.j1939 = _NoReassembly()

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from limphome.monitor.engine import Engine
+from limphome.monitor.engine import PythonEngine
+from limphome.monitor.sources import BusSource, MessageSource
 from limphome.monitor.ticks import TICK_MASK
-from limphome.monitor.wiring import Source
 from limphome.replay.watched.account import LONGEST_GAP_US, Blind
 from limphome.spec import Plan
 from limphome.spec.kinds.message import MISSED_CYCLES
@@ -21,7 +21,7 @@ class Input:
 
     name: str
     messages: tuple[int, ...]
-    sources: tuple[Source, ...]
+    sources: tuple[BusSource, ...]
     sporadic: bool
     max_age_ticks: int
     held_ticks: int
@@ -32,6 +32,11 @@ class Input:
     @property
     def fresh(self) -> bool:
         return any(source.fresh for source in self.sources)
+
+    @property
+    def frames(self) -> int:
+        """How many have come of its first source. 0 for a multiplexed page, whose cycle is not known."""
+        return self.sources[0].frames if isinstance(self.sources[0], MessageSource) else 0
 
     def age_ticks(self, tick: int) -> int:
         """Of its newest value, or 0 if it has none."""
@@ -66,7 +71,7 @@ class Condition:
 class Inputs:
     """Makes each input and each condition once, for all monitors."""
 
-    def __init__(self, plan: Plan, engine: Engine) -> None:
+    def __init__(self, plan: Plan, engine: PythonEngine) -> None:
         self.conditions: dict[tuple[int, float, float], Condition] = {}
         self._plan = plan
         self._engine = engine
@@ -94,7 +99,7 @@ class Inputs:
             self.conditions[key] = Condition(self._engine.values, *key, self.signal(signal))
         return self.conditions[key]
 
-    def _input(self, name: str, lack: str, messages: set[int], sources: tuple[Source, ...]) -> Input:
+    def _input(self, name: str, lack: str, messages: set[int], sources: tuple[BusSource, ...]) -> Input:
         planned = [self._plan.messages[message] for message in messages]
         max_age_ticks = max((source.max_age_ticks for source in sources), default=0)
         due_us = [message.timeout_us or MISSED_CYCLES * (message.layout.cycle_time_us or 0) for message in planned]

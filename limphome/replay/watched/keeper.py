@@ -3,8 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from limphome.monitor.engine import Engine
-from limphome.monitor.wiring import Monitor
+from limphome.monitor.engine import PythonEngine
 from limphome.replay.findings import TimeWatched
 from limphome.replay.watched.account import Account
 from limphome.replay.watched.inputs import Inputs
@@ -18,13 +17,13 @@ class TimeKeeper:
     `unwrap` gives the count of ticks since the start for one of the engine's.
     """
 
-    def __init__(self, plan: Plan, engine: Engine, unwrap: Callable[[int], int]) -> None:
+    def __init__(self, plan: Plan, engine: PythonEngine, unwrap: Callable[[int], int]) -> None:
         self.after_frame: Callbacks = [{} for _ in plan.messages]
         self.unseen_us = 0  # for how long the listener itself was blind
         self.monitors: dict[str, Followed] = {}
         self._tick_us = plan.tick_us
         self._unwrap = unwrap
-        self._owners: dict[Monitor, Followed] = {}
+        self._owners: dict[object, Followed] = {}
         inputs = Inputs(plan, engine)
         by_event = {event: monitor for monitor in engine.monitors for event in monitor.events}
         for planned in plan.monitors:
@@ -34,18 +33,18 @@ class TimeKeeper:
             if planned.kind == "message" and planned.message is not None:
                 followed = FollowedMessage(*shared, planned.message)
             else:
-                followed = FollowedSignals(*shared, engine.values)
+                followed = FollowedSignals(*shared, engine.state.signals)
             self.monitors[planned.name] = followed
             self._owners |= dict.fromkeys(parts, followed)
             followed.look(0)
         for condition in inputs.conditions.values():
             for message in condition.input.messages:
                 self.after_frame[message][condition.look] = None
-        engine.observer = self._hear
+        engine.state.observer = self._hear
 
-    def _hear(self, monitor: Monitor, now: int, verdict: int | None) -> None:
-        if followed := self._owners.get(monitor):
-            followed.hear(monitor, self._unwrap(now), verdict)
+    def _hear(self, node: object, now: int, verdict: int | None) -> None:
+        if followed := self._owners.get(node):
+            followed.hear(node, self._unwrap(now), verdict)
 
     def close(self, tick: int, unchecked: Mapping[int, str]) -> dict[str, TimeWatched]:
         """Each monitor's time up to this tick. `unchecked` says for a message which of its frames no monitor saw."""

@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from limphome.monitor.dynamics import Rate, Stuck
+from limphome.monitor.monitors import Monitor
+from limphome.monitor.redundancy import GroupMonitor
 from limphome.monitor.sequence import SignalSequence
+from limphome.monitor.signals import SignalTable
 from limphome.monitor.stage import OutputStage
 from limphome.monitor.standby import Standby
 from limphome.monitor.ticks import TICK_MASK
 from limphome.monitor.verdict import FAILED, NOT_TESTED
-from limphome.monitor.wiring import Monitor
 from limphome.replay.findings import TimeWatched
 from limphome.replay.watched.account import MOST_BLIND_SHARE, Account, Blind, Doing, State
 from limphome.replay.watched.inputs import Input, Inputs
@@ -37,13 +39,13 @@ class Followed:
         self._parts = parts
         self._after_frame = after_frame
         self._verdict = NOT_TESTED
-        self._failing: set[Monitor] = set()  # by the last verdict that was one
+        self._failing: set[object] = set()  # by the last verdict that was one
         self._polled = False
         self._conditions = [inputs.condition(*each) for each in monitor.enable.conditions] if monitor.enable else []
         for condition in self._conditions:
             condition.on_change.append(self.look)
 
-    def hear(self, part: Monitor, tick: int, verdict: int | None) -> None:
+    def hear(self, part: object, tick: int, verdict: int | None) -> None:
         if verdict is not None:
             if part is self._monitor:
                 self._verdict = verdict
@@ -68,7 +70,7 @@ class Followed:
 
     def _stopped(self, source: Input, silent_ticks: int, tick: int) -> str | None:
         """A message can have stopped long before the end of the run, and not be overdue yet."""
-        frames = source.sources[0].frames  # 0 for a multiplexed page, whose cycle is not known
+        frames = source.frames
         cycle_ticks = (tick - silent_ticks) / max(frames - 1, 1)
         long = silent_ticks > min(MOST_BLIND_SHARE * tick, self.account.longest_gap_ticks)
         expected = frames > 1 and not source.sporadic and self.account.state is not Doing.DISABLED
@@ -122,21 +124,21 @@ class FollowedSignals(Followed):
         inputs: Inputs,
         account: Account,
         after_frame: Callbacks,
-        values: list[float | None],
+        signals: SignalTable,
     ) -> None:
         super().__init__(parts, inputs, account, after_frame)
         monitor = self._monitor
-        self._values = values
+        self._signals = signals
         self._inputs = [inputs.signal(signal) for signal in monitor.inputs]
         self.messages = tuple({message for each in self._inputs for message in each.messages})
-        self._has_cold_spares = isinstance(monitor.check, Standby) and monitor.check.start_ticks > 0
+        self._has_cold_spares = isinstance(monitor.check, Standby) and monitor.check.has_cold_spares
         self._held_too_long = [i for i in self._inputs if i.held_ticks < i.max_age_ticks and not i.sporadic]
         account.excuse_until(self._first_due_tick(self._inputs))
 
     def look(self, tick: int) -> None:
         monitor, account = self._monitor, self.account
         lacking, state = self._lacking()
-        if monitor.run and not monitor.armed:
+        if monitor.once and not monitor.once.armed:
             account.enter(tick, Doing.DISABLED)
         elif self._verdict != NOT_TESTED and not lacking:
             self._enter_with_values(tick, self._judging())
@@ -152,7 +154,8 @@ class FollowedSignals(Followed):
         if isinstance(monitor.check, Stuck):
             self._credit_the_wait()
         # A voter's verdict stays the same when it loses a channel.
-        self._poll(self._verdict == NOT_TESTED or bool(lacking) or monitor.judges_loss or bool(self._held_too_long))
+        is_group = isinstance(monitor, GroupMonitor)
+        self._poll(self._verdict == NOT_TESTED or bool(lacking) or is_group or bool(self._held_too_long))
 
     def _enter_with_values(self, tick: int, state: State) -> None:
         if not self._held_too_long:
@@ -165,10 +168,11 @@ class FollowedSignals(Followed):
     def _lacking(self) -> tuple[Input | None, State]:
         """An input that has no usable value, and the state that this means."""
         monitor, found = self._monitor, None
-        for place, each in enumerate(self._inputs):
-            if self._values[monitor.seen[place]] is not None or (self._has_cold_spares and self._verdict != NOT_TESTED):
+        spares_may_lack = self._has_cold_spares and self._verdict != NOT_TESTED
+        for signal, each in zip(monitor.inputs, self._inputs, strict=True):
+            if spares_may_lack or self._signals.get(signal, monitor.rank) is not None:
                 continue
-            if self._values[monitor.inputs[place]] is not None:
+            if self._signals.values[signal] is not None:
                 return each, Blind(f"another monitor found {each.name} invalid")
             if each.fresh or not each.sporadic:
                 return each, each.lost
@@ -217,8 +221,8 @@ class FollowedMessage(Followed):
 
     def look(self, tick: int) -> None:
         account, message, enable = self.account, self._input, self._monitor.enable
-        if message.sources[0].frames != self._frames:
-            self._frames, self._heard_tick = message.sources[0].frames, tick
+        if message.frames != self._frames:
+            self._frames, self._heard_tick = message.frames, tick
             self._overdue_tick = tick + message.held_ticks + 1
         if enable and not enable.met and (held_off := self._held_off(receiving=True)):
             silent = self._held_off(receiving=False) or held_off

@@ -1,14 +1,14 @@
 """How the ECU's sensors, variables, frames and actuators meet the indices of its plan."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 from limphome.errors import unknown
 from limphome.experiment.copying import Shared
-from limphome.monitor.voters import TripVoter
 from limphome.sim.layout import Layout
 from limphome.sim.parts import Ecu, public_names
+from limphome.spec.nodes import QuestionNode, VoterNode
 from limphome.spec.plan import Plan
 from limphome.spec.router import NOT_MONITORED, Router
 
@@ -28,26 +28,6 @@ class Reading(NamedTuple):
     sample: int | None = None
     received: str = ""
     steps: tuple[Convert, ...] = ()
-
-
-@dataclass(frozen=True)
-class _FirstChannel:
-    """What a voter gives when it has no other channel to ask."""
-
-    gain: tuple[float, float]
-    trip: TripVoter | None
-
-    def __call__(self, raw: float | None) -> float | None:
-        value = None if raw is None else raw * self.gain[0] + self.gain[1]
-        if self.trip is None:
-            return value
-        return int(
-            value is None or not (value < self.trip.threshold if self.trip.above else value > self.trip.threshold)
-        )
-
-
-def _first_spare_unused(raw: float | None) -> float:
-    return 0
 
 
 class Bindings(Shared):
@@ -78,14 +58,12 @@ class Bindings(Shared):
         place = {name: index for index, name in enumerate(self.sampled)}
         self.inputs = [(s.name, place.get(s.name), s.scale, s.offset, s.is_float) for s in plan.signals[: plan.inputs]]
 
-        # A monitor's wiring knows its voter's gains and threshold, so this need not work them out again.
-        self._makers: dict[int, tuple[Any, str]] = {
-            signal: (monitor, attribute) for monitor in plan.engine().monitors for signal, attribute in monitor.outputs
-        }
-        self.questions = {plan.signals[i].name: i for i, (monitor, _) in self._makers.items() if not monitor.inputs}
-        self.trips = {
-            plan.signals[i].name: i for i, (monitor, _) in self._makers.items() if isinstance(monitor.check, TripVoter)
-        }
+        voters = [node for node in plan.nodes if isinstance(node, VoterNode)]
+        questions = [node for node in plan.nodes if isinstance(node, QuestionNode)]
+        self._voters = {signal: node for node in voters for signal in node.outputs}
+        self.questions = {plan.signals[signal].name: signal for node in questions for signal in node.outputs}
+        trips = (signal for node in voters if node.is_trip for signal in node.outputs)
+        self.trips = {plan.signals[signal].name: signal for signal in trips}
         self.readings = {
             name: Reading(None, sample=place[name]) if name in place else Reading(None, received=name)
             for name in self._reads
@@ -125,10 +103,8 @@ class Bindings(Shared):
             message = next(name for name, planned in self.planned.items() if planned == signal.message)
             self._reads.append(name := f"{message}.{signal.layout.name}")
             return Reading(index, signal.scale, signal.offset, received=name, steps=(signal.to_raw,))
-        monitor, attribute = self._makers[index]
-        first = self._reading(monitor.inputs[0])
-        step: Convert = _first_spare_unused
-        if attribute != "active":
-            trip = monitor.check if isinstance(monitor.check, TripVoter) else None
-            step = _FirstChannel(monitor.gains[0] if monitor.gains else (1, 0), trip)
+        if index not in self._voters:
+            raise ValueError(f'"{signal.name}" is a watchdog\'s question, and cannot be the first channel of a voter')
+        voter = self._voters[index]
+        first, step = self._reading(voter.inputs[0]), partial(voter.unmonitored, index)
         return first._replace(signal=index, scale=signal.scale, offset=signal.offset, steps=(*first.steps, step))

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 from limphome.canlog.frames import Frame
 from limphome.experiment.target import NORMAL, Report
 from limphome.faults.processor import NodeEffect
 from limphome.monitor.ticks import TICK_MASK
 from limphome.monitor.verdict import PASSED
-from limphome.monitor.wiring import UNSETTLED
 from limphome.sim.ecu.bindings import Bindings
 from limphome.sim.ecu.node import Controller, Site
 from limphome.sim.parts import Ecu
+from limphome.spec.engine import Engine
 
 
 class EcuController(Controller):
@@ -22,10 +21,10 @@ class EcuController(Controller):
     them on, the first time that it gets something else is noted.
     """
 
-    def __init__(self, ecu: Ecu, site: Site, rank: int, bindings: Bindings, engine: Any) -> None:
+    def __init__(self, ecu: Ecu, site: Site, rank: int, bindings: Bindings, engine: Engine) -> None:
         self._bindings = bindings
         super().__init__(ecu, site, rank)
-        self.engine = engine
+        self.engine: Engine | None = engine  # None in a copy that goes on without reactions
         self.reports: dict[str, Report] = {}
         self.trips: dict[str, Report] = {}
         self._sampled = [self.probes[name] for name in bindings.sampled]
@@ -40,16 +39,20 @@ class EcuController(Controller):
         self._clock.after(0, rank, self._cycle, rank)
 
     @property
+    def _reacting(self) -> Engine | None:
+        """The engine, if reactions are on."""
+        return self.engine if self._reactions.on else None
+
+    @property
     def level(self) -> str:
-        if not self._reactions.on or not (level := self.engine.level):
-            return NORMAL
-        self._reactions.diverge(self._scheduler.now_us)
-        return str(self._bindings.levels[level])
+        if (level := self.level_in_force) != NORMAL:
+            self._reactions.diverge(self._scheduler.now_us)
+        return level
 
     @property
     def level_in_force(self) -> str:
         """For an observer, whose look is no reaction."""
-        return str(self._bindings.levels[self.engine.level]) if self._reactions.on else NORMAL
+        return self._bindings.levels[engine.level] if (engine := self._reacting) else NORMAL
 
     @property
     def switched_off(self) -> frozenset[str]:
@@ -57,16 +60,11 @@ class EcuController(Controller):
 
     @property
     def latched(self) -> bool:
-        return any(each.reaction.latch and 0 < each.reaction.level == self.engine.level for each in self._reacting())
+        return self._reacting is not None and self._reacting.latched()
 
     @property
     def healing(self) -> bool:
-        return any(each.settled is UNSETTLED and not each.reaction.latch for each in self._reacting())
-
-    def _reacting(self) -> list[Any]:
-        # A board does not show its monitors.
-        monitors = getattr(self.engine, "monitors", ()) if self._reactions.on else ()
-        return [each for each in monitors if each.reaction is not None and each.reaction.active]
+        return self._reacting is not None and self._reacting.healing()
 
     def drop_engine(self) -> None:
         self._reactions.on = self._reactions.own = False
@@ -89,7 +87,7 @@ class EcuController(Controller):
         for step in steps:
             plain = step(plain)
         raw = plain
-        if self._reactions.on:
+        if self._reactions.on and self.engine is not None:
             raw = self.engine.read(signal)
             if raw != plain:
                 self._reactions.diverge(self._scheduler.now_us)
@@ -97,13 +95,13 @@ class EcuController(Controller):
 
     def allowed(self, function: str) -> bool:
         index = self._bindings.functions.get(function)
-        if index is None or not self._reactions.on or self.engine.allowed(index):
+        if index is None or self._reacting is None or self._reacting.allowed(index):
             return True
         self._reactions.diverge(self._scheduler.now_us)
         return False
 
     def checkpoint(self, name: str, value: int = 0) -> None:
-        if name in self._checkpoints:
+        if self.engine is not None and name in self._checkpoints:
             self.engine.checkpoint(self._checkpoints[name], self._tick(), value)
 
     def question(self, watchdog: str) -> int:

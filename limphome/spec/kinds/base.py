@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, WithJsonSchema, WrapValidator, model_validator
 
@@ -14,8 +14,8 @@ from limphome.monitor.ticks import MAX_TICKS
 from limphome.spec import counts
 from limphome.spec.codes import parse_code
 from limphome.spec.names import Names
+from limphome.spec.nodes import MessageNode, PlannedNode, ProgramNode, SignalNode, VoterNode
 from limphome.spec.plan import PlannedSignal
-from limphome.spec.recipe import New
 
 MAX_LIST = 32
 MAX_COUNT = 32767
@@ -72,8 +72,11 @@ class Context:
 
     names: Names
     tick_us: int
+    levels: tuple[str, ...]
     checks: Mapping[str, type]
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # that something is not checked
+    notes: list[str] = field(default_factory=list)  # the other warnings
+    functions: dict[str, int] = field(default_factory=dict)  # those that some monitor inhibits
     # By message, which of timeout, length and e2e some monitor has seen to.
     settled: dict[int, set[str]] = field(default_factory=dict)
     startup_ticks: dict[int, int] = field(default_factory=dict)  # by message, the longest that a monitor gives
@@ -89,6 +92,18 @@ class Context:
             raise BadKey("names one signal twice, and a signal always agrees with itself", key)
         return tuple(found), list(found.values())
 
+    def level(self, name: str | None, key: str) -> int:
+        if name is not None and name not in self.levels:
+            raise BadKey(unknown("level", name, self.levels), key)
+        return 0 if name is None else self.levels.index(name)
+
+    def message_of(self, node: PlannedNode) -> int | None:
+        """The message that a node is about, if there is just one."""
+        if isinstance(node, MessageNode):
+            return node.message
+        messages = {self.names.signals[signal].message for signal in node.inputs}
+        return messages.pop() if len(messages) == 1 else None
+
     def ticks(self, duration_us: int, *location: str | int, least: int = 0) -> int:
         """A duration in ticks, rounded up."""
         if duration_us < self.tick_us and (duration_us or least):
@@ -100,21 +115,26 @@ class Context:
         return ticks
 
 
-@dataclass
+@dataclass(frozen=True)
 class Lowered:
-    """A check, and how it is wired. `gains`, `as_list` and `is_watchdog` are those of the core's Monitor."""
+    """What a table makes of the keys of its own kind. The common keys are still to be added to its `node`."""
 
-    check: New
-    inputs: tuple[int, ...] = ()
-    gains: tuple[tuple[float, float], ...] | None = None
-    as_list: bool = False
-    is_watchdog: bool = False
+    node: SignalNode | ProgramNode | MessageNode | VoterNode
     split: tuple[str, ...] = ()  # the reasons that get a DTC each, unless the user gives one for all
-    outputs: tuple[tuple[int, str], ...] = ()
     checkpoints: tuple[tuple[str, int | None], ...] = ()
-    message: int | None = None
+    question: int | None = None  # the signal of a watchdog's question
     grace_ticks: int = 0  # how long after being enabled the check needs before it can be fair
-    stand_in: New | None = None  # what makes the outputs when the monitor is left out
+    stand_in: PlannedNode | None = None  # what keeps its signals coming when the monitor is left out
+
+    @property
+    def outputs(self) -> tuple[int, ...]:
+        if isinstance(self.node, VoterNode):
+            return self.node.outputs
+        return () if self.question is None else (self.question,)
+
+    def try_out(self) -> None:
+        """Let the core's constructor judge the parameters. Raises ValueError."""
+        (self.node.voter if isinstance(self.node, VoterNode) else self.node.check).build()
 
 
 @dataclass(frozen=True)
@@ -138,7 +158,7 @@ SpanKey = Annotated[Span, PlainValidator(_span), WithJsonSchema(_SPAN_SCHEMA)]
 _Jump = Annotated[int, Field(strict=True, ge=-MAX_COUNT, le=MAX_COUNT)] | Literal[False]
 
 
-class Debounce(Table):
+class DebounceTable(Table):
     """How long a check must fail before it counts, and pass before it has healed."""
 
     fail: SpanKey
@@ -194,7 +214,7 @@ def _named_band(value: float | str, signal: PlannedSignal) -> tuple[float, float
     return low, high
 
 
-class Condition(Band):
+class ConditionTable(Band):
     """Holds while the signal is within the limits."""
 
     signal: Name
@@ -215,12 +235,19 @@ def _conditions(value: Any) -> Any:
 class MonitorTable(Table):
     """The keys of every monitor."""
 
+    # What each kind says of itself.
     default_rank: ClassVar[int] = 0
-    reasons: ClassVar[tuple[str, ...]] = ()
+    reasons: ClassVar[tuple[str, ...]] = ()  # those that the user may give a DTC each
+    dtc_system: ClassVar[str] = "P"  # the letter and the last byte of a DTC that the user did not choose
+    failure_type: ClassVar[int] = 0
+    if TYPE_CHECKING:
+        kind: str
 
     name: Name
     description: str = ""
-    debounce: Annotated[Debounce | None, BeforeValidator(_debounce, json_schema_input_type=Debounce | int | str)] = None
+    debounce: Annotated[
+        DebounceTable | None, BeforeValidator(_debounce, json_schema_input_type=DebounceTable | int | str)
+    ] = None
     dtc: Annotated[dict[str, Code], BeforeValidator(_codes, json_schema_input_type=Code | dict[str, Code])] = Field(
         default_factory=dict, description="A code, or a table of codes by reason"
     )
@@ -232,9 +259,9 @@ class MonitorTable(Table):
     substitute: Number | dict[Name, Number] | None = Field(None, description="What to read in a signal's place")
     inhibit: NameList = Field((), description="Functions that are allowed only while this monitor passes")
     enable: Annotated[
-        tuple[Condition, ...],
+        tuple[ConditionTable, ...],
         Field(max_length=MAX_LIST),
-        BeforeValidator(_conditions, json_schema_input_type=Condition | list[Condition]),
+        BeforeValidator(_conditions, json_schema_input_type=ConditionTable | list[ConditionTable]),
     ] = ()
     enable_delay: DurationUs = 0
     run: Literal["continuously", "power_on", "on_demand"] = "continuously"
@@ -254,10 +281,28 @@ class MonitorTable(Table):
 
     @property
     def rank(self) -> int:
-        """See the core's Monitor."""
+        """While it fails, its signals are invalid for all monitors of lower rank."""
         if self.distrust is None:
             return self.default_rank
         return max(self.default_rank, 1) if self.distrust else 0
+
+    @property
+    def given_codes(self) -> list[tuple[str, int]]:
+        """Each DTC that the user chose, after its key."""
+        return [("dtc", code) for code in self.dtc.values()]
+
+    @property
+    def produces(self) -> tuple[str, ...]:
+        """The names of the signals that `lower` adds."""
+        return ()
+
+    @property
+    def produces_from(self) -> tuple[str, ...]:
+        """The names of the signals that those are computed from."""
+        return ()
+
+    def announce(self, context: Context) -> None:
+        """Called for every table before any is lowered."""
 
     def lower(self, context: Context) -> Lowered:
         """Raises BadKey, or ValueError for the table as a whole."""

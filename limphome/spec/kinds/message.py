@@ -12,9 +12,10 @@ from limphome.files.tomlfile import key_error
 from limphome.files.units import DurationUs, parse_duration_us
 from limphome.monitor.message import Message
 from limphome.monitor.pages import PagedMessage
+from limphome.spec.config import Config
 from limphome.spec.kinds.base import BadKey, Context, Lowered, MonitorTable, Name, blame, listed
+from limphome.spec.nodes import MessageNode
 from limphome.spec.protection import ChecksumTable, CounterTable, E2ETable
-from limphome.spec.recipe import New
 from limphome.spec.stated import own_lengths, stated_protection
 
 # The default timeout, in cycle times: one lost frame and any jitter fit in it.
@@ -34,6 +35,7 @@ class MessageTable(MonitorTable):
     """The message comes in time, with the right length, checksum and counter. `false` switches a default off."""
 
     reasons = ("timeout", "length", "checksum", "counter")
+    dtc_system = "U"
 
     kind: Literal["message"]
     message: Name
@@ -111,8 +113,8 @@ class MessageTable(MonitorTable):
             protection += planned.protection
         sporadic = planned.sporadic or self.timeout is False
         context.names.messages[index] = replace(planned, protection=tuple(protection), sporadic=sporadic)
-        check = New(PagedMessage if "own_lengths" in arguments else Message, **arguments)
-        return Lowered(check, message=index, grace_ticks=arguments.get("timeout_ticks", 0))
+        check = Config(PagedMessage, **arguments) if "own_lengths" in arguments else Config(Message, **arguments)
+        return Lowered(MessageNode(check=check, message=index), grace_ticks=arguments.get("timeout_ticks", 0))
 
     def announce(self, context: Context) -> None:
         """Before any message is lowered, give its startup time, and say which of the defaults this table settles."""

@@ -1,7 +1,7 @@
 """Monitors on the order and timing of events: sequences and watchdogs."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -9,6 +9,8 @@ from limphome.files.tomlfile import key_error
 from limphome.files.units import DurationUs
 from limphome.monitor import watchdogs
 from limphome.monitor.sequence import Sequence, SignalSequence
+from limphome.spec import counts
+from limphome.spec.config import Config
 from limphome.spec.kinds.base import (
     MAX_LIST,
     BadKey,
@@ -21,8 +23,8 @@ from limphome.spec.kinds.base import (
     NameList,
     blame,
 )
+from limphome.spec.nodes import ProgramNode, SignalNode
 from limphome.spec.plan import PlannedSignal
-from limphome.spec.recipe import New
 
 
 class Step(Band):
@@ -63,14 +65,17 @@ class SequenceTable(MonitorTable):
         if points:
             if len(set(points)) < len(self.steps):
                 raise BadKey("the steps must all be signals, or all be different checkpoints", "steps")
-            return Lowered(New(Sequence, limits=limits), checkpoints=tuple((n, i) for i, n in enumerate(points)))
+            checkpoints = tuple((name, step) for step, name in enumerate(points))
+            return Lowered(ProgramNode(check=Config(Sequence, limits=limits)), checkpoints=checkpoints)
         inputs, bands = [], []
         for number, step in enumerate(self.steps):
             with blame("steps", number):
                 index, signal = context.signal(step.signal or "", "signal")
                 bands.append(step.raw_band(signal))
                 inputs.append(index)
-        return Lowered(New(SignalSequence, bands=tuple(bands), limits=limits), tuple(inputs), as_list=True)
+        check = Config(SignalSequence, bands=tuple(bands), limits=limits)
+        magnitude = counts.largest([counts.common([context.names.signals[index]]) for index in inputs])
+        return Lowered(SignalNode(check=check, inputs=tuple(inputs), as_list=True, magnitude=magnitude))
 
 
 # For each type, the keys that it needs and those that it may have.
@@ -88,6 +93,7 @@ class WatchdogTable(MonitorTable):
     """The program comes to its checkpoints in time and in order."""
 
     reasons = ("timeout", "too_early", "too_late", "wrong_order", "wrong_answer")
+    failure_type = 0x47
 
     kind: Literal["watchdog"]
     type: Literal["timeout", "window", "alive", "deadline", "flow", "question"] = "timeout"
@@ -121,37 +127,42 @@ class WatchdogTable(MonitorTable):
             raise key_error("least", "is above most")
         return self
 
+    @property
+    def produces(self) -> tuple[str, ...]:
+        return (self.name,) if self.type == "question" else ()
+
     def lower(self, context: Context) -> Lowered:
         points: tuple[tuple[str, int | None], ...] = ((self.checkpoint or self.name, 0),)
-        outputs: tuple[tuple[int, str], ...] = ()
+        question = stand_in = None
+        check: Config[Any]
         if self.type == "flow":
             return self._flow()
         if self.type == "timeout":
             grace_ticks = context.ticks(self.timeout, "timeout", least=1)
-            check = New(watchdogs.Timeout, timeout_ticks=grace_ticks)
+            check = Config(watchdogs.Timeout, timeout_ticks=grace_ticks)
         elif self.type == "alive":
             period_ticks = context.ticks(self.period, "period", least=1)
-            check = New(watchdogs.Alive, period_ticks=period_ticks, least=self.least, most=self.most)
+            check = Config(watchdogs.Alive, period_ticks=period_ticks, least=self.least, most=self.most)
             grace_ticks = 2 * period_ticks
         else:
             max_ticks = context.ticks(self.max, "max", least=1)
             window = {"min_ticks": context.ticks(self.min, "min"), "max_ticks": max_ticks}
             grace_ticks = 2 * max_ticks
             if self.type == "window":
-                check = New(watchdogs.Window, **window)
+                check = Config(watchdogs.Window, **window)
             elif self.type == "deadline":
                 if self.start == self.end:
                     raise BadKey("must be another checkpoint than start", "end")
-                check = New(watchdogs.Deadline, **window)
+                check = Config(watchdogs.Deadline, **window)
                 points = ((self.start, watchdogs.START), (self.end, watchdogs.END))
             else:
-                check = New(watchdogs.QuestionAnswer, **window, limit=self.limit)
+                check = Config(watchdogs.QuestionAnswer, **window, limit=self.limit)
                 points = ((points[0][0], None),)
-                outputs = ((context.names.add_signal(PlannedSignal(self.name)), "output"),)
+                question = context.names.add_signal(PlannedSignal(self.name, raw_range=(0, 0xFF)))
+                stand_in = ProgramNode(check=check)
                 grace_ticks = (self.limit + 1) * max_ticks
-        return Lowered(
-            check, is_watchdog=True, outputs=outputs, checkpoints=points, grace_ticks=grace_ticks, stand_in=check
-        )
+        node = ProgramNode(check=check, is_watchdog=True)
+        return Lowered(node, checkpoints=points, question=question, grace_ticks=grace_ticks, stand_in=stand_in)
 
     def _flow(self) -> Lowered:
         edges, initial, final = self.edges, self.initial, self.final
@@ -165,10 +176,10 @@ class WatchdogTable(MonitorTable):
         for key, names in (("initial", initial), ("final", final)):
             if strays := [name for name in names if name not in numbers]:
                 raise BadKey(f'"{strays[0]}" is on no edge', key)
-        check = New(
+        check = Config(
             watchdogs.Flow,
             edges=tuple((numbers[source], numbers[target]) for source, target in edges),
             initial=tuple(numbers[name] for name in initial),
             final=tuple(numbers[name] for name in final),
         )
-        return Lowered(check, is_watchdog=True, checkpoints=tuple(numbers.items()))
+        return Lowered(ProgramNode(check=check, is_watchdog=True), checkpoints=tuple(numbers.items()))

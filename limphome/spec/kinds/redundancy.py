@@ -1,4 +1,4 @@
-"""Monitors that make one signal out of several channels. The signal has the monitor's name."""
+"""Monitors that produce one signal out of several channels. The signal has the monitor's name."""
 
 import re
 from dataclasses import replace
@@ -11,9 +11,10 @@ from limphome.files.units import DurationUs
 from limphome.monitor.standby import Standby
 from limphome.monitor.voters import TripVoter, Voter
 from limphome.spec import counts
+from limphome.spec.config import Config
 from limphome.spec.kinds.base import MAX_LIST, Code, Context, Count, Lowered, MonitorTable, Name, Number, Size
+from limphome.spec.nodes import VoterNode
 from limphome.spec.plan import PlannedSignal
-from limphome.spec.recipe import New
 
 
 class RedundantTable(MonitorTable):
@@ -34,9 +35,23 @@ class RedundantTable(MonitorTable):
             )
         return self
 
+    @property
+    def given_codes(self) -> list[tuple[str, int]]:
+        return super().given_codes + [("channel_dtcs", code) for code in self.channel_dtcs]
+
+    @property
+    def produces(self) -> tuple[str, ...]:
+        return (self.name,)
+
+    @property
+    def produces_from(self) -> tuple[str, ...]:
+        return self.signals
+
 
 class VoterTable(RedundantTable):
     """M out of N channels must agree. With `trip_above` or `trip_below`, M out of N must demand a trip."""
+
+    failure_type = 0x62
 
     kind: Literal["voter"]
     vote: str = Field(examples=["1oo2", "1oo2D", "2oo3"])
@@ -65,7 +80,7 @@ class VoterTable(RedundantTable):
 
     def lower(self, context: Context) -> Lowered:
         inputs, signals = context.signals(self.signals, "signals")
-        scale = counts.common(signals)
+        scale = counts.fitted(signals, self.tolerance)
         output = replace(scale.signal(self.name, signals[0].unit), channels=inputs)
         cls: type = TripVoter
         reading: dict[str, Any]
@@ -77,8 +92,8 @@ class VoterTable(RedundantTable):
             cls, reading = Voter, {"tolerance": scale.within(self.tolerance), "select": self.select}
         if cls is TripVoter:
             reading["diagnostics"] = self.vote.upper().endswith("D")
-            output = PlannedSignal(self.name, channels=inputs)
-        check = New(
+            output = PlannedSignal(self.name, channels=inputs, raw_range=(0, 1))
+        voter: Config[Any] = Config(
             cls,
             channels=len(inputs),
             required=int(self.vote.lower().partition("o")[0]),
@@ -86,14 +101,11 @@ class VoterTable(RedundantTable):
             readmit_after=self.readmit_after,
             **reading,
         )
-        return Lowered(
-            check,
-            inputs,
-            scale.gains,
-            as_list=True,
-            outputs=((context.names.add_signal(output), "output"),),
-            stand_in=New(cls, channels=1, required=1, **reading),
-        )
+        # The mean adds up each channel's distance from the first.
+        magnitude = scale.magnitude(plus=len(inputs) * scale.within(self.tolerance) if self.select == "mean" else 0)
+        outputs = (context.names.add_signal(output),)
+        node = VoterNode(voter=voter, inputs=inputs, gains=scale.gains, outputs=outputs, magnitude=magnitude)
+        return Lowered(node, stand_in=replace(node, voter=Config(cls, channels=1, required=1, **reading)))
 
 
 class StandbyTable(RedundantTable):
@@ -102,16 +114,16 @@ class StandbyTable(RedundantTable):
     kind: Literal["standby"]
     start: DurationUs = Field(0, description="How long a cold spare needs; 0 for hot spares")
 
+    @property
+    def produces(self) -> tuple[str, ...]:
+        return (self.name, f"{self.name}.active")
+
     def lower(self, context: Context) -> Lowered:
         inputs, signals = context.signals(self.signals, "signals")
         scale = counts.common(signals)
         output = context.names.add_signal(replace(scale.signal(self.name, signals[0].unit), channels=inputs))
-        active = context.names.add_signal(PlannedSignal(f"{self.name}.active"))
-        return Lowered(
-            New(Standby, channels=len(inputs), start_ticks=context.ticks(self.start, "start")),
-            inputs,
-            scale.gains,
-            as_list=True,
-            outputs=((output, "output"), (active, "active")),
-            stand_in=New(Standby, channels=1),
-        )
+        active = context.names.add_signal(PlannedSignal(self.produces[1], raw_range=(0, len(inputs) - 1)))
+        voter = Config(Standby, channels=len(inputs), start_ticks=context.ticks(self.start, "start"))
+        outputs, magnitude = (output, active), scale.magnitude()
+        node = VoterNode(voter=voter, inputs=inputs, gains=scale.gains, outputs=outputs, magnitude=magnitude)
+        return Lowered(node, stand_in=replace(node, voter=Config(Standby, channels=1)))

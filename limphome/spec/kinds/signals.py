@@ -9,12 +9,12 @@ from limphome.errors import unknown
 from limphome.files.units import DurationUs, Share
 from limphome.monitor.checks import Plausibility, Range
 from limphome.monitor.custom import MAX_INPUTS, Custom
-from limphome.monitor.dynamics import Rate, SteadyState, Stuck
+from limphome.monitor.dynamics import Rate, Stuck
 from limphome.monitor.stage import OutputStage
 from limphome.spec import counts
+from limphome.spec.config import Config
 from limphome.spec.kinds.base import BadKey, Context, Lowered, MonitorTable, Name, Number, Size, blame
-from limphome.spec.plan import PlannedSignal
-from limphome.spec.recipe import New
+from limphome.spec.nodes import ProgramNode, SignalNode
 
 
 class RangeTable(MonitorTable):
@@ -42,20 +42,16 @@ class RangeTable(MonitorTable):
         raw_low, raw_high = limits.get("low", -counts.NO_LIMIT), limits.get("high", counts.NO_LIMIT)
         if raw_low > raw_high:
             raise BadKey(f"no value lies between min and max, as the signal moves in steps of {signal.scale:g}", "min")
-        if _always_within(signal, raw_low, raw_high):
+        if signal.layout and signal.raw_range and all(raw_low <= raw <= raw_high for raw in signal.raw_range):
             context.warnings.append(f'monitor "{self.name}": every value of {signal.name} is within its limits')
-        return Lowered(New(Range, **limits), (index,), split=tuple(limits))
-
-
-def _always_within(signal: PlannedSignal, low: float, high: float) -> bool:
-    if signal.layout is None or signal.is_float:
-        return False
-    sign = -1 if signal.layout.scale < 0 else 1
-    return all(low <= sign * raw <= high for raw in signal.layout.raw_limits)
+        node = SignalNode(check=Config(Range, **limits), inputs=(index,), magnitude=counts.common([signal]).magnitude())
+        return Lowered(node, split=tuple(limits))
 
 
 class PlausibilityTable(MonitorTable):
     """The first signal is near `ratio` times the second."""
+
+    failure_type = 0x64
 
     kind: Literal["plausibility"]
     signals: tuple[Name, ...] = Field(min_length=2, max_length=2)
@@ -72,15 +68,17 @@ class PlausibilityTable(MonitorTable):
         share = counts.exact(self.relative or 0)
         if share == 1:
             raise BadKey('must be below 1; write a percentage like "1 %"', "relative")
-        scale = counts.common(signals, (1, self.ratio), from_zero=bool(share))
-        relative = {"relative": (share.numerator, share.denominator)} if share else {}
-        return Lowered(New(Plausibility, tolerance=scale.within(self.tolerance or 0), **relative), inputs, scale.gains)
+        scale = counts.fitted(signals, self.tolerance or 0, ratio=self.ratio, relative=share)
+        check = Config(Plausibility, tolerance=scale.within(self.tolerance or 0), relative=share.as_integer_ratio())
+        magnitude = scale.magnitude(times=share.denominator)
+        return Lowered(SignalNode(check=check, inputs=inputs, gains=scale.gains, magnitude=magnitude))
 
 
 class RateTable(MonitorTable):
     """Dynamic plausibility: the signal changes by at most `max_change` within `window`."""
 
     default_rank = 2
+    failure_type = 0x27
 
     kind: Literal["rate"]
     signal: Name
@@ -89,14 +87,18 @@ class RateTable(MonitorTable):
 
     def lower(self, context: Context) -> Lowered:
         index, signal = context.signal(self.signal, "signal")
-        limit = counts.common([signal]).covering(self.max_change)
-        return Lowered(New(Rate, limit=limit, window_ticks=context.ticks(self.window, "window", least=1)), (index,))
+        scale, window_ticks = counts.common([signal]), context.ticks(self.window, "window", least=1)
+        limit = scale.covering(self.max_change)
+        check = Config(Rate, limit=limit, window_ticks=window_ticks)
+        # After a gap, it multiplies the limit by a part of the window.
+        return Lowered(SignalNode(check=check, inputs=(index,), magnitude=scale.magnitude(plus=limit * window_ticks)))
 
 
 class StuckTable(MonitorTable):
     """The signal moves by more than `tolerance` within `samples` samples, or within `duration`."""
 
     default_rank = 2
+    failure_type = 0x2A
 
     kind: Literal["stuck"]
     signal: Name
@@ -108,32 +110,9 @@ class StuckTable(MonitorTable):
         index, signal = context.signal(self.signal, "signal")
         if self.samples is None and self.duration is None:
             raise ValueError("needs samples, duration or both")
-        hold_ticks = context.ticks(self.duration or 0, "duration")
-        tolerance = counts.common([signal]).within(self.tolerance)
-        return Lowered(New(Stuck, samples=self.samples or 2, hold_ticks=hold_ticks, tolerance=tolerance), (index,))
-
-
-class SteadyStateTable(MonitorTable):
-    """The actual value is within `tolerance` of a set point that has stayed within `band` for `settle`."""
-
-    kind: Literal["steady_state"]
-    setpoint: Name
-    actual: Name
-    tolerance: Size
-    settle: DurationUs
-    band: Size | None = Field(None, description="By default, the tolerance")
-
-    def lower(self, context: Context) -> Lowered:
-        context.signal(self.setpoint, "setpoint")
-        inputs, signals = context.signals((self.setpoint, self.actual), "actual")
-        scale = counts.common(signals)
-        check = New(
-            SteadyState,
-            tolerance=scale.within(self.tolerance),
-            settle_ticks=context.ticks(self.settle, "settle"),
-            band=None if self.band is None else scale.within(self.band),
-        )
-        return Lowered(check, inputs, scale.gains)
+        scale, hold_ticks = counts.common([signal]), context.ticks(self.duration or 0, "duration")
+        check = Config(Stuck, samples=self.samples or 2, hold_ticks=hold_ticks, tolerance=scale.within(self.tolerance))
+        return Lowered(SignalNode(check=check, inputs=(index,), magnitude=scale.magnitude()))
 
 
 class OutputStageTable(MonitorTable):
@@ -154,15 +133,16 @@ class OutputStageTable(MonitorTable):
         inputs, (command, readback) = context.signals((self.command, self.readback), "readback")
         if self.low >= self.high:
             raise BadKey("must be below high", "low")
-        check = New(
+        check = Config(
             OutputStage,
             low=counts.greatest(readback, self.low),
             high=counts.least(readback, self.high),
             high_side=self.side == "high",
             settle_ticks=context.ticks(self.settle, "settle"),
         )
-        gains = counts.common([command], from_zero=True).gains
-        return Lowered(check, inputs, gains and (*gains, (1, 0)), split=self.reasons)
+        scale = counts.common([command], from_zero=True)
+        gains, magnitude = scale.gains and (*scale.gains, (1, 0)), counts.largest([scale, counts.common([readback])])
+        return Lowered(SignalNode(check=check, inputs=inputs, gains=gains, magnitude=magnitude), split=self.reasons)
 
 
 class CustomTable(MonitorTable):
@@ -183,7 +163,7 @@ class CustomTable(MonitorTable):
             if not (name.isascii() and name.isidentifier()) or keyword.iskeyword(name):
                 raise BadKey(f'"{name}" is no name of an argument', "parameters")
         arguments: dict[str, Any] = self.parameters
-        inner = New(context.checks[self.check], **arguments)
+        inner = Config(context.checks[self.check], **arguments)
         with blame("parameters"):
             try:
                 built = inner.build()
@@ -191,6 +171,9 @@ class CustomTable(MonitorTable):
                 raise ValueError(f"{self.check} refuses them: {error}") from error
         if not callable(getattr(built, "check", None)):
             raise BadKey(f"the class of {self.check} has no method check(now, ...)", "check")
+        check = Config(Custom, check=inner)
+        if not inputs:
+            return Lowered(ProgramNode(check=check, is_watchdog=True))
         gains = tuple((signal.scale, signal.offset) for signal in signals)
-        plain = set(gains) <= {(1, 0)}
-        return Lowered(New(Custom, check=inner), inputs, None if plain else gains, True, is_watchdog=not inputs)
+        plain = set(gains) == {(1, 0)}
+        return Lowered(SignalNode(check=check, inputs=inputs, gains=None if plain else gains, as_list=True))

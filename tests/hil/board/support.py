@@ -35,7 +35,7 @@ def micropython(arguments, end, cwd=None):
 
 
 @contextmanager
-def unix_board(folder, heap="128k"):
+def unix_board(folder, heap="192k"):
     """Run the bundle in `folder`, and yield its port."""
     with pty() as (end, port), micropython(["-X", f"heapsize={heap}", str(folder / "main.py")], end):
         yield port

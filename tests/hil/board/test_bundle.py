@@ -1,6 +1,7 @@
 import ast
 import importlib
 import json
+import runpy
 import shutil
 import subprocess
 
@@ -10,7 +11,9 @@ import tomlkit
 from limphome.codegen.bundle import read_bundle
 from limphome.errors import InputError
 from limphome.hil.board import BoardEngine, write_bundle
+from limphome.monitor.verdict import FAILED
 from limphome.spec import load_plan
+from tests.engine.suite import engine_source
 from tests.hil.board.support import unix_board
 from tests.hil.board.traffic import EVERY_KIND
 from tests.micropython.ports import ROOT, unix_port
@@ -46,7 +49,7 @@ def tree(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def test_a_bundle_has_only_what_its_plan_needs_and_no_line_of_the_core_is_rewritten(limphome, small, tmp_path):
+def test_a_bundle_has_only_what_its_plan_needs_and_the_core_unchanged(limphome, small, tmp_path):
     result = limphome("build", small.path, "-o", tmp_path / "new" / "bundle", "--json")
     files = tree(tmp_path / "new" / "bundle")
     assert (result.exit_code, {*json.loads(result.stdout)["files"], "bundle.json"}) == (0, set(files))
@@ -55,11 +58,8 @@ def test_a_bundle_has_only_what_its_plan_needs_and_no_line_of_the_core_is_rewrit
     assert "limphome/monitor/message.py" in core
     for unused in ("voters", "watchdogs", "checks", "crc", "e2e", "store", "protocols"):
         assert f"limphome/monitor/{unused}.py" not in core
-    assert b"class TimeDebounce" not in core["limphome/monitor/debounce.py"]
     for name, content in core.items():
-        original = (ROOT / name).read_text(encoding="utf-8")
-        for line, was in zip(content.decode().split("\n"), original.split("\n"), strict=True):
-            assert line in (was, "") or line.lstrip().removeprefix("pass  ").startswith("# left out")
+        assert content.decode() == (ROOT / name).read_text(encoding="utf-8")
 
 
 OWN_MAIN = """
@@ -209,3 +209,20 @@ def test_a_wrong_list_of_files_is_refused(tmp_path, manifest, words):
     (tmp_path / "bundle.json").write_text(manifest)
     with pytest.raises(InputError, match=words):
         read_bundle(tmp_path)
+
+
+def test_the_names_of_monitors_stand_at_the_indices_that_request_takes(every_kind, tmp_path):
+    write_bundle(every_kind, tmp_path)
+    names = runpy.run_path(tmp_path / "limphome" / "plan" / "names.py")["MONITORS"]
+    assert [names.index(each.name) for each in every_kind.monitors] == [each.index for each in every_kind.monitors]
+
+
+def test_a_users_check_may_have_the_name_of_a_class_of_the_core(tmp_path, monkeypatch):
+    (tmp_path / "monitors.toml").write_text(CUSTOM, "utf-8")
+    (tmp_path / "namesake.py").write_text(OWN_CHECK.replace("class Own", "class SignalMonitor"), "utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+    plan = load_plan(tmp_path / "monitors.toml", checks={"own": importlib.import_module("namesake").SignalMonitor})
+    scope = {}
+    exec(engine_source(plan), scope)
+    scope["engine"].step(0, [2])
+    assert scope["engine"].memory.entry(0).reason == FAILED

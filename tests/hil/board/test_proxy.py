@@ -1,11 +1,13 @@
-"""An engine on the unix port, in a heap of 128 kB, does just what the host's does."""
+"""An engine on the unix port, in a heap of 192 kB, does just what the host's does."""
 
 import pytest
 
+from limphome.codegen.device import wire
 from limphome.hil.board import BoardEngine, write_bundle
-from limphome.monitor.engine import Engine
 from limphome.monitor.store import encode
 from limphome.monitor.verdict import NOT_TESTED, PASSED
+from limphome.spec.engine import Engine
+from tests.engine.suite import engine_source
 from tests.hil.board.support import unix_board
 from tests.hil.board.traffic import calls
 from tests.micropython.ports import PORTS, run_code
@@ -16,6 +18,8 @@ def answers(plan, engine):
         engine.level,
         [engine.read(signal) for signal in range(len(plan.signals))],
         list(engine.values),
+        engine.latched(),
+        engine.healing(),
         engine.allowed(0),
         engine.watchdogs_well(),
         engine.counts(0),
@@ -92,13 +96,12 @@ def test_no_kind_of_monitor_allocates(every_kind, port):
     exec(tally, scope)
     for method, arguments in script:
         getattr(engine, method)(*arguments)
-    code = every_kind.recipe.source("engine") + LOCKED + tally + f"run({script!r})\nprint(tally)".replace(", ", ",")
+    code = engine_source(every_kind) + LOCKED + tally + f"run({script!r})\nprint(tally)".replace(", ", ",")
     assert run_code(port, code).stdout.strip() == str(scope["tally"])
 
 
-def test_the_proxy_has_all_the_methods_of_the_engine():
-    only_for_a_live_bus = {"set_slack"}
-    assert {name for name in dir(Engine) if not name.startswith("_")} - set(dir(BoardEngine)) == only_for_a_live_bus
+def test_the_link_carries_every_method_of_the_protocol():
+    assert {name for name in vars(Engine) if not name.startswith("_")} == {*wire.METHODS, "level", "memory"}
 
 
 def test_a_queued_frame_is_not_called_good(small, small_bundle):
