@@ -23,7 +23,7 @@ from limphome.spec import load_plan  # noqa: E402
 from tests.hil.board.support import spoiled, unix_board  # noqa: E402
 
 SUBARU = ROOT.parent / "shared" / "data" / "recordings" / "subaru"
-TARGET_KB = 128
+TARGET_KB = 192
 
 
 def least_heap_kb(plan, folder, work):

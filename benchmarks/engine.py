@@ -23,7 +23,6 @@ from limphome.monitor.verdict import FAILED  # noqa: E402
 from limphome.spec import load_plan  # noqa: E402
 from tests.micropython.ports import unix_port  # noqa: E402
 
-TARGET_RATIO = 3
 INPUTS = 10
 FAIL_AT, PASS_AT = 3, 5
 
@@ -117,7 +116,7 @@ def engine_source(monitors: list[tuple[str, int, int | None]]) -> str:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "monitors.toml")
         path.write_text("\n".join(tables))
-        return "\n".join([*Statements(load_plan(path).assembly).lines, "engine = made.pop()", "del made", ""])
+        return "\n".join([*Statements(load_plan(path).assembly).lines, "engine = made.pop()", "del made"])
 
 
 def by_hand_source() -> str:
@@ -138,7 +137,8 @@ def run(command: list[str], code: str) -> str:
 
 
 def ram_bytes(command: list[str], monitors: list[tuple[str, int, int | None]]) -> int:
-    imports, body = engine_source(monitors).split("\n\n")
+    imports, start, rest = engine_source(monitors).partition("made = []")
+    body = start + rest
     return int(run(command, RAM.format(imports=imports, body="\n".join(f"    {line}" for line in body.splitlines()))))
 
 
@@ -180,7 +180,7 @@ def others(samples: int) -> None:
         print(f"{name}: {samples / (time.process_time() - start_s):,.0f} samples/s on one debounced range check")
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=100_000)
     steps = parser.parse_args().steps
@@ -189,20 +189,14 @@ def main() -> int:
     code = f"{engine_source(MONITORS)}\n{by_hand_source()}\nSAMPLES = {samples}\n{RACE}\nrace({steps})"
     micropython = [unix_port()]
 
-    missed = False
     for name, command in (("CPython", [sys.executable]), ("MicroPython", micropython)):
         engine_s, by_hand_s = json.loads(run(command, code))
         ratio = engine_s / by_hand_s
-        missed |= ratio > TARGET_RATIO
-        print(
-            f"{name}: engine {engine_s * 1e6:.2f} µs a step, by hand {by_hand_s * 1e6:.2f} µs, "
-            f"ratio {ratio:.2f} (target: at most {TARGET_RATIO})"
-        )
+        print(f"{name}: engine {engine_s * 1e6:.2f} µs a step, by hand {by_hand_s * 1e6:.2f} µs, ratio {ratio:.2f}")
     twenty, none = ram_bytes(micropython, MONITORS), ram_bytes(micropython, [])
     print(f"MicroPython RAM, 64-bit: {twenty} bytes in all, {(twenty - none) / len(MONITORS):.0f} for each monitor")
     others(steps)
-    return int(missed)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -127,11 +127,11 @@ def _imports(node: ast.AST, package: str) -> Iterator[str]:
 
 
 def _names(plan: "Plan") -> str:
-    monitors = {monitor.index: monitor.name for monitor in plan.monitors}  # a voter's channels have no names
     tables: Mapping[str, Iterable[object]] = {
         "SIGNALS": (signal.name for signal in plan.signals),
         "MESSAGES": (message.name for message in plan.messages),
-        "MONITORS": (monitors.get(index, "") for index in range(len(plan.schedule.monitors))),
+        "MONITORS": (each.name for each in plan.monitors),
+        "MONITOR_INDICES": (each.index for each in plan.monitors),  # what `request` takes for each
         "EVENTS": (event.monitor for event in plan.events),
         "CHECKPOINTS": plan.checkpoints,
         "FUNCTIONS": plan.functions,

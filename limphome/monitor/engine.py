@@ -2,9 +2,9 @@
 
 A frame becomes a DTC and a reaction like this:
 
-1. `PythonEngine.receive` first lets the `Timers` judge all that fell due before the frame.
-2. `MessageSource.receive` gives the frame to the message's monitors. If they pass it, its signals are decoded into the
-   `SignalTable`, and the nodes that read them are run: each producer before the monitors of its signal.
+1. `PythonEngine.receive` lets the `Timers` judge all that fell due before, and gives the frame to its message monitors.
+2. If they all pass it, `MessageSource.take` decodes its signals into the `SignalTable`, and runs the nodes that read
+   them: each producer before the monitors of its signal.
 3. Each monitor asks its check for a verdict, and `Monitor.judge` debounces that.
 4. A debounced failure goes to the `EventLog`, which stores the DTC, and its reaction to the `Degradation`.
 5. The application asks the engine for `level`, `read` and `allowed`.
@@ -12,7 +12,7 @@ A frame becomes a DTC and a reaction like this:
 
 from .signals import is_number
 from .state import EngineState
-from .ticks import TICK_MASK
+from .ticks import MAX_TICKS, TICK_MASK
 from .timers import Timers
 from .verdict import NOT_TESTED, PASSED
 
@@ -85,7 +85,17 @@ class PythonEngine:
     def receive(self, message: int, data: "bytes | bytearray", now: int) -> int:
         if (now - self._timers.base_tick) & TICK_MASK > self._timers.quiet_ticks:
             self.expire(now)
-        return self.messages[message].receive(now, data, self.state)
+        source = self.messages[message]
+        if source.frames < MAX_TICKS:
+            source.frames += 1
+        result = PASSED
+        for monitor in source.monitors:
+            verdict = monitor.receive(now, data, self.state)
+            if verdict != PASSED:
+                result = verdict
+        if result == PASSED and source.has_signals:
+            source.take(now, data, self.state)
+        return result
 
     def checkpoint(self, checkpoint: int, now: int, value: int = 0) -> None:
         for node, point in self._checkpoints[checkpoint]:

@@ -47,12 +47,14 @@ class Monitor(EngineNode):
         self.reaction = reaction
         self.every = every
         self.once = once
+        self.settled_verdict: int | None = None
+        self._invalidating = False
 
     def reset(self, state: "EngineState") -> None:
         for part in (self.check, self.debounce, self.reaction, self.enable, self.every, self.once):
             if part is not None:
                 part.reset()
-        self.settled_verdict: int | None = None
+        self.settled_verdict = None
         self._invalidating = False
 
     def run(self, now: int, state: "EngineState") -> None:
@@ -180,15 +182,15 @@ class ProgramMonitor(Monitor):
 class MessageMonitor(Monitor):
     """Judges each frame of a message, and its absence. A message that stays away fails every `repeat_ticks`."""
 
-    timer_group = 0
-
     def __init__(self, check: "Any", *, repeat_ticks: int = MAX_TICKS, **monitor: "Any") -> None:
         super().__init__(check, **monitor)
+        self.timer_group = 0
         self._repeat_ticks = repeat_ticks
+        self._missed_tick: int | None = None  # when the absence was last judged
 
     def reset(self, state: "EngineState") -> None:
         super().reset(state)
-        self._missed_tick: int | None = None  # when the absence was last judged
+        self._missed_tick = None
 
     def receive(self, now: int, data: "bytes | bytearray", state: "EngineState") -> int:
         """The verdict on a frame. It is logged only while the monitor is enabled, but rejects the frame always."""

@@ -1,7 +1,6 @@
 """A *source* is a set of signals that arrive together: the ECU's own inputs, a message, or a page of a message."""
 
 from .ticks import MAX_TICKS, TICK_MASK
-from .verdict import PASSED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,8 +31,6 @@ class Source:
     `limit_ticks` after `since`, and is stopped while `since` is None.
     """
 
-    timer_group = 0
-
     def __init__(
         self,
         max_age_ticks: int,
@@ -42,7 +39,9 @@ class Source:
     ) -> None:
         self.max_age_ticks = self.limit_ticks = max_age_ticks
         self.nodes = nodes
+        self.timer_group = 0
         self._enable_signals = enable_signals
+        self.reset()
 
     def reset(self) -> None:
         self.fresh = False
@@ -160,7 +159,7 @@ class PageSource(BusSource):
 
 
 class MessageSource(BusSource):
-    """A message. Its own `monitors` judge each frame, and only one that they all pass is decoded."""
+    """A message, with the `monitors` that judge its frames, and the count of those."""
 
     def __init__(
         self, *, monitors: "tuple[MessageMonitor, ...]" = (), pages: "tuple[PageSource, ...]" = (), **source: "Any"
@@ -171,23 +170,16 @@ class MessageSource(BusSource):
         self.has_signals = bool(self.fields or pages)
         self.frames = 0
 
-    def receive(self, now: int, data: "bytes | bytearray", state: "EngineState") -> int:
-        if self.frames < MAX_TICKS:
-            self.frames += 1
-        result = PASSED
-        for monitor in self.monitors:
-            verdict = monitor.receive(now, data, state)
-            if verdict != PASSED:
-                result = verdict
-        if result == PASSED and self.has_signals:
-            self._decode(now, data, state)
-            if self.pages:
-                self._run_with_pages(now, data, state)
-            else:
-                self.run_nodes(now, state)
-            if self._enable_signals:
-                self._update_enables(now, state)
-        return result
+    def take(self, now: int, data: "bytes | bytearray", state: "EngineState") -> None:
+        """Decode a frame that has been accepted, and run the nodes."""
+        self._decode(now, data, state)
+        if self.pages:
+            self._run_with_pages(now, data, state)
+        else:
+            for node in self.nodes:
+                node.run(now, state)
+        if self._enable_signals:
+            self._update_enables(now, state)
 
     def _run_with_pages(self, now: int, data: "bytes | bytearray", state: "EngineState") -> None:
         # The whole frame is read before any node runs, so that none compares it with a page of an earlier one.

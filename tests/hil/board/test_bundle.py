@@ -211,10 +211,11 @@ def test_a_wrong_list_of_files_is_refused(tmp_path, manifest, words):
         read_bundle(tmp_path)
 
 
-def test_the_names_of_monitors_stand_at_the_indices_that_request_takes(every_kind, tmp_path):
+def test_the_names_tell_the_index_with_which_to_request_a_monitor(every_kind, tmp_path):
     write_bundle(every_kind, tmp_path)
-    names = runpy.run_path(tmp_path / "limphome" / "plan" / "names.py")["MONITORS"]
-    assert [names.index(each.name) for each in every_kind.monitors] == [each.index for each in every_kind.monitors]
+    names = runpy.run_path(tmp_path / "limphome" / "plan" / "names.py")
+    indices = dict(zip(names["MONITORS"], names["MONITOR_INDICES"], strict=True))
+    assert indices == {each.name: each.index for each in every_kind.monitors}
 
 
 def test_a_users_check_may_have_the_name_of_a_class_of_the_core(tmp_path, monkeypatch):
