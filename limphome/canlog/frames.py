@@ -8,6 +8,7 @@ EXTENDED = 1 << 31
 MAX_STANDARD_ID = (1 << 11) - 1
 MAX_EXTENDED_ID = (1 << 29) - 1
 
+CLASSIC_BYTES = 8  # the longest payload without CAN FD
 # The payload's length for each DLC of CAN FD.
 FD_LENGTHS = (0, 1, 2, 3, 4, 5, 6, 7, 8, 12, 16, 20, 24, 32, 48, 64)
 

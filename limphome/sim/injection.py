@@ -1,29 +1,23 @@
-"""What a fault can hit in a model, and putting an effect in its place."""
+"""What a fault can hit in a model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
-from limphome.faults.effect import Effect
-from limphome.faults.fault import Fault
 from limphome.faults.signals import Scale
 from limphome.faults.targets import Catalogue, FaultTarget
-from limphome.sim.ecu.node import Controller
 from limphome.sim.layout import Layout
-from limphome.sim.network.bus import SimulatedBus
 from limphome.sim.parts import System, public_names
 from limphome.sim.plant.fmu import Fmu
-from limphome.sim.plant.world import World
 
 
 @dataclass(frozen=True)
 class Spot(FaultTarget):
-    """A target in a model. `node` is set if it lies inside one."""
+    """A target in a model. `node` is the name of the node inside which it lies, or empty."""
 
     part: str
     name: str
     unit: str = ""
-    node: str | None = None
+    node: str = ""
 
 
 def _variables(owner: object) -> Iterator[str]:
@@ -60,38 +54,3 @@ def find_spots(system: System, layout: Layout) -> Catalogue[Spot]:
     for name in system.plant.settable() if isinstance(system.plant, Fmu) else _variables(system.plant):
         spots.add(f"plant.{name}", Spot("signal", Scale(), (), "plant", name))
     return spots
-
-
-def arm_inside(controller: Controller, spot: Spot, effect: Any, layout: Layout) -> None:
-    if spot.part == "node":
-        controller.suffer(effect)
-    elif spot.part == "task":
-        controller.jobs[spot.name].effects.append(effect)
-    elif spot.part == "variable":
-        controller.memory_effects.append((spot.name, effect))
-    else:
-        outlet, signal = layout.sent_signals()[spot.name]
-        controller.senders[outlet.message.name].effects.append((signal, effect))
-
-
-def arm_outside(
-    world: World, buses: Mapping[str, SimulatedBus], spot: Spot, cls: Any, fault: Fault, layout: Layout
-) -> Effect:
-    """Each receiver gets an effect of its own. They share the seed, and so the one that is returned stands for all."""
-    effect = cls(fault, spot.subject)
-    if spot.part == "actuator":
-        world.disturb_actuator(spot.name, effect)
-    elif spot.part == "plant":
-        world.disturb_plant(spot.name, effect)
-    elif cls.takes_the_bus:
-        buses[spot.name].babbles.append(effect)
-    for node in () if cls.takes_the_bus else fault.receivers or spot.seen_by:
-        effect = cls(fault, spot.subject)
-        if spot.part == "sensor":
-            world.probe(spot.name, node).disturb(effect)
-        elif spot.part == "bus":
-            buses[spot.name].disturb(node, None, effect)
-        else:
-            buses[layout.bus_of[spot.name]].disturb(node, spot.subject.frame_id, effect)
-    assert isinstance(effect, Effect)
-    return effect

@@ -18,7 +18,7 @@ class Outlet(Shared):
     bus: str
     period_us: int | None
     offset_us: int
-    wire_time_us: int
+    frame_time_us: int
     measured: tuple[tuple[Signal, str], ...]
     computed: tuple[tuple[Signal, str], ...]
 
@@ -47,27 +47,20 @@ class Layout(Shared):
                     raise ValueError(f'the message "{message.name}" is in the DBC files of two buses')
                 self.messages.setdefault(message.name, message)
         self.outlets = {send.message: self._outlet(node, send) for node in system.nodes for send in node.sends}
-        self.reads = {node.name: list(node.reads) for node in system.nodes}
-        for node in system.nodes:
-            for name in node.reads:
-                if name not in self.sensors:
-                    self.sent_signal(name, f'sensor or signal that "{node.name}" reads')
-        # The ECU needs no list of its sensors: it has all that are no other node's.
-        taken = {name for node in system.nodes[:-1] for name in self.sensors_of(node)}
-        self.reads[system.ecu.name] += [name for name in self.sensors if name not in taken]
-
-    def sent_signals(self) -> dict[str, tuple[Outlet, Signal]]:
-        return {
+        self.sent_signals = {
             f"{name}.{signal.name}": (outlet, signal)
             for name, outlet in self.outlets.items()
             for signal, _ in outlet.measured + outlet.computed
         }
-
-    def sent_signal(self, name: str, what: str) -> tuple[Outlet, Signal]:
-        sent = self.sent_signals()
-        if name not in sent:
-            raise ValueError(unknown(what, name, [*self.sensors, *sent]))
-        return sent[name]
+        readable = [*self.sensors, *self.sent_signals]
+        self.reads = {node.name: list(node.reads) for node in system.nodes}
+        for node in system.nodes:
+            for name in node.reads:
+                if name not in readable:
+                    raise ValueError(unknown(f'sensor or signal that "{node.name}" reads', name, readable))
+        # The ECU needs no list of its sensors: it has all that are no other node's.
+        taken = {name for node in system.nodes[:-1] for name in self.sensors_of(node)}
+        self.reads[system.ecu.name] += [name for name in self.sensors if name not in taken]
 
     def sensors_of(self, node: Node) -> list[str]:
         names = [name for name in self.reads[node.name] if name in self.sensors]
@@ -77,10 +70,9 @@ class Layout(Shared):
     def inlets_of(self, node: Node) -> dict[tuple[str, int], Inlet]:
         """By bus and frame id."""
         inlets: dict[tuple[str, int], Inlet] = {}
-        sent = self.sent_signals()
         for name in dict.fromkeys(self.reads[node.name]):
-            if name in sent:
-                outlet, signal = sent[name]
+            if name in self.sent_signals:
+                outlet, signal = self.sent_signals[name]
                 key = (outlet.bus, outlet.message.frame_id)
                 before = inlets[key].signals if key in inlets else ()
                 inlets[key] = Inlet(outlet.message, (*before, (name, signal)))

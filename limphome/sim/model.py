@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from limphome.dbc import load_database
 from limphome.dbc.j1939.streams import format_addresses
-from limphome.errors import InputError, LimphomeError, unknown
+from limphome.errors import InputError, LimphomeError, as_input_error, unknown
 from limphome.experiment.campaign_file import CampaignFile
 from limphome.experiment.copying import Shared
 from limphome.experiment.tables import Scenario
@@ -49,18 +49,15 @@ class Model(Shared):
         system = self.build()
         self._refuse_shared_state(system, self.build())
         self.goals = system.goals
-        self.buses = system.buses
         self.ecu = system.ecu
-        databases = self._databases = {bus.name: load_database(campaign.beside(bus.dbc)) for bus in system.buses}
-        try:
-            self.layout = Layout(system, databases)
-            self._without = set(without)
+        self._databases = {bus.name: load_database(campaign.beside(bus.dbc)) for bus in system.buses}
+        self._without = set(without)
+        with as_input_error(self._path):
+            self.layout = Layout(system, self._databases)
             self.plan = self._load_plan(system, self._without)
             self.bindings = Bindings(system.ecu, self.layout, self.plan)
             self._spots = find_spots(system, self.layout)
             choose_panels(system)
-        except ValueError as error:
-            raise InputError(str(error), self._path) from error
         self.sensors = self.layout.sensors
         self.actuators = self.layout.actuators
         self.messages = self.layout.messages
@@ -74,7 +71,7 @@ class Model(Shared):
         self._switches = {name for name in inputs if kind_of(system.plant, name) is bool}
         self._check_modes()
         self._check_functions()
-        data = [database.path for database in databases.values()]
+        data = [database.path for database in self._databases.values()]
         data += [self.fmu.fmu_file()] if self.fmu else []
         # An installed package is no input, unless the model's own classes come from it.
         classes = [type(each) for each in (system.plant, *(node.application for node in system.nodes))]
@@ -107,7 +104,7 @@ class Model(Shared):
         return reduced
 
     def build(self) -> System:
-        """Call the model's `system()`, for a plant and applications that are as new."""
+        """Call the model's `system()`, for a plant and applications in their initial state."""
         try:
             system = self._system() if callable(self._system) else None
         except LimphomeError:
@@ -150,7 +147,7 @@ class Model(Shared):
         return frozenset(target for target, spot in self._spots.items() if spot.place == "signal")
 
     def input_changes_us(self, scenario: Scenario) -> list[int]:
-        """When an input begins to change. A switch jumps at a point, and a number ramps from the one before."""
+        """When inputs begin to change: a switch at a point of its profile, and a number at the point before."""
         changes_us = []
         for name, profile in scenario.inputs.items():
             jumps = name in self._switches
@@ -162,7 +159,7 @@ class Model(Shared):
         return self._spots[target].unit
 
     def explain(self, error: BaseException) -> str:
-        """Word what a run raised. Only the file's name is given, so that it reads the same on every machine."""
+        """The message for an exception in a run. It has no folder, so that it reads the same on every machine."""
         problem, path, place = self._code.blame(error)
         return f"{path.name}, {place}: {problem}" if path else problem
 
@@ -182,7 +179,7 @@ class Model(Shared):
         if "\0" in str(path) or not path.is_file():
             raise self.campaign.source.error(f"no such file: {path}", "monitors")
         plan = load_plan(path, checks=system.checks, without=without)
-        # The application reads a monitored message through the engine, so that it never uses a refused frame.
+        # The application reads a monitored message through the engine, so that it never uses a rejected frame.
         signals = []
         for (bus, frame_id), inlet in self.layout.inlets_of(system.ecu).items():
             for message in plan.messages:
@@ -197,16 +194,16 @@ class Model(Shared):
         source = self.campaign.source
         settable = [spot.name for spot in self._spots.values() if spot.part == "plant"]
         driven = {actuator.drives: actuator.name for actuator in system.actuators}
-        periods_us = self.periods_us
-        if (self.campaign.table.horizon_us or 0) > MAX_STEPS_PER_RUN * min(periods_us):
-            raise source.error(f"takes more than {MAX_STEPS_PER_RUN:,} steps of the model", "horizon")
+        longest_us = MAX_STEPS_PER_RUN * min(self.periods_us)
+        too_long = f"takes more than {MAX_STEPS_PER_RUN:,} steps of the model"
+        if (self.campaign.table.horizon_us or 0) > longest_us:
+            raise source.error(too_long, "horizon")
         for goal in system.goals:
-            if goal.tolerated_us > MAX_STEPS_PER_RUN * min(periods_us):
+            if goal.tolerated_us > longest_us:
                 raise InputError(f'the goal "{goal.name}" tolerates more than {MAX_STEPS_PER_RUN:,} steps', self._path)
         for index, scenario in enumerate(self.campaign.table.scenarios):
-            if scenario.duration_us > MAX_STEPS_PER_RUN * min(periods_us):
-                problem = f"takes more than {MAX_STEPS_PER_RUN:,} steps of the model"
-                raise source.error(problem, "scenario", index, "duration")
+            if scenario.duration_us > longest_us:
+                raise source.error(too_long, "scenario", index, "duration")
             for key, names in (("inputs", scenario.inputs), ("initial", scenario.initial)):
                 for name in names:
                     if name not in settable:

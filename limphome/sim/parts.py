@@ -1,4 +1,4 @@
-"""The parts from which a model file builds its system. They only describe; a `Simulation` brings them to life."""
+"""The parts from which a model file builds its system. They only describe it; a `Simulation` runs it."""
 
 import math
 from collections import Counter

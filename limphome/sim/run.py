@@ -1,7 +1,8 @@
 """One run of a model: all that a fork has to copy."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from limphome.errors import InputError, SetupError
 from limphome.experiment.target import ModelError
@@ -9,7 +10,7 @@ from limphome.faults.effect import Effect
 from limphome.faults.fault import Fault
 from limphome.sim.ecu.monitored import EcuController
 from limphome.sim.ecu.node import Controller, Site, Wiring
-from limphome.sim.injection import arm_inside, arm_outside
+from limphome.sim.injection import Spot
 from limphome.sim.model import Model
 from limphome.sim.parts import Ecu, Node
 from limphome.sim.plant.world import World
@@ -18,9 +19,9 @@ from limphome.spec.engine import Engine
 
 
 class Run:
-    """Holds the nodes that were added to it and, if its wiring is a World, the plant."""
+    """Holds the `nodes`, the ECU once that is added and, if its wiring is a World, the plant."""
 
-    def __init__(self, model: Model, wiring: Wiring, reactions: bool = True) -> None:
+    def __init__(self, model: Model, wiring: Wiring, nodes: Iterable[Node] = (), reactions: bool = True) -> None:
         self.model = model
         self.site = Site(model, wiring, reactions)
         self.world = wiring if isinstance(wiring, World) else None
@@ -28,9 +29,8 @@ class Run:
         self.effects: list[tuple[str, Effect]] = []  # each with its target
         self._next_rank = NODES
         self._failure: str | None = None
-
-    def add_node(self, node: Node) -> None:
-        self._add(Controller(node, self.site, self._next_rank))
+        for node in nodes:
+            self._add(Controller(node, self.site, self._next_rank))
 
     def add_ecu(self, ecu: Ecu, engine: Engine) -> EcuController:
         controller = EcuController(ecu, self.site, self._next_rank, self.model.bindings, engine)
@@ -50,13 +50,8 @@ class Run:
             raise InputError(f"the fault is on the other side of the ECU's connector: {fault}")
         with self.guard():
             for target, spot, cls in here:
-                if spot.node:
-                    effect = cls(fault, spot.subject)
-                    arm_inside(self.controllers[spot.node], spot, effect, self.model.layout)
-                else:
-                    assert self.world
-                    effect = arm_outside(self.world, self.site.buses, spot, cls, fault, self.model.layout)
-                self.effects.append((target, effect))
+                arm = self._arm_inside if spot.node else self._arm_outside
+                self.effects.append((target, arm(spot, cls, fault)))
 
     def advance(self, until_us: int) -> None:
         with self.guard():
@@ -80,3 +75,36 @@ class Run:
     def _add(self, controller: Controller) -> None:
         self.controllers[controller.name] = controller
         self._next_rank = controller.next_rank
+
+    def _arm_inside(self, spot: Spot, cls: Any, fault: Fault) -> Any:
+        controller, effect = self.controllers[spot.node], cls(fault, spot.subject)
+        if spot.part == "node":
+            controller.disturb(effect)
+        elif spot.part == "task":
+            controller.jobs[spot.name].effects.append(effect)
+        elif spot.part == "variable":
+            controller.memory_effects.append((spot.name, effect))
+        else:
+            outlet, signal = self.model.layout.sent_signals[spot.name]
+            controller.senders[outlet.message.name].effects.append((signal, effect))
+        return effect
+
+    def _arm_outside(self, spot: Spot, cls: Any, fault: Fault) -> Any:
+        """Each receiver gets an effect of its own. They share the seed, so the one that is returned stands for all."""
+        assert self.world
+        buses, effect = self.site.buses, cls(fault, spot.subject)
+        if spot.part == "actuator":
+            self.world.disturb_actuator(spot.name, effect)
+        elif spot.part == "plant":
+            self.world.disturb_plant(spot.name, effect)
+        elif cls.takes_the_bus:
+            buses[spot.name].babbles.append(effect)
+        for node in () if cls.takes_the_bus else fault.receivers or spot.seen_by:
+            effect = cls(fault, spot.subject)
+            if spot.part == "sensor":
+                self.world.probe(spot.name, node).disturb(effect)
+            elif spot.part == "bus":
+                buses[spot.name].disturb(node, None, effect)
+            else:
+                buses[self.model.layout.bus_of[spot.name]].disturb(node, spot.subject.frame_id, effect)
+        return effect

@@ -26,7 +26,7 @@ from limphome.spec.engine import Engine
 _CONSTANT_TYPES = (Message, Signal, InputProfile)
 
 
-class _Whole(Run):
+class _WholeRun(Run):
     ecu: EcuController
     world: World
     stand_in: Unread | None = None
@@ -39,7 +39,7 @@ class _Whole(Run):
 class Simulation:
     """Plant, nodes and ECU in one process. With `record`, each run keeps a trace. `engine` makes each run's engine.
 
-    `functions` is the model with its safety functions alone. They are no reactions, so they act with reactions off too.
+    `functions` is the model with only its safety functions. A run with reactions off uses it, since those still act.
     """
 
     def __init__(
@@ -54,7 +54,7 @@ class Simulation:
         self.model = model
         self.record = record
         self._make_engine = engine
-        self._started: _Whole | None = None
+        self._started: _WholeRun | None = None
         self._can_fork: bool | None = None
 
     @classmethod
@@ -65,12 +65,10 @@ class Simulation:
     def start(self, scenario: str, seed: int, reactions: bool = True) -> None:
         model = self.model if reactions or self._functions is None else self._functions
         duration_us, system = model.campaign.scenario(scenario).duration_us, model.build()
-        run = _Whole(model, model.world(system, scenario, seed), reactions)
+        run = _WholeRun(model, model.world(system, scenario, seed), system.nodes[:-1], reactions)
         if self._functions is not None:
-            run.site.reactions.on = True
-            run.site.reactions.diverge(0)
-        for node in system.nodes[:-1]:
-            run.add_node(node)
+            run.site.reactions_on = True
+            run.site.diverge()
         run.ecu = run.add_ecu(system.ecu, (self._make_engine or model.plan.engine)())
         if self.record:
             run.recorder = Recorder(system, duration_us, run.site.scheduler, run.world, run.controllers)
@@ -93,7 +91,7 @@ class Simulation:
         return Standing(
             safe_since_us=run.world.safe_since_us(),
             worst_hazards_us=run.world.worst_hazards_us(),
-            switched_off=ecu.switched_off,
+            switched_off=frozenset(ecu.switched_off),
             latched=ecu.latched,
             healing=ecu.healing,
             growing=[target for target, effect in run.effects if effect.grows()],
@@ -172,7 +170,7 @@ class Simulation:
 
     @property
     def diverged_us(self) -> int | None:
-        return None if self._started is None else self._started.site.reactions.diverged_us
+        return None if self._started is None else self._started.site.diverged_us
 
     parted_us = diverged_us  # its released name
 
@@ -183,7 +181,15 @@ class Simulation:
         return self._can_fork
 
     def fork(self) -> Self:
-        return self._fork(self._run)
+        run = self._run
+        if self._make_engine is not None:
+            raise LimphomeError("cannot copy a simulation whose monitors run on a board")
+        twin = shallow.copy(self)
+        try:
+            twin._started = copy(run, _CONSTANT_TYPES)
+        except Exception as error:
+            raise SetupError(f"the model's state cannot be copied: {error}") from error
+        return twin
 
     def fork_without_reactions(self) -> Self:
         run = self._run
@@ -192,7 +198,7 @@ class Simulation:
         # The engine is most of what there is to copy.
         engine, run.ecu.engine = run.ecu.engine, None
         try:
-            twin = self._fork(run)
+            twin = self.fork()
         finally:
             run.ecu.engine = engine
         twin._run.ecu.drop_engine()
@@ -209,18 +215,8 @@ class Simulation:
             return False
         return True
 
-    def _fork(self, run: _Whole) -> Self:
-        if self._make_engine is not None:
-            raise LimphomeError("cannot copy a simulation whose monitors run on a board")
-        twin = shallow.copy(self)
-        try:
-            twin._started = copy(run, _CONSTANT_TYPES)
-        except Exception as error:
-            raise SetupError(f"the model's state cannot be copied: {error}") from error
-        return twin
-
     @property
-    def _run(self) -> _Whole:
+    def _run(self) -> _WholeRun:
         if self._started is None:
             raise LimphomeError("the simulation has not been started")
         return self._started

@@ -1,6 +1,6 @@
-"""A model cut at the ECU's connector, for a bench. Neither half has a clock: the caller paces `advance`.
+"""A model split at the ECU's connector, for a bench. Neither side has a clock: the caller paces `advance`.
 
-In lock step they act as a Simulation does, but that what the ECU sends and commands reaches the plant only once in
+In lock step they act as a Simulation does, except that the ECU's frames and commands reach the plant only once in
 each of its periods. For each time t that is a multiple of the ECU's period:
 
     plant.advance(t)
@@ -12,74 +12,71 @@ each of its periods. For each time t that is a multiple of the ECU's period:
     for frame in ecu.take_frames(): plant.receive(frame)
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from limphome.canlog.frames import Frame
 from limphome.errors import InputError, unknown
-from limphome.experiment.target import Observation, Quantity, Standing, Violation
-from limphome.faults.fault import Fault
-from limphome.sim.ecu.node import Mailbox
+from limphome.experiment.target import Observation, Quantity, Standing
 from limphome.sim.model import Model
-from limphome.sim.network.bus import frame_time_us
+from limphome.sim.network.bus import SimulatedBus, frame_time_us
+from limphome.sim.plant.world import World
 from limphome.sim.run import Run
 from limphome.spec.engine import Engine
 
 
-class PlantSide:
+class Mailbox:
+    """A receiver on every bus, which collects the frames for the other side."""
+
+    def __init__(self, name: str, buses: Mapping[str, SimulatedBus]) -> None:
+        self.name = name
+        self.frames: list[Frame] = []
+        for bus in buses.values():
+            bus.attach(self, None)
+
+    def receive(self, frame: Frame) -> None:
+        self.frames.append(frame)
+
+    def take(self) -> list[Frame]:
+        frames, self.frames = self.frames, []
+        return frames
+
+
+class PlantSide(Run):
     """All but the ECU: plant, sensors, actuators, goals, buses and the other nodes."""
+
+    world: World
 
     def __init__(self, model: Model, scenario: str, seed: int) -> None:
         system = model.build()
-        self._world = model.world(system, scenario, seed)
-        self._run = Run(model, self._world)
-        for node in system.nodes[:-1]:
-            self._run.add_node(node)
-        self._mailbox = Mailbox(system.ecu.name, self._run.site.buses)
-        self._probes = [self._world.probe(name, system.ecu.name) for name in model.bindings.sampled]
-
-    @property
-    def violations(self) -> tuple[Violation, ...]:
-        return tuple(self._world.violations)
-
-    @property
-    def decided_us(self) -> int | None:
-        return self._world.decided_us
+        super().__init__(model, model.world(system, scenario, seed), system.nodes[:-1])
+        self._mailbox = Mailbox(system.ecu.name, self.site.buses)
+        self._probes = [self.world.probe(name, system.ecu.name) for name in model.bindings.sampled]
 
     def standing(self) -> Standing:
         """What the plant shows. It does not know of the ECU's reactions."""
-        return Standing(self._world.safe_since_us(), self._world.worst_hazards_us())
+        return Standing(self.world.safe_since_us(), self.world.worst_hazards_us())
 
     def quantities(self) -> dict[Quantity, float]:
-        with self._run.guard():
-            return self._world.quantities()
-
-    def inject(self, fault: Fault) -> None:
-        self._run.inject(fault)
-
-    def advance(self, until_us: int) -> None:
-        self._run.advance(until_us)
-
-    def delay_inputs(self, delay_us: int) -> None:
-        self._world.delay_inputs(delay_us)
+        with self.guard():
+            return self.world.quantities()
 
     def sample(self) -> dict[str, float | None]:
         """What each of the ECU's sensors reads now, with noise and faults."""
-        with self._run.guard():
-            samples = self._world.sample(self._probes, self._run.site.scheduler.now_us)
-        return dict(zip(self._run.model.bindings.sampled, samples, strict=True))
+        with self.guard():
+            samples = self.world.sample(self._probes, self.site.scheduler.now_us)
+        return dict(zip(self.model.bindings.sampled, samples, strict=True))
 
     def command(self, actuator: str, value: float) -> None:
-        actuators = self._run.model.actuators
-        if actuator not in actuators:
-            raise InputError(unknown("actuator", actuator, actuators))
-        part = actuators[actuator]
-        with self._run.guard():
-            self._world.drive(actuator, min(max(value, part.low), part.high), self._run.site.scheduler.now_us)
+        part = self.model.actuators.get(actuator)
+        if part is None:
+            raise InputError(unknown("actuator", actuator, self.model.actuators))
+        with self.guard():
+            self.world.drive(actuator, min(max(value, part.low), part.high), self.site.scheduler.now_us)
 
     def receive(self, frame: Frame) -> None:
         """The ECU sends this frame now."""
         _, channel, frame_id, data = frame
-        if bus := self._run.site.buses.get(channel):
+        if bus := self.site.buses.get(channel):
             bus.transmit(self._mailbox.name, frame_id, data, frame_time_us(bus.part, frame_id, len(data)))
 
     def take_frames(self) -> list[Frame]:
@@ -102,33 +99,23 @@ class _Connector:
         self.commands[name] = command
 
 
-class EcuSide:
+class EcuSide(Run):
     """The ECU alone. A sensor that is not in `samples` is not known. An `engine` that is given keeps its memory."""
 
     def __init__(self, model: Model, engine: Engine | None = None) -> None:
-        self._connector = _Connector()
-        self.samples = self._connector.samples
-        self._run = Run(model, self._connector)
+        connector = _Connector()
+        super().__init__(model, connector)
+        self.samples = connector.samples
+        self.commands = connector.commands  # of the actuators that the ECU has driven so far
         if engine is not None:
             engine.start_cycle()
         self.engine = model.plan.engine() if engine is None else engine
-        self._ecu = self._run.add_ecu(model.build().ecu, self.engine)
-        self._mailbox = Mailbox("", self._run.site.buses)
-
-    @property
-    def commands(self) -> dict[str, float]:
-        """The actuators that the ECU has driven so far. The others rest, or belong to other nodes."""
-        return self._connector.commands
-
-    def inject(self, fault: Fault) -> None:
-        self._run.inject(fault)
-
-    def advance(self, until_us: int) -> None:
-        self._run.advance(until_us)
+        self._ecu = self.add_ecu(model.build().ecu, self.engine)
+        self._mailbox = Mailbox("", self.site.buses)
 
     def receive(self, frame: Frame) -> None:
         """The frame arrives now, whatever its own time says."""
-        with self._run.guard():
+        with self.guard():
             self._ecu.receive(frame)
 
     def take_frames(self) -> list[Frame]:
@@ -137,6 +124,4 @@ class EcuSide:
 
     def observe(self) -> Observation:
         """It has no violations: only the plant knows of those."""
-        return Observation(
-            self._run.site.scheduler.now_us, tuple(self._ecu.reports.values()), (), self._ecu.level_in_force
-        )
+        return Observation(self.site.scheduler.now_us, tuple(self._ecu.reports.values()), (), self._ecu.level_in_force)

@@ -4,9 +4,9 @@ from limphome.dbc import EXTENDED
 from limphome.faults import Fault
 from limphome.faults.frames import Babble
 from limphome.sim import Bus
-from limphome.sim.ecu.node import Mailbox
 from limphome.sim.network.bus import SimulatedBus, frame_time_us
 from limphome.sim.scheduler import NODES, Scheduler
+from limphome.sim.split import Mailbox
 
 
 @pytest.mark.parametrize("length", range(9))

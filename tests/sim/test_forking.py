@@ -136,7 +136,7 @@ def test_the_two_halves_in_lock_step_act_as_the_whole(name):
     plant.advance(END_US)
     expected, state = outcome(whole)
     assert expected.reports or expected.violations
-    assert (vars(plant._world.plant), plant.violations) == (state, expected.violations)
+    assert (vars(plant.world.plant), tuple(plant.world.violations)) == (state, expected.violations)
     assert [report.code for report in ecu.observe().reports] == [report.code for report in expected.reports]
 
 

@@ -7,7 +7,7 @@ This one gives the same frames, and names each such line.
 import re
 
 from limphome.canlog.formats import LogFormat, cells
-from limphome.canlog.frames import Frame
+from limphome.canlog.frames import CLASSIC_BYTES, Frame
 from limphome.canlog.tally import Kind, Odd, Tally
 
 _BASE = re.compile(r"base\s++(hex|dec)(?:\s++timestamps\s++(absolute|relative))?", re.I)
@@ -16,7 +16,6 @@ _FRAME = re.compile(r"-?\d++\.\d++\s++(?:\d++\s++\w++\s++[RT]x\s++[dr]\b|CANFD\s
 _CHANNEL_EVENTS = ("j1939tp", "overloadframe")
 _DIRECTIONS = ("rx", "tx", "txrq")
 _REMOTE_FLAG = 0x10
-_CLASSIC_BYTES = 8
 
 
 def _recognises(line: str) -> bool:
@@ -66,7 +65,7 @@ class _AscParser:
         frame_id = self._frame_id(words[1])
         if words[3] == "r":
             return self._odd(Kind.REMOTE)
-        length = min(cells.whole(words[4], self._base, "DLC"), _CLASSIC_BYTES)
+        length = min(cells.whole(words[4], self._base, "DLC"), CLASSIC_BYTES)
         return self._time_us, _channel(words[0]), frame_id, cells.listed_payload(words[5:], length, self._base)
 
     def _fd(self, words: list[str]) -> Frame | Odd:

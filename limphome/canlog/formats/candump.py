@@ -6,7 +6,7 @@ from binascii import a2b_hex
 from collections.abc import Iterable, Iterator
 
 from limphome.canlog.formats import LogFile, LogFormat, cells
-from limphome.canlog.frames import Frame
+from limphome.canlog.frames import CLASSIC_BYTES, Frame
 from limphome.canlog.tally import FrameBatch, Kind, Odd, Tally
 from limphome.canlog.times import are_deltas
 
@@ -23,7 +23,6 @@ _ERROR_DETAIL = re.compile(
     r"(?:(?:tx-timeout|lost-arbitration|controller-problem|protocol-violation|transceiver-status|bus-off|bus-error"
     r"|no-acknowledgement-on-tx|restarted-after-bus-off|error-counter-tx-rx)(?:\{[\w{}, -]*\})?[,\s]*+)++"
 )
-_CLASSIC_BYTES = 8
 
 # Data frames just as candump writes them. A run of these is cut up in one go, with no Python code run per line.
 _HEX = "[0-9A-Fa-f]"
@@ -106,7 +105,7 @@ def parse_line(line: str) -> Frame | Odd | None:
         return Odd(Kind.REMOTE, time_us)
     if logged:
         return time_us, match["channel"], frame_id, cells.hex_payload(data.replace(".", ""))
-    length = int(match["length"]) if match["length"] else min(int(match["dlc"], 16), _CLASSIC_BYTES)
+    length = int(match["length"]) if match["length"] else min(int(match["dlc"], 16), CLASSIC_BYTES)
     words = data.split()
     base = 2 if words and len(words[0]) == 8 else 16  # -i prints bits.
     return time_us, match["channel"], frame_id, cells.listed_payload(words, length, base)

@@ -68,11 +68,11 @@ class WiredPlant:
 
     @property
     def violations(self) -> tuple[Violation, ...]:
-        return tuple(Violation(each.goal, self._scenario_us(each.time_us)) for each in self._side.violations)
+        return tuple(Violation(each.goal, self._scenario_us(each.time_us)) for each in self._side.world.violations)
 
     @property
     def decided_us(self) -> int | None:
-        return None if (decided_us := self._side.decided_us) is None else self._scenario_us(decided_us)
+        return None if (decided_us := self._side.world.decided_us) is None else self._scenario_us(decided_us)
 
     @property
     def is_at_normal_level(self) -> bool:
@@ -89,11 +89,11 @@ class WiredPlant:
     def begin_lead_in(self) -> None:
         """Until `end_lead_in`, the caller lets time pass by raising `lead_in_us`."""
         self._held_faults = []
-        self._side.delay_inputs(_LONGEST_LEAD_IN_US)
+        self._side.world.delay_inputs(_LONGEST_LEAD_IN_US)
 
     def end_lead_in(self) -> None:
         faults, self._held_faults = self._held_faults or [], None
-        self._side.delay_inputs(self.lead_in_us - _LONGEST_LEAD_IN_US)
+        self._side.world.delay_inputs(self.lead_in_us - _LONGEST_LEAD_IN_US)
         for fault in faults:
             self.inject(fault)
 

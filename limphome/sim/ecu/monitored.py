@@ -1,4 +1,4 @@
-"""The ECU at work: a controller around the monitor engine, with reactions on or off."""
+"""The simulated ECU: a controller around the monitor engine, with reactions on or off."""
 
 import math
 from collections.abc import Iterable
@@ -27,36 +27,32 @@ class EcuController(Controller):
         self.engine: Engine | None = engine  # None in a copy that goes on without reactions
         self.reports: dict[str, Report] = {}
         self.trips: dict[str, Report] = {}
+        self.switched_off: set[str] = set()  # actuators
         self._sampled = [self.probes[name] for name in bindings.sampled]
         self._samples: list[float | None] = [None] * len(self._sampled)
         self._raws: list[float | None] = [None] * len(bindings.inputs)
         self._checkpoints = bindings.checkpoints
         self._idle_watch_rank = rank + 1 if ecu.external_watchdog else None
         self._stepped_us = -ecu.period_us
-        self._cut_level = 0
-        self._cut: set[str] = set()
+        self._applied_level = 0
         engine.listener = self._note
         self._clock.after(0, rank, self._cycle, rank)
 
     @property
     def _reacting(self) -> Engine | None:
         """The engine, if reactions are on."""
-        return self.engine if self._reactions.on else None
+        return self.engine if self._site.reactions_on else None
 
     @property
     def level(self) -> str:
         if (level := self.level_in_force) != NORMAL:
-            self._reactions.diverge(self._scheduler.now_us)
+            self._site.diverge()
         return level
 
     @property
     def level_in_force(self) -> str:
-        """For an observer, whose look is no reaction."""
+        """The same as `level`, but reading it does not count as a reaction that has made a difference."""
         return self._bindings.levels[engine.level] if (engine := self._reacting) else NORMAL
-
-    @property
-    def switched_off(self) -> frozenset[str]:
-        return frozenset(self._cut)
 
     @property
     def latched(self) -> bool:
@@ -67,7 +63,7 @@ class EcuController(Controller):
         return self._reacting is not None and self._reacting.healing()
 
     def drop_engine(self) -> None:
-        self._reactions.on = self._reactions.own = False
+        self._site.reactions_on = self._site.protections_on = False
         self.engine = None
         self._checkpoints = {}
 
@@ -87,17 +83,17 @@ class EcuController(Controller):
         for step in steps:
             plain = step(plain)
         raw = plain
-        if self._reactions.on and self.engine is not None:
+        if self._site.reactions_on and self.engine is not None:
             raw = self.engine.read(signal)
             if raw != plain:
-                self._reactions.diverge(self._scheduler.now_us)
+                self._site.diverge()
         return None if raw is None else raw * scale + offset
 
     def allowed(self, function: str) -> bool:
         index = self._bindings.functions.get(function)
         if index is None or self._reacting is None or self._reacting.allowed(index):
             return True
-        self._reactions.diverge(self._scheduler.now_us)
+        self._site.diverge()
         return False
 
     def checkpoint(self, name: str, value: int = 0) -> None:
@@ -108,7 +104,7 @@ class EcuController(Controller):
         signal = self._bindings.questions.get(watchdog)
         return 0 if signal is None or self.engine is None else int(self.engine.read(signal) or 0)
 
-    def _heard(self) -> Iterable[tuple[str, int]]:
+    def _received_ids(self) -> Iterable[tuple[str, int]]:
         return [*self._inlets, *self._bindings.routes]
 
     def _take(self, frame: Frame) -> None:
@@ -117,7 +113,7 @@ class EcuController(Controller):
             self.engine.receive(message, frame[3], self._tick())
 
     def _drive(self, actuator: str, value: float) -> None:
-        if actuator not in self._cut:
+        if actuator not in self.switched_off:
             self._site.wiring.drive(actuator, value, self._scheduler.now_us)
 
     def _tick(self) -> int:
@@ -140,7 +136,7 @@ class EcuController(Controller):
             for name, signal in self._bindings.trips.items():
                 if name not in self.trips and engine.read(signal):
                     self.trips[name] = Report(name, "", self._scheduler.now_us)
-            if self._reactions.on and engine.level != self._cut_level:
+            if self._site.reactions_on and engine.level != self._applied_level:
                 self._switch_off(engine.level)
 
     def _switch(self, effect: NodeEffect, change: int) -> None:
@@ -151,12 +147,12 @@ class EcuController(Controller):
             self._scheduler.at(now_us + -now_us % self._bindings.period_us, rank, self._watch, (rank,))
 
     def _watch(self, rank: int) -> None:
-        """The external watchdog, in true time. It has nothing to add until the ECU first falters."""
+        """The external watchdog, in true time. It is scheduled only from the ECU's first fault on."""
         now_us, engine = self._scheduler.now_us, self.engine
         self._scheduler.at(now_us + self._bindings.period_us, rank, self._watch, (rank,))
         if engine is not None and now_us - self._stepped_us >= self._bindings.period_us:
             engine.advance(self._tick())
-            if self._reactions.on and engine.level != self._cut_level:
+            if self._site.reactions_on and engine.level != self._applied_level:
                 self._switch_off(engine.level)
 
     def _sample(self) -> None:
@@ -173,16 +169,16 @@ class EcuController(Controller):
             raws.append(value)
 
     def _switch_off(self, level: int) -> None:
-        """The path past the application, by which the monitors take the power from actuators and give it back."""
-        self._cut_level, now_us = level, self._scheduler.now_us
+        """The shut-off path: the monitors switch actuators off and on again, whatever the application commands."""
+        self._applied_level, now_us = level, self._scheduler.now_us
         for name, off_level in self._bindings.off_levels.items():
             rest = self._actuators[name].rest
-            if level >= off_level and name not in self._cut:
-                self._cut.add(name)
-                self._reactions.diverge(now_us)
+            if level >= off_level and name not in self.switched_off:
+                self.switched_off.add(name)
+                self._site.diverge()
                 self._site.wiring.drive(name, rest, now_us)
-            elif level < off_level and name in self._cut:
-                self._cut.remove(name)
+            elif level < off_level and name in self.switched_off:
+                self.switched_off.remove(name)
                 self._site.wiring.drive(name, self.commands.get(name, rest), now_us)
 
     def _boot(self) -> None:

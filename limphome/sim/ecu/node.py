@@ -1,6 +1,7 @@
-"""A controller at work: its tasks, its messages, and what faults do to it."""
+"""A simulated controller: its tasks, its messages, and what faults do to it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
 from limphome.canlog.frames import Frame
@@ -38,40 +39,31 @@ class Blueprint(Protocol):
     def application(self, node: str) -> object: ...
 
 
-class Reactions:
-    """Whether reactions are on in a run, and when that first made a difference.
-
-    `own` is for the safety mechanisms in the applications, which are off while only the safety functions act.
-    """
-
-    def __init__(self, on: bool) -> None:
-        self.on = self.own = on
-        self.diverged_us: int | None = None
-
-    def diverge(self, now_us: int) -> None:
-        if self.diverged_us is None:
-            self.diverged_us = now_us
-
-
 class Site:
-    """Where the nodes of one run stand."""
+    """What the nodes of one run share. `diverged_us` is when a reaction first made a difference.
+
+    `protections_on` is for the applications' own safety mechanisms, which are off while only the safety functions act.
+    """
 
     def __init__(self, model: Blueprint, wiring: Wiring, reactions: bool) -> None:
         self.model = model
         self.wiring = wiring
         self.scheduler = Scheduler()
-        self.reactions = Reactions(reactions)
         self.buses = {name: SimulatedBus(bus, self.scheduler) for name, bus in model.layout.buses.items()}
+        self.reactions_on = self.protections_on = reactions
+        self.diverged_us: int | None = None
+
+    def diverge(self) -> None:
+        if self.diverged_us is None:
+            self.diverged_us = self.scheduler.now_us
 
 
+@dataclass(slots=True)
 class Job:
-    __slots__ = ("effects", "rank", "stalled", "task")
-
-    def __init__(self, task: Task, rank: int) -> None:
-        self.task = task
-        self.rank = rank
-        self.stalled = False
-        self.effects: list[TaskEffect] = []
+    task: Task
+    rank: int
+    stalled: bool = False
+    effects: list[TaskEffect] = field(default_factory=list)
 
 
 class Controller:
@@ -93,14 +85,13 @@ class Controller:
         self.next_rank = rank + 2 * len(node.tasks) + len(node.sends) + 2
         self._site = site
         self._scheduler = site.scheduler
-        self._reactions = site.reactions
         self._actuators = layout.actuators
         self._checkpoints: Mapping[str, int] = {}
         self._inlets = layout.inlets_of(node)
         self._received: dict[str, tuple[Signal, bytes] | None] = {
             name: None for inlet in self._inlets.values() for name, _ in inlet.signals
         }
-        self._halts = self._silences = self._boots = 0  # faults that stop it now, that mute it now; resets so far
+        self._halts = self._silences = self._boots = 0  # active faults that halt it and that mute it; resets so far
         self._clock = Clock(site.scheduler)
         for job in self.jobs.values():
             self._clock.after(job.task.offset_us, job.rank, self._release, job)
@@ -109,7 +100,7 @@ class Controller:
                 send_rank = self.next_rank - len(node.sends) + index
                 self._clock.after(sender.outlet.offset_us, send_rank, self._send_cyclic, sender, send_rank)
         for name, bus in site.buses.items():
-            bus.attach(self, frozenset(frame_id for channel, frame_id in self._heard() if channel == name))
+            bus.attach(self, frozenset(frame_id for channel, frame_id in self._received_ids() if channel == name))
 
     @property
     def time_s(self) -> float:
@@ -155,20 +146,20 @@ class Controller:
         return 0
 
     def protected(self, value: _T, *, unprotected: _T) -> _T:
-        if not self._reactions.own:
+        if not self._site.protections_on:
             return unprotected
         if value != unprotected:
-            self._reactions.diverge(self._scheduler.now_us)
+            self._site.diverge()
         return value
 
     def receive(self, frame: Frame) -> None:
         if not (self._halts or self._silences):
             self._take(frame)
 
-    def suffer(self, effect: NodeEffect) -> None:
+    def disturb(self, effect: NodeEffect) -> None:
         self._scheduler.at(effect.fault.onset_us, FAULTS, self._begin, (effect,))
 
-    def _heard(self) -> Iterable[tuple[str, int]]:
+    def _received_ids(self) -> Iterable[tuple[str, int]]:
         return self._inlets
 
     def _unreadable(self, name: str, known: Iterable[str]) -> ModelError:
@@ -248,7 +239,7 @@ class Controller:
         data, variants = sender.encode(values, now_us)
         if not self._silences:
             bus = self._site.buses[outlet.bus]
-            bus.transmit(self.name, outlet.message.frame_id, data, outlet.wire_time_us, variants)
+            bus.transmit(self.name, outlet.message.frame_id, data, outlet.frame_time_us, variants)
 
     def _begin(self, effect: NodeEffect) -> None:
         fault, now_us = effect.fault, self._scheduler.now_us
@@ -280,20 +271,3 @@ class Controller:
             job.stalled = False
         for name, sender in self.senders.items():
             sender.protectors = model.protectors(name)
-
-
-class Mailbox:
-    """Stands on the buses for whoever is outside the simulation, and keeps the frames that reach them."""
-
-    def __init__(self, name: str, buses: Mapping[str, SimulatedBus]) -> None:
-        self.name = name
-        self.frames: list[Frame] = []
-        for bus in buses.values():
-            bus.attach(self, None)
-
-    def receive(self, frame: Frame) -> None:
-        self.frames.append(frame)
-
-    def take(self) -> list[Frame]:
-        frames, self.frames = self.frames, []
-        return frames

@@ -1,22 +1,22 @@
-"""A CAN bus at work: arbitration, frame times, and the faults between a sender and each receiver."""
+"""A simulated CAN bus: arbitration, frame times, and the faults between a sender and each receiver."""
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
-from limphome.canlog.frames import EXTENDED, Frame
+from limphome.canlog.frames import CLASSIC_BYTES, EXTENDED, Frame
 from limphome.faults.frames import Babble, FrameEffect, arbitration_rank
 from limphome.sim.parts import Bus
 from limphome.sim.scheduler import ARBITRATION, DELIVERY, Scheduler
 
-_CLASSIC_BYTES = 8
 _SHORT_CRC_BYTES = 16
 
 
 def frame_time_us(bus: Bus, frame_id: int, length: int, fd: bool = False) -> int:
     """With as many stuff bits as can occur, and with the pause after the frame."""
     longer_id_bits = 25 if frame_id & EXTENDED else 0
-    if not fd and length <= _CLASSIC_BYTES:
+    if not fd and length <= CLASSIC_BYTES:
         return math.ceil((55 + longer_id_bits + 10 * length) * 1e6 / bus.bitrate)
     fast_bits = (28 if length <= _SHORT_CRC_BYTES else 33) + 10 * length
     return math.ceil((32 + longer_id_bits) * 1e6 / bus.bitrate + fast_bits * 1e6 / bus.data_bitrate)
@@ -28,15 +28,13 @@ class FrameReceiver(Protocol):
     def receive(self, frame: Frame) -> None: ...
 
 
+@dataclass(slots=True)
 class _Tap:
     """A receiver, with the effects between it and the bus. An effect under the id None is given every frame."""
 
-    __slots__ = ("effects", "ids", "receiver")
-
-    def __init__(self, receiver: FrameReceiver, ids: frozenset[int] | None) -> None:
-        self.receiver = receiver
-        self.ids = ids
-        self.effects: list[tuple[int | None, FrameEffect]] = []
+    receiver: FrameReceiver
+    ids: frozenset[int] | None
+    effects: list[tuple[int | None, FrameEffect]] = field(default_factory=list)
 
 
 # rank, id, data, time on the bus, sender, other data for some receivers
@@ -85,7 +83,7 @@ class SimulatedBus:
             if babble.rank <= request[0]:
                 self._wait_for(babble.fault.activation_end_us(now_us))
                 return
-            start_us = now_us + frame_time_us(self.part, babble.frame_id, _CLASSIC_BYTES)
+            start_us = now_us + frame_time_us(self.part, babble.frame_id, CLASSIC_BYTES)
         del self._waiting[request[1]]
         self._scheduler.at(start_us + request[3], DELIVERY, self._finish, (request,))
 

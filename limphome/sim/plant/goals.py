@@ -1,39 +1,32 @@
 """Judging one safety goal from the plant's true state, after each of the plant's steps."""
 
 from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
 
 from limphome.sim.parts import Goal, getter
 
 
+@dataclass(slots=True)
 class Judge:
-    """An activation is a stretch of time in which the hazard is present. Each look stands for one step."""
+    """An activation is a stretch of time in which the hazard is present. Each check stands for one step."""
 
-    __slots__ = (
-        "_recent_us",
-        "_step_us",
-        "activations",
-        "goal",
-        "hazard",
-        "is_safe",
-        "safe_since_us",
-        "since_us",
-        "total_us",
-        "violated",
-        "worst_us",
-    )
+    goal: Goal
+    step_us: int
+    hazard: Callable[[Any], Any] = field(init=False)
+    is_safe: Callable[[Any], Any] | None = field(init=False)
+    since_us: int | None = None  # the start of the activation that is under way
+    safe_since_us: int | None = None
+    activations: list[tuple[int, int]] = field(default_factory=list)
+    total_us: int = 0
+    worst_us: int = 0  # the most that has been used of the FTTI
+    violated: bool = False
+    _recent_us: deque[int] = field(default_factory=deque)  # the steps with a hazard in the goal's window
 
-    def __init__(self, goal: Goal, step_us: int) -> None:
-        self.goal = goal
-        self.hazard = getter(goal.hazard)
-        self.is_safe = None if goal.safe_state is None else getter(goal.safe_state)
-        self.since_us: int | None = None  # the start of the activation that is under way
-        self.safe_since_us: int | None = None
-        self.activations: list[tuple[int, int]] = []
-        self.total_us = 0
-        self.worst_us = 0  # the most that has been used of the FTTI
-        self.violated = False
-        self._step_us = step_us
-        self._recent_us: deque[int] = deque()  # the steps with a hazard in the goal's window
+    def __post_init__(self) -> None:
+        self.hazard = getter(self.goal.hazard)
+        self.is_safe = None if self.goal.safe_state is None else getter(self.goal.safe_state)
 
     def in_hazard(self, time_us: int) -> bool:
         """Note a step with the hazard present. True if it is the one that violates the goal."""
@@ -41,8 +34,8 @@ class Judge:
             self.since_us = time_us
         if self.violated:
             return False
-        self.total_us += self._step_us
-        used_us = time_us + self._step_us - self.since_us
+        self.total_us += self.step_us
+        used_us = time_us + self.step_us - self.since_us
         if self.goal.within_us is not None:
             self._recent_us.append(time_us)
             used_us = max(used_us, self.added_up_us(time_us))
@@ -59,7 +52,7 @@ class Judge:
         """The hazard's time in the window that ends with this step, or in the whole run if the goal has no window."""
         if self.goal.within_us is None:
             return self.total_us
-        recent_us, start_us = self._recent_us, time_us + self._step_us - self.goal.within_us
+        recent_us, start_us = self._recent_us, time_us + self.step_us - self.goal.within_us
         while recent_us and recent_us[0] < start_us:
             recent_us.popleft()
-        return len(recent_us) * self._step_us
+        return len(recent_us) * self.step_us

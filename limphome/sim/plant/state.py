@@ -31,9 +31,9 @@ class Place(NamedTuple):
     is_item: bool
 
     def get(self) -> Any:
-        return (
-            getattr(self.owner, "flat", self.owner)[self.key] if self.is_item else getattr(self.owner, self.key, None)
-        )
+        if self.is_item:
+            return getattr(self.owner, "flat", self.owner)[self.key]
+        return getattr(self.owner, self.key, None)
 
     def put(self, value: object) -> bool:
         """False if it cannot take the value."""
@@ -54,7 +54,7 @@ class Place(NamedTuple):
 def read_numbers(owners: Iterable[tuple[str, Any]], places: dict[str, Place] | None = None) -> dict[str, float]:
     """Each number that these hold, under a name such as "plant.cells[2].volts".
 
-    `places` is given where each lies, and also each text, member of an Enum and None.
+    `places` is filled with the location of each number, and also of each text, member of an Enum and None.
     """
     found: dict[str, float] = {}
     entered: dict[int, object] = {}  # they are kept, so that no id is used again
@@ -151,7 +151,7 @@ def generators(name: str, value: Any, entered: set[int] | None = None) -> Iterat
 
 
 def reseed(found: Iterable[tuple[str, Any]], seed: int) -> None:
-    """Give a model's own generators this run's noise. With the seed that the model wrote, all runs would share one."""
+    """Seed a model's own generators from this run's noise seed. Otherwise all runs would have the same noise."""
     for path, generator in found:
         number = Random(f"{seed} {path}").getrandbits(32)
         if hasattr(generator, "bit_generator"):

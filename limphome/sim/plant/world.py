@@ -1,7 +1,8 @@
-"""The plant at work, with its scenario, sensors, actuators and safety goals."""
+"""The simulated plant, with its scenario, sensors, actuators and safety goals."""
 
 import math
 from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
 from math import floor
 from typing import Any
 
@@ -48,29 +49,26 @@ class Probe:
         self.steady = math.nan
 
 
+@dataclass(slots=True)
 class _Drive:
-    __slots__ = ("actuator", "command", "effects", "first_active_us", "rest_since_us")
-
-    def __init__(self, actuator: Actuator) -> None:
-        self.actuator = actuator
-        self.command = actuator.rest
-        self.rest_since_us: int | None = 0  # of what reaches the plant, behind any fault
-        self.first_active_us: int | None = None
-        self.effects: list[SignalEffect] = []
+    actuator: Actuator
+    command: float
+    rest_since_us: int | None = 0  # of what reaches the plant, behind any fault
+    first_active_us: int | None = None
+    effects: list[SignalEffect] = field(default_factory=list)
 
 
+@dataclass
 class _Parameter:
     """An attribute of the plant under a fault. What the plant or the scenario writes to it is its new true value."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self.effects: list[SignalEffect] = []
-        self.true_value: Any = None
-        self.written: Any = None
+    effects: list[SignalEffect] = field(default_factory=list)
+    true_value: Any = None
+    written: Any = None
 
 
 class World:
-    """The plant moves in fixed steps, and catches up whenever someone looks at it or drives it."""
+    """The plant moves in fixed steps, and catches up whenever it is sampled or driven."""
 
     def __init__(self, system: System, scenario: Scenario, seed: int) -> None:
         self.plant = system.plant
@@ -79,7 +77,7 @@ class World:
         self._step_us = system.step_us
         self._sensors = {sensor.name: sensor for sensor in system.sensors}
         self._probes: dict[tuple[str, str], Probe] = {}
-        self._drives = {actuator.name: _Drive(actuator) for actuator in system.actuators}
+        self._drives = {actuator.name: _Drive(actuator, actuator.rest) for actuator in system.actuators}
         self._judges = [Judge(goal, system.step_us) for goal in system.goals]
         self._inputs = [(name, profile, kind_of(self.plant, name)) for name, profile in scenario.inputs.items()]
         self._parameters: dict[str, _Parameter] = {}
@@ -106,7 +104,7 @@ class World:
         return self._probes[sensor, node]
 
     def latest(self, sensor: str) -> float:
-        """The last sample, of the ECU if it takes any."""
+        """The sensor's last sample: the ECU's, if the ECU reads it."""
         return next((probe.latest for (name, _), probe in reversed(self._probes.items()) if name == sensor), math.nan)
 
     def hazards(self, now_us: int) -> dict[str, list[tuple[int, int]]]:
@@ -148,10 +146,8 @@ class World:
         """All that must stop moving before a result can be said to last."""
         found: dict[Quantity, float] = {}
         for judge in self._judges:
-            goal = judge.goal
-            found[Quantity("hazard", "the time in the hazard", goal.name)] = judge.added_up_us(
-                self._due_us - self._step_us
-            )
+            goal, last_step_us = judge.goal, self._due_us - self._step_us
+            found[Quantity("hazard", "the time in the hazard", goal.name)] = judge.added_up_us(last_step_us)
             for number, (measure, band) in enumerate(goal.settles.items(), 1):
                 name = measure if isinstance(measure, str) else getattr(measure, "__name__", "<")
                 name = f"quantity {number} of settles" if name.startswith("<") else name
@@ -178,7 +174,7 @@ class World:
         self._chores_due_us = 0
 
     def disturb_plant(self, name: str, effect: SignalEffect) -> None:
-        self._parameters.setdefault(name, _Parameter(name)).effects.append(effect)
+        self._parameters.setdefault(name, _Parameter()).effects.append(effect)
         self._faulty_from_us = min(self._faulty_from_us, effect.fault.onset_us)
         self._chores_due_us = 0
 
@@ -280,15 +276,15 @@ class World:
         for drive in self._drives.values():
             if drive.effects and any(time_us >= effect.fault.onset_us for effect in drive.effects):
                 self._put(drive, time_us)
-        for parameter in self._parameters.values():
-            value = getattr(self.plant, parameter.name)
+        for name, parameter in self._parameters.items():
+            value = getattr(self.plant, name)
             if value != parameter.written:
                 parameter.true_value = value
             value = parameter.true_value
             for effect in parameter.effects:
                 value = effect.apply(time_us, value)
             parameter.written = bool(value) if isinstance(parameter.true_value, bool) else value
-            setattr(self.plant, parameter.name, parameter.written)
+            setattr(self.plant, name, parameter.written)
 
     def _inspect(self, time_us: int) -> None:
         self._inspection_due_us = time_us + _STEPS_PER_INSPECTION * self._step_us
@@ -310,6 +306,6 @@ class World:
 
 
 def kind_of(plant: object, name: str) -> type:
-    """A switch does not ramp between the points of its profile."""
+    """bool for a switch, which does not ramp between the points of its profile, and float for any other input."""
     kind = plant.kind_of(name) if isinstance(plant, Fmu) else type(getattr(plant, name))
     return bool if kind is bool else float
