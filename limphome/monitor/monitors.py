@@ -151,13 +151,16 @@ class SignalMonitor(Monitor):
 
 
 class PlainSignalMonitor(SignalMonitor):
-    """The same, but quicker, for the usual monitor: one input, and no gains, enable conditions or turns."""
+    """The same, but quicker, for the usual monitor: it has no gains, enable conditions, turns or list."""
 
     def run(self, now: int, state: "EngineState") -> None:
         signals, signal = state.signals, self.inputs[0]
         value = None if signals.invalid_ranks[signal] > self.rank else signals.values[signal]
         try:
-            verdict = self.check.check(now, value)
+            if len(self.inputs) == 1:
+                verdict = self.check.check(now, value)
+            else:
+                verdict = self.check.check(now, value, signals.get(self.inputs[1], self.rank))
         except Exception:
             verdict = CRASHED
         if verdict != self.settled_verdict:

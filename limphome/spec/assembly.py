@@ -55,7 +55,7 @@ def _node(node: planned.PlannedNode) -> Config[Any]:
         if name not in _NOT_FOR_THE_CORE
     }
     extras = parameters.keys() & {"gains", "enable", "every", "once", "as_list"}
-    if cls is monitors.SignalMonitor and len(node.inputs) == 1 and not extras:
+    if cls is monitors.SignalMonitor and not extras:
         cls = monitors.PlainSignalMonitor
     return Config(cls, **parameters)
 

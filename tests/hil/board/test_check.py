@@ -1,4 +1,4 @@
-"""`check --port`, with the bundle on the unix port in a heap of 128 kB, against `check`."""
+"""`check --port`, with the bundle on the unix port in a heap of 192 kB, against `check`."""
 
 import itertools
 import json
