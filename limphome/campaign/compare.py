@@ -85,10 +85,6 @@ class Comparison:
         }
         return warnings + [f"{what}: {', '.join(names)}. Check why." for what, names in easier.items() if names]
 
-    @property
-    def regressed(self) -> bool:
-        return bool(self.regressions)
-
     @cached_property
     def regressions(self) -> list[str]:
         """Each thing for which a reviewer would reject the change."""
@@ -197,7 +193,7 @@ class Comparison:
         return {
             "before": overall(self.before),
             "after": overall(self.after),
-            "regressed": self.regressed,
+            "regressed": bool(self.regressions),
             "regressions": self.regressions,
             "warnings": self.warnings,
             "inputs": self.inputs,

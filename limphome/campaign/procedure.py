@@ -1,7 +1,7 @@
 """One experiment: its fault in the scenario where it begins, and then in every scenario that it lives to meet."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from random import Random
 from typing import cast
@@ -194,9 +194,9 @@ class _Procedure:
     def _visit(self, experiment: Experiment) -> Watched | None:
         """Make the runs that could still change the result. Gives the one with reactions on, if it was among them."""
         visits, scenario = self._visits, experiment.setting.scenario
-        lost = self._goals_of(visit.protected.violated_us for visit in visits if visit.protected)
-        undecided = self._goals_of(visit.protected.undecided for visit in visits if visit.protected)
-        dangerous = self._goals_of(visit.unprotected.violated_us for visit in visits if visit.unprotected)
+        lost = {goal for visit in visits if visit.protected for goal in visit.protected.violated_us}
+        undecided = {goal for visit in visits if visit.protected for goal in visit.protected.undecided}
+        dangerous = {goal for visit in visits if visit.unprotected for goal in visit.unprotected.violated_us}
         goals = [goal for goal in self._rules.goals if goal.name not in lost or self._for_bench]
         unlocked = [goal for goal in goals if goal.name not in self._locked]
         followed = {goal.name for goal in unlocked} - undecided
@@ -246,10 +246,6 @@ class _Procedure:
         if self._rules.plant is None:
             return RunWatch(self._runs, self._rules, experiment, goals, reactions=reactions).watch()
         return PlantWatch(self._runs, self._rules, experiment, goals, reactions=reactions, followed=followed).watch()
-
-    @staticmethod
-    def _goals_of(by_visit: Iterable[Iterable[str]]) -> set[str]:
-        return {goal for goals in by_visit for goal in goals}
 
 
 def _distance(one: Variable, other: Variable) -> float:

@@ -4,15 +4,12 @@ import functools
 import importlib
 import inspect
 import json
-import os
 import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-
-from limphome.errors import InputError
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -28,11 +25,6 @@ PATH = click.Path(path_type=Path)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object on standard output.")
 force_option = click.option("--force", is_flag=True, help="Replace output that exists already.")
-time_unit_option = click.option(
-    "--time-unit",
-    type=click.Choice(["s", "ms", "us", "ns"]),
-    help="The unit of the times, if the recording is a table whose header does not state it.",
-)
 
 
 def folder_option(default: str) -> Option:
@@ -48,7 +40,7 @@ def gathered(name: str, make: Callable[..., object], *options: Option) -> Option
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def run(**values: Any) -> None:
-            made = make(**{key: values.pop(key) for key in inspect.signature(make).parameters if key in values})
+            made = make(**{key: values.pop(key) for key in inspect.signature(make).parameters})
             command(**{name: made}, **values)
 
         return together(*options)(run)
@@ -74,22 +66,6 @@ class LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         module = f"{self._package}.{cmd_name.replace('-', '_')}"
         return importlib.import_module(module).command if cmd_name in self._names else None
-
-
-def require_distinct(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
-    """Not even --force lets an output take the place of an input."""
-    taken = set(map(_identity, inputs))
-    for path in outputs:
-        if _identity(path) in taken:
-            raise InputError("is an input or another output of this command; give another name", path)
-        taken.add(_identity(path))
-
-
-def _identity(path: Path) -> object:
-    """The same for all names of one file, also where the file system ignores letter case."""
-    if os.path.exists(path) and (status := path.stat()).st_ino:
-        return status.st_dev, status.st_ino
-    return os.path.normcase(os.path.realpath(path))
 
 
 def exit_if(found: object) -> None:

@@ -43,7 +43,7 @@ def measure(
             note(f"The campaign names no fmeda, so nothing checks the SIL or ASIL of: {', '.join(needing)}.")
         note(*(survey.warning for survey in session.surveys if survey.warning))
         session.lock(folder)
-        target = stack.enter_context(bench.open(campaign)) if bench and campaign else None
+        target = stack.enter_context(bench.open(campaign, note)) if bench and campaign else None
         begun = False
         try:
             with _progress() as show:
@@ -87,10 +87,8 @@ def _tell(report: CampaignReport, folder: Path, as_json: bool) -> None:
                 for _, mode, seen, advice in spots[:_ROWS_IN_TERMINAL]
             ]
             print_table(headers, rows, right=headers[1:3])
-        say("")
-        for line in filter(None, [report.target_line(), *(appendix.lines if appendix else ())]):
-            say(line)
-        say(f"Report: {folder / REPORT}")
+        verdict = filter(None, [report.target_line(), *(appendix.lines if appendix else ())])
+        say("\n".join(["", *verdict, f"Report: {folder / REPORT}"]))
     exit_if(report.missed)
 
 
@@ -107,15 +105,10 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
 
         def show(done: int, planned: int) -> None:
             nonlocal line_due_s
-            if line_due_s is None:
-                note(
-                    f"Resuming: {done:,} of {planned:,} experiments are done."
-                    if done
-                    else f"Running {planned:,} experiments."
-                )
-                line_due_s = time.monotonic() + _LOG_EVERY_S
-            elif not terminal.is_terminal and time.monotonic() >= line_due_s:
-                note(f"{done:,} of {planned:,} experiments are done.")
+            if line_due_s is None or (not terminal.is_terminal and time.monotonic() >= line_due_s):
+                so_far = f"{done:,} of {planned:,} experiments are done."
+                first = f"Resuming: {so_far}" if done else f"Running {planned:,} experiments."
+                note(first if line_due_s is None else so_far)
                 line_due_s = time.monotonic() + _LOG_EVERY_S
             bar.update(task, completed=done, total=planned)
 

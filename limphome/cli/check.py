@@ -7,16 +7,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from limphome.cli._common import (
-    PATH,
-    exit_if,
-    force_option,
-    json_option,
-    note,
-    print_json,
-    require_distinct,
-    time_unit_option,
-)
+from limphome.cli._common import PATH, exit_if, force_option, json_option, note, print_json
+from limphome.cli._recordings import require_distinct, time_unit_option
+from limphome.files.output import refuse_existing
 
 if TYPE_CHECKING:
     from limphome.spec import Plan
@@ -102,8 +95,6 @@ def command(
 
 def _check_outputs(html: Path | None, others: list[Path | None], inputs: list[Path], *, force: bool) -> None:
     """Before the work, so that none is lost. Only an earlier timeline is replaced unasked."""
-    from limphome.files.output import refuse_existing
-
     require_distinct(filter(None, (html, *others)), inputs)
     for path in filter(None, others):
         refuse_existing(path, overwrite=force)

@@ -6,16 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from limphome.cli._common import (
-    PATH,
-    force_option,
-    json_option,
-    note,
-    print_json,
-    require_distinct,
-    say,
-    time_unit_option,
-)
+from limphome.cli._common import PATH, force_option, json_option, note, print_json, say
+from limphome.cli._recordings import require_distinct, time_unit_option
 
 if TYPE_CHECKING:
     from limphome.learn.draft import Draft

@@ -18,7 +18,6 @@ from limphome.report.advice import Advice, advise, always_caught, margin_words, 
 from limphome.report.page import Appendix, Section, fragment, number, percent, section, write_page
 
 FIRST_SCREEN_ROWS = 7
-MOST_RUN_PLOTS = 24
 MOST_ROWS_PLOTTED = 40
 MOST_RUNS_LISTED = 30
 
@@ -63,12 +62,11 @@ class CampaignReport:
     def to_json(self) -> dict[str, object]:
         return {**self.measurement.to_json(), "coverage_target": self.coverage_target, "target_met": self.target_met}
 
-    def to_plot(self, most: int = MOST_RUN_PLOTS) -> list[int]:
+    def to_plot(self, most: int) -> list[int]:
         """The experiments whose traces the report would show."""
         examples = (spot.advice.example for spot in self.blind_spots)
-        return [each.id for each in examples if each and each.outcome not in (Outcome.CRASHED, Outcome.NOT_INJECTED)][
-            :most
-        ]
+        traceless = (Outcome.CRASHED, Outcome.NOT_INJECTED)
+        return [each.id for each in examples if each and each.outcome not in traceless][:most]
 
     def warnings(self) -> list[str]:
         """What a reader must know before trusting the figures."""

@@ -10,14 +10,14 @@ from limphome.errors import InputError
 from limphome.experiment.campaign_file import CampaignFile
 from limphome.files.output import refuse_existing
 from limphome.files.shell import command_line
-from limphome.report.campaign import MOST_RUN_PLOTS, CampaignReport
+from limphome.report.campaign import CampaignReport
 from limphome.report.exports import write_results_csv, write_results_junit
 from limphome.report.fmeda import fmeda_appendix
 from limphome.report.page import Appendix, refuse_foreign_page
 
 REPORT, CSV, JUNIT = "report.html", "results.csv", "junit.xml"
-# The blind spots of a recording are many, and look much alike.
-_RECORDING_PLOTS = 10
+# The blind spots of a recording are many, and look much alike, so fewer of them get a plot.
+_MODEL_PLOTS, _RECORDING_PLOTS = 24, 10
 _WHY_WIDER = "The verdict's bounds must hold together, so they are wider than the campaign's own on the coverage."
 
 
@@ -45,7 +45,7 @@ def write_outputs(
     appendix = verdict_appendix(sheet, found, folder) if sheet else None
     report = CampaignReport(found, campaign.table.coverage_target if campaign else None, choice.repeating, appendix)
     store.note(folder / store.FILE_NAME, "claims", report.claims)
-    to_plot = report.to_plot(MOST_RUN_PLOTS if campaign else _RECORDING_PLOTS)
+    to_plot = report.to_plot(_MODEL_PLOTS if campaign else _RECORDING_PLOTS)
     report.write(folder / REPORT, session.trace(session.experiments[number] for number in to_plot))
     write_results_csv(folder / CSV, found)
     write_results_junit(folder / JUNIT, found, report.coverage_target)

@@ -28,7 +28,14 @@ def xml_text(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", lambda bad: ascii(bad[0])[1:-1], text)
 
 
-def render_junit(suite_name: str, cases: Sequence[Case], properties: Mapping[str, object] | None = None) -> str:
+def write_junit(
+    path: Path,
+    suite_name: str,
+    cases: Sequence[Case],
+    properties: Mapping[str, object] | None = None,
+    *,
+    overwrite: bool,
+) -> None:
     counts = {
         "tests": len(cases),
         "failures": sum(case.failure is not None for case in cases),
@@ -47,18 +54,8 @@ def render_junit(suite_name: str, cases: Sequence[Case], properties: Mapping[str
         if case.output:
             _add(test, "system-out").text = xml_text(case.output)
     ElementTree.indent(root)
-    return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, encoding="unicode")}\n'
-
-
-def write_junit(
-    path: Path,
-    suite_name: str,
-    cases: Sequence[Case],
-    properties: Mapping[str, object] | None = None,
-    *,
-    overwrite: bool,
-) -> None:
-    write_file(path, render_junit(suite_name, cases, properties), overwrite=overwrite)
+    text = ElementTree.tostring(root, encoding="unicode")
+    write_file(path, f'<?xml version="1.0" encoding="utf-8"?>\n{text}\n', overwrite=overwrite)
 
 
 def _add_properties(parent: ElementTree.Element, properties: Mapping[str, object] | None) -> None:

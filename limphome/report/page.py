@@ -88,13 +88,6 @@ def section(title: str, template: str, /, **context: object) -> Section:
     return Section(title, fragment(template, **context))
 
 
-def render_page(title: str, sections: Sequence[Section], *, subtitle: str = "", lead: Markup | None = None) -> str:
-    """`lead` stands above the first section, with no heading."""
-    anchors = [re.sub(r"\W+", "-", part.title.lower()).strip("-") for part in sections]
-    parts = list(zip(anchors, sections, strict=True))
-    return str(fragment("page.html", title=title, subtitle=subtitle, lead=lead, parts=parts, version=__version__))
-
-
 def refuse_foreign_page(path: Path, *, overwrite: bool = False) -> None:
     """Stop if `path` is taken by anything but a page that limphome wrote."""
     if path.is_file():
@@ -112,4 +105,8 @@ def write_page(
     lead: Markup | None = None,
     overwrite: bool,
 ) -> None:
-    write_file(path, render_page(title, sections, subtitle=subtitle, lead=lead), overwrite=overwrite)
+    """`lead` stands above the first section, with no heading."""
+    anchors = [re.sub(r"\W+", "-", part.title.lower()).strip("-") for part in sections]
+    parts = list(zip(anchors, sections, strict=True))
+    page = fragment("page.html", title=title, subtitle=subtitle, lead=lead, parts=parts, version=__version__)
+    write_file(path, str(page), overwrite=overwrite)

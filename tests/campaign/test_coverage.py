@@ -129,7 +129,7 @@ def test_a_comparison_tells_chance_from_change():
             for missed, seed in ((before_missed, 1), (after_missed, after_seed))
         )
         comparison = Comparison(before, after)
-        return [mode.change for mode in comparison.modes], comparison.regressed
+        return [mode.change for mode in comparison.modes], comparison.to_json()["regressed"]
 
     assert change(5, 5, after_seed=2) == ([], False)
     assert change(5, 7, after_seed=2) == ([ChangeKind.CHANCE], False)

@@ -7,14 +7,15 @@ from markupsafe import Markup
 
 from limphome.errors import InputError
 from limphome.report import plots
-from limphome.report.junit import Case, render_junit
-from limphome.report.page import Section, percent, refuse_foreign_page, render_page, write_page
+from limphome.report.junit import Case, write_junit
+from limphome.report.page import Section, percent, refuse_foreign_page, write_page
 
 AWKWARD = ["<script>", "=1+1", "$x^$", "[red]", "a \"b' c", "车速", "1.23456 #5 100%"]
 
 
-def test_a_title_is_escaped():
-    page = render_page("<script>", [Section("<b>", Markup("<p>kept</p>"))])
+def test_a_title_is_escaped(tmp_path):
+    write_page(tmp_path / "page.html", "<script>", [Section("<b>", Markup("<p>kept</p>"))], overwrite=False)
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "<script>" not in page
     assert "<h2>&lt;b&gt;</h2>" in page
     assert "<p>kept</p>" in page
@@ -50,9 +51,10 @@ def test_a_plot_shows_text_as_written():
     assert not any("mathdefault" in text for text in texts)
 
 
-def test_junit_counts_and_keeps_names():
+def test_junit_counts_and_keeps_names(tmp_path):
     cases = [Case(name) for name in AWKWARD] + [Case("two\nlines\x00", failure="<no>"), Case("e", error="")]
-    suite = ElementTree.fromstring(render_junit("suite", cases))[0]
+    write_junit(tmp_path / "junit.xml", "suite", cases, overwrite=False)
+    suite = ElementTree.parse(tmp_path / "junit.xml").getroot()[0]
     assert [case.get("name") for case in suite] == [*AWKWARD, "two\nlines\\x00", "e"]
     assert (suite.get("tests"), suite.get("failures"), suite.get("errors")) == ("9", "1", "1")
     assert suite.find("testcase/failure").get("message") == "<no>"

@@ -1,7 +1,7 @@
 """`limphome analyze fmeda`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -9,9 +9,6 @@ from limphome.cli._common import PATH, exit_if, note
 from limphome.cli.analyze._output import Output, output_options, sheet_option
 from limphome.cli.analyze._values import FRACTION, HOURS
 from limphome.errors import InputError
-
-if TYPE_CHECKING:
-    from limphome.analysis.fmeda import Fmeda
 
 
 @click.command("fmeda")
@@ -64,11 +61,21 @@ def command(
     **options: Any,
 ) -> None:
     """SFF and SIL, SPFM and ASIL from a CSV or xlsx sheet, with measured coverage in place of claims."""
+    from limphome.analysis.fmeda import load_fmeda
     from limphome.report.fmeda import verdict_blocks
     from limphome.report.fmeda_data import fmeda_json, write_rows
     from limphome.report.fmeda_rows import row_blocks
 
-    system, source = _assess(file, campaign, options)
+    if campaign:
+        from limphome.assessment.verdict import assess, origin
+        from limphome.campaign import load_measurement
+
+        measurement = load_measurement(campaign)
+        system, source = assess(file, campaign, measurement=measurement, **options), origin(measurement)
+    elif options["measured_only"] or options["sheet_only"]:
+        raise InputError("--measured-only and --sheet-only need --campaign")
+    else:
+        system, source = load_fmeda(file, **options), ""
     fmeda = system if goal is None else system.of_goal(goal)
     missed = [f"SIL {sil}"] * bool(sil and not fmeda.meets_sil(sil))
     missed += [f"ASIL {asil}"] * bool(asil and not fmeda.meets_asil(asil))
@@ -91,18 +98,3 @@ def command(
     if missed:
         note(f"Target missed: {' and '.join(missed)}", *(fmeda.unreliable or fmeda.contradictions))
     exit_if(missed)
-
-
-def _assess(file: Path, campaign: Path | None, options: dict[str, Any]) -> "tuple[Fmeda, str]":
-    """The FMEDA, and where its measurement comes from."""
-    if campaign is None:
-        from limphome.analysis.fmeda import load_fmeda
-
-        if options["measured_only"] or options["sheet_only"]:
-            raise InputError("--measured-only and --sheet-only need --campaign")
-        return load_fmeda(file, **options), ""
-    from limphome.assessment.verdict import assess, origin
-    from limphome.campaign import load_measurement
-
-    measurement = load_measurement(campaign)
-    return assess(file, campaign, measurement=measurement, **options), origin(measurement)

@@ -24,17 +24,14 @@ def command(file: Path, patterns: Sequence[str], output: Output) -> None:
     flows = chosen_flows(file, patterns)
     deviations = hazop(flows)
     headers = ["Flow", "Type", "Guide word", "Deviation", "Fault kind", "Fault setting", "In the campaign"]
-    plain = [
-        (each.flow.name, each.flow.kind, each.guide_word, each.meaning, each.fault_kind, each.fault_setting)
-        for each in deviations
+    keys = ("flow", "type", "guide_word", "meaning", "fault_kind", "fault_setting", "injected_by")
+    values = [
+        (d.flow.name, d.flow.kind, d.guide_word, d.meaning, d.fault_kind, d.fault_setting, d.injected_by)
+        for d in deviations
     ]
-    rows = [[*row, ", ".join(each.injected_by)] for row, each in zip(plain, deviations, strict=True)]
+    rows = [[*cells, ", ".join(faults)] for *cells, faults in values]
+    listed = [dict(zip(keys, row, strict=True)) for row in values]
     to_fill = ["Causes", "Consequences", "Safeguards", "Actions"]
-    keys = ("flow", "type", "guide_word", "meaning", "fault_kind", "fault_setting")
-    listed = [
-        {**dict(zip(keys, row, strict=True)), "injected_by": each.injected_by}
-        for row, each in zip(plain, deviations, strict=True)
-    ]
     output.deliver(
         "HAZOP",
         [Listing(f"{len(flows):,} flows, {len(rows):,} deviations", headers, rows, terminal_rows=45)],

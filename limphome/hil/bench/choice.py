@@ -44,12 +44,10 @@ class BenchChoice:
         return cls(address, speed, port or "", baudrate) if on_can or port is not None else None
 
     @contextmanager
-    def open(self, campaign: "CampaignFile", announce: "Announce | None" = None) -> Iterator["CanBench | BoardBench"]:
+    def open(self, campaign: "CampaignFile", announce: "Announce") -> Iterator["CanBench | BoardBench"]:
         from limphome.hil.bench.board import BoardBench
         from limphome.hil.bench.can import CanBench
-        from limphome.hil.bus.link import to_stderr
 
-        announce = announce or to_stderr
         with interruptible():
             if self.address is None:
                 with BoardBench(campaign.path, self.port, baudrate=self.baudrate, announce=announce) as board:

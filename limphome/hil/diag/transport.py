@@ -23,7 +23,6 @@ class Endpoint:
     """One side of a connection. Messages that have arrived whole gather in `messages`."""
 
     def __init__(self, send_id: int, receive_id: int) -> None:
-        self.send_id = send_id
         self.receive_id = receive_id
         self.messages: deque[bytes] = deque()
         self._incoming: deque[isotp.CanMessage] = deque()

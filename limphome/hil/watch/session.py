@@ -2,10 +2,10 @@
 
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from limphome.dbc import Frame
 from limphome.errors import InputError, SetupError, unknown
@@ -70,7 +70,7 @@ def assign_channels(plan: Plan, written: Sequence[str]) -> dict[str, str]:
     return assigned
 
 
-class BusWatch:
+class BusWatch(AbstractContextManager["BusWatch"]):
     """Opens the buses, by name. Call `poll` until it returns False or you have seen enough, and then `finish`."""
 
     def __init__(
@@ -152,9 +152,6 @@ class BusWatch:
         findings = findings.with_warnings(self._warnings(reception), unchecked=dropped)
         captures = tuple(self._capture.files) if self._capture else ()
         return WatchResult(findings, reception, captures, self._error or self._why_meaningless(findings))
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *exception: object) -> None:
         self._open.close()
