@@ -153,14 +153,17 @@ class SignalMonitor(Monitor):
 class PlainSignalMonitor(SignalMonitor):
     """The same, but quicker, for the usual monitor: it has no gains, enable conditions, turns or list."""
 
+    def __init__(self, check: "Any", **monitor: "Any") -> None:
+        super().__init__(check, **monitor)
+        # MicroPython unpacks a tuple much faster than it looks up attributes.
+        self._call = (check.check, self.rank, self.inputs[0], self.inputs[-1])  # it has one input or two
+
     def run(self, now: int, state: "EngineState") -> None:
-        signals, signal = state.signals, self.inputs[0]
-        value = None if signals.invalid_ranks[signal] > self.rank else signals.values[signal]
+        check, rank, first, last = self._call
+        signals = state.signals
+        value = None if signals.invalid_ranks[first] > rank else signals.values[first]
         try:
-            if len(self.inputs) == 1:
-                verdict = self.check.check(now, value)
-            else:
-                verdict = self.check.check(now, value, signals.get(self.inputs[1], self.rank))
+            verdict = check(now, value) if first == last else check(now, value, signals.get(last, rank))
         except Exception:
             verdict = CRASHED
         if verdict != self.settled_verdict:

@@ -39,6 +39,7 @@ class Source:
     ) -> None:
         self.max_age_ticks = self.limit_ticks = max_age_ticks
         self.nodes = nodes
+        self._runs = [node.run for node in nodes]  # looked up once, since that is slow on MicroPython
         self.timer_group = 0
         self._enable_signals = enable_signals
         self.reset()
@@ -50,8 +51,8 @@ class Source:
             each.last_value = None
 
     def run_nodes(self, now: int, state: "EngineState") -> None:
-        for node in self.nodes:
-            node.run(now, state)
+        for run in self._runs:
+            run(now, state)
 
     def sweep(self, now: int, slack_ticks: int, behind_ticks: int, state: "EngineState") -> int:
         if self.since is None:
@@ -176,8 +177,7 @@ class MessageSource(BusSource):
         if self.pages:
             self._run_with_pages(now, data, state)
         else:
-            for node in self.nodes:
-                node.run(now, state)
+            self.run_nodes(now, state)
         if self._enable_signals:
             self._update_enables(now, state)
 
