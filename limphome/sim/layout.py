@@ -100,3 +100,19 @@ class Layout(Shared):
             tuple(measured),
             tuple(computed),
         )
+
+
+def choose_panels(system: System) -> dict[str, tuple[str, ...]]:
+    """The model's own plots, or else one for each unit of the sensors and the actuators. Raises ValueError."""
+    parts = (*system.sensors, *system.actuators)
+    known = [part.name for part in parts] + [f"plant.{name}" for name in public_names(system.plant)]
+    known += [f"{node.name}.{name}" for node in system.nodes for name in public_names(node.application)]
+    for names in system.plots.values():
+        for name in names:
+            if name not in known:
+                raise ValueError(unknown("name to plot", name, known))
+    by_unit: dict[str, tuple[str, ...]] = {}
+    for part in parts:
+        title = part.unit or part.name
+        by_unit[title] = (*by_unit.get(title, ()), part.name)
+    return system.plots or by_unit

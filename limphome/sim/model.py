@@ -22,12 +22,11 @@ from limphome.faults.targets import resolve
 from limphome.files.code import UserCode
 from limphome.sim.ecu.bindings import Bindings
 from limphome.sim.injection import Spot, find_spots
-from limphome.sim.layout import Layout
+from limphome.sim.layout import Layout, choose_panels
 from limphome.sim.parts import System
 from limphome.sim.plant.fmu import Fmu
 from limphome.sim.plant.state import generators, reseed
 from limphome.sim.plant.world import World, kind_of
-from limphome.sim.trace import choose_panels
 from limphome.spec.load import load_plan
 from limphome.spec.plan import Plan
 

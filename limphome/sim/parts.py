@@ -331,9 +331,8 @@ class System:
         names += [bus.name for bus in self.buses]
         for node in self.nodes:
             names += [node.name, *(task.name for task in node.tasks), *(send.message for send in node.sends)]
-            if any(
-                held is self.plant for held in (node.application, *getattr(node.application, "__dict__", {}).values())
-            ):
+            held = (node.application, *getattr(node.application, "__dict__", {}).values())
+            if any(each is self.plant for each in held):
                 raise ValueError(f'"{node.name}" holds the plant; it may only reach it through sensors and actuators')
         for group in (names, [goal.name for goal in self.goals]):
             for name, uses in Counter(group).items():
@@ -341,9 +340,8 @@ class System:
                     raise ValueError(f"a part's name must be text, not {name!r}")
                 if uses > 1:
                     raise ValueError(f'the name "{name}" is used twice')
-        measures = [sensor.measures for sensor in self.sensors] + [
-            each for goal in self.goals for each in goal.measures
-        ]
+        measures = [sensor.measures for sensor in self.sensors]
+        measures += [each for goal in self.goals for each in goal.measures]
         for measure in measures + [actuator.drives for actuator in self.actuators]:
             if isinstance(measure, str):
                 require_attribute(self.plant, measure, "attribute of the plant")

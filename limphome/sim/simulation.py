@@ -71,7 +71,7 @@ class Simulation:
             run.site.diverge()
         run.ecu = run.add_ecu(system.ecu, (self._make_engine or model.plan.engine)())
         if self.record:
-            run.recorder = Recorder(system, duration_us, run.site.scheduler, run.world, run.controllers)
+            run.recorder = Recorder(system, duration_us, run, run.world, run.ecu)
         self._started = run
 
     def inject(self, fault: Fault) -> None:
@@ -87,13 +87,13 @@ class Simulation:
         return Observation(run.site.scheduler.now_us, reports, violations, level, run.world.decided_us, trips)
 
     def standing(self) -> Standing:
-        run, ecu = self._run, self._run.ecu
+        run, engine = self._run, self._run.ecu.reacting_engine
         return Standing(
             safe_since_us=run.world.safe_since_us(),
             worst_hazards_us=run.world.worst_hazards_us(),
-            switched_off=frozenset(ecu.switched_off),
-            latched=ecu.latched,
-            healing=ecu.healing,
+            switched_off=frozenset(run.ecu.switched_off),
+            latched=engine is not None and engine.latched(),
+            healing=engine is not None and engine.healing(),
             growing=[target for target, effect in run.effects if effect.grows()],
             grown_us=max((effect.grown_us for _, effect in run.effects), default=0),
             last_change_us=max((effect.last_change_us for _, effect in run.effects), default=0),

@@ -1,47 +1,23 @@
-"""Recording a run for plots. Recording only looks, and so changes nothing."""
+"""Recording a run for plots. It only reads, and so does not change the run."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
-from limphome.errors import unknown
 from limphome.experiment.target import Trace
 from limphome.sim.ecu.monitored import EcuController
-from limphome.sim.ecu.node import Controller
-from limphome.sim.parts import System, public_names
+from limphome.sim.layout import choose_panels
+from limphome.sim.parts import System
 from limphome.sim.plant.world import World
-from limphome.sim.scheduler import TRACING, Scheduler
+from limphome.sim.run import Run
+from limphome.sim.scheduler import TRACING
 
 MAX_POINTS = 20_000
-
-
-def choose_panels(system: System) -> dict[str, tuple[str, ...]]:
-    """The model's own, or else one for each unit of the sensors and the actuators. Raises ValueError."""
-    parts = (*system.sensors, *system.actuators)
-    known = [part.name for part in parts] + [f"plant.{name}" for name in public_names(system.plant)]
-    known += [f"{node.name}.{name}" for node in system.nodes for name in public_names(node.application)]
-    for names in system.plots.values():
-        for name in names:
-            if name not in known:
-                raise ValueError(unknown("name to plot", name, known))
-    by_unit: dict[str, tuple[str, ...]] = {}
-    for part in parts:
-        title = part.unit or part.name
-        by_unit[title] = (*by_unit.get(title, ()), part.name)
-    return system.plots or by_unit
 
 
 class Recorder:
     """Records the panels' series and every sensor, once in each period of the ECU or in a whole number of them."""
 
-    def __init__(
-        self,
-        system: System,
-        duration_us: int,
-        scheduler: Scheduler,
-        world: World,
-        controllers: Mapping[str, Controller],
-    ) -> None:
+    def __init__(self, system: System, duration_us: int, run: Run, world: World, ecu: EcuController) -> None:
         self._panels = choose_panels(system)
         self._sensors = {sensor.name for sensor in system.sensors}
         self._drives = {actuator.name: actuator.drives for actuator in system.actuators}
@@ -50,8 +26,8 @@ class Recorder:
         self._times_us: list[int] = []
         self._levels: list[tuple[int, str]] = []
         self._period_us = system.ecu.period_us * math.ceil(duration_us / system.ecu.period_us / MAX_POINTS)
-        self._scheduler, self._world, self._controllers = scheduler, world, controllers
-        scheduler.at(0, TRACING, self._record)
+        self._scheduler, self._controllers, self._world, self._ecu = run.site.scheduler, run.controllers, world, ecu
+        self._scheduler.at(0, TRACING, self._record)
 
     def trace(self) -> Trace:
         series = {name: tuple(values) for name, values in self._series.items()}
@@ -66,9 +42,8 @@ class Recorder:
         for name, values in self._series.items():
             value = self._value(name)
             values.append(float(value) if isinstance(value, int | float) or hasattr(value, "dtype") else math.nan)
-        for ecu in self._controllers.values():
-            if isinstance(ecu, EcuController) and (not self._levels or self._levels[-1][1] != ecu.level_in_force):
-                self._levels.append((now_us, ecu.level_in_force))
+        if not self._levels or self._levels[-1][1] != self._ecu.level_in_force:
+            self._levels.append((now_us, self._ecu.level_in_force))
 
     def _value(self, name: str) -> Any:
         if name in self._sensors:

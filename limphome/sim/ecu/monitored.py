@@ -39,7 +39,7 @@ class EcuController(Controller):
         self._clock.after(0, rank, self._cycle, rank)
 
     @property
-    def _reacting(self) -> Engine | None:
+    def reacting_engine(self) -> Engine | None:
         """The engine, if reactions are on."""
         return self.engine if self._site.reactions_on else None
 
@@ -52,15 +52,7 @@ class EcuController(Controller):
     @property
     def level_in_force(self) -> str:
         """The same as `level`, but reading it does not count as a reaction that has made a difference."""
-        return self._bindings.levels[engine.level] if (engine := self._reacting) else NORMAL
-
-    @property
-    def latched(self) -> bool:
-        return self._reacting is not None and self._reacting.latched()
-
-    @property
-    def healing(self) -> bool:
-        return self._reacting is not None and self._reacting.healing()
+        return self._bindings.levels[engine.level] if (engine := self.reacting_engine) else NORMAL
 
     def drop_engine(self) -> None:
         self._site.reactions_on = self._site.protections_on = False
@@ -91,7 +83,7 @@ class EcuController(Controller):
 
     def allowed(self, function: str) -> bool:
         index = self._bindings.functions.get(function)
-        if index is None or self._reacting is None or self._reacting.allowed(index):
+        if index is None or (engine := self.reacting_engine) is None or engine.allowed(index):
             return True
         self._site.diverge()
         return False
