@@ -38,14 +38,16 @@ def in_order(batches: Iterable[FrameBatch], path: Path, tally: Tally) -> Iterato
             shift_us = (times_us[-1] - batch.times_us[-1]) * bool(tally.shifts)
             window.merge(batch._replace(times_us=times_us))
         if not frames:
-            tally.start_us = window.first_us if clocks.are_several else tally.margins.start_us(window.first_us)
+            first_us = window.times_us[0]
+            tally.start_us = first_us if clocks.are_several else tally.margins.start_us(first_us)
         frames += len(batch.times_us)
         yield window.take(window.settled(MAX_REORDERING_US + 2 * clocks.lag_us))
     if tally.held_frames > max(frames * 0.9, _FEW_FRAMES):
         raise InputError(f"{RUNS_BACKWARDS}. Or it has delta times; {tally.delta_advice}", path)
     clocks.finish()
     if frames:
-        tally.end_us = window.last_us if clocks.are_several else tally.margins.end_us(window.last_us, shift_us)
+        last_us = window.times_us[-1]
+        tally.end_us = last_us if clocks.are_several else tally.margins.end_us(last_us, shift_us)
     yield window.take(None)
 
 
@@ -54,22 +56,14 @@ class _Window:
 
     def __init__(self, path: Path, tally: Tally) -> None:
         self._path, self._tally = path, tally
-        self._times_us: list[int] = []
+        self.times_us: list[int] = []
         self._channels: list[str] = []
         self._frame_ids: list[int] = []
-        self._columns: tuple[list[Any], ...] = (self._times_us, self._channels, self._frame_ids, [])
+        self._columns: tuple[list[Any], ...] = (self.times_us, self._channels, self._frame_ids, [])
         self._taken_us = NEVER_US
 
-    @property
-    def first_us(self) -> int:
-        return self._times_us[0]
-
-    @property
-    def last_us(self) -> int:
-        return self._times_us[-1]
-
     def append(self, batch: FrameBatch) -> None:
-        start = len(self._times_us)
+        start = len(self.times_us)
         self._extend(batch)
         self._look_for_standstill(start)
 
@@ -78,20 +72,20 @@ class _Window:
         if earliest_us < self._taken_us:
             channel = batch.channels[batch.times_us.index(earliest_us)]
             raise InputError(
-                f'channel "{channel}" is written {seconds(self._times_us[-1] - earliest_us)} behind another. If they '
+                f'channel "{channel}" is written {seconds(self.times_us[-1] - earliest_us)} behind another. If they '
                 "share a clock, sort the lines by time; if each has a clock of its own, check each from its own file",
                 self._path,
             )
-        start = bisect_right(self._times_us, earliest_us)
+        start = bisect_right(self.times_us, earliest_us)
         self._extend(batch)
-        order = sorted(range(start, len(self._times_us)), key=self._times_us.__getitem__)
+        order = sorted(range(start, len(self.times_us)), key=self.times_us.__getitem__)
         for column in self._columns:
             column[start:] = list(map(column.__getitem__, order))
         self._look_for_standstill(start)
 
     def settled(self, wait_us: int) -> int:
         """How many frames need wait no longer."""
-        count, old = len(self._times_us), bisect_left(self._times_us, self._times_us[-1] - wait_us)
+        count, old = len(self.times_us), bisect_left(self.times_us, self.times_us[-1] - wait_us)
         return max(min(old, count - _MIN_FRAMES_WAITING), count - _MAX_FRAMES_WAITING, 0)
 
     def take(self, count: int | None) -> Iterator[Frame]:
@@ -110,9 +104,9 @@ class _Window:
         if self._tally.guesses:
             return
         # One sample in half a standstill's length is enough to meet it twice.
-        sample_us = self._times_us[max(start - _STANDSTILL_FRAMES, 0) :: _STANDSTILL_FRAMES // 2]
+        sample_us = self.times_us[max(start - _STANDSTILL_FRAMES, 0) :: _STANDSTILL_FRAMES // 2]
         for time_us in dict.fromkeys(compress(sample_us, map(eq, sample_us, sample_us[1:]))):
-            run = slice(bisect_left(self._times_us, time_us), bisect_right(self._times_us, time_us))
+            run = slice(bisect_left(self.times_us, time_us), bisect_right(self.times_us, time_us))
             frame_ids = self._frame_ids[run]
             if len(frame_ids) - len(set(frame_ids)) < _STANDSTILL_FRAMES - 1:
                 continue

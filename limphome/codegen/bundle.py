@@ -7,14 +7,11 @@ import subprocess
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from limphome.codegen.sources import RECIPE, STAMP, sources
 from limphome.errors import InputError, SetupError, import_extra
 from limphome.files.text import read_text
-
-if TYPE_CHECKING:
-    from limphome.spec.plan import Plan
+from limphome.spec.plan import Plan
 
 MANIFEST = "bundle.json"
 VERSION = 1
@@ -32,13 +29,13 @@ class Bundle:
     files: dict[str, str]
 
     def changed(self, name: str) -> bool:
-        """Whether there is something under this name that the build did not write."""
+        """Whether the folder holds something under this name that differs from what the build wrote."""
         path = self.folder / name
         return path.exists() and (not path.is_file() or _hash(path.read_bytes()) != self.files.get(name))
 
 
 def write_bundle(
-    plan: "Plan",
+    plan: Plan,
     folder: str | Path,
     *,
     mpy: bool = False,

@@ -1,6 +1,6 @@
 """A plan's objects as short lines that run one by one. To compile a text, MicroPython needs ten times its size in RAM.
 
-The objects are items of the list `made` and no variables, whose names a board would never forget.
+The objects are items of the list `made`. They are not variables, because a board never frees a variable's name.
 """
 
 import math
@@ -26,7 +26,7 @@ class Statements:
         self.lines = [*imports, "made = []", *(f"made.append({item})" for item in self._items)]
 
     def _keep(self, expression: str) -> str:
-        """Give it a line of its own."""
+        """Give an expression a line of its own, and return how later lines refer to its value."""
         self._items.append(expression)
         return f"made[{len(self._items) - 1}]"
 

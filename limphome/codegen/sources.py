@@ -6,13 +6,10 @@ import importlib.util
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from limphome.codegen.lines import Statements
 from limphome.errors import InputError
-
-if TYPE_CHECKING:
-    from limphome.spec.plan import Plan
+from limphome.spec.plan import Plan
 
 MARK = "# Written by limphome build."
 # The file that holds the digest. It is written last, so that a bundle with files missing never starts.
@@ -63,7 +60,7 @@ class Sources:
     digest: str
 
 
-def sources(plan: "Plan", main: str | None = None) -> Sources:
+def sources(plan: Plan, main: str | None = None) -> Sources:
     """`main` is the text of a program to start instead of the link's server. Raises SyntaxError if it is none."""
     statements = Statements(plan.assembly)
     needed = _with_imports([_DEVICE + "server", *map(_module_of, statements.classes)])
@@ -126,7 +123,7 @@ def _imports(node: ast.AST, package: str) -> Iterator[str]:
         yield from _imports(child, package)
 
 
-def _names(plan: "Plan") -> str:
+def _names(plan: Plan) -> str:
     tables: Mapping[str, Iterable[object]] = {
         "SIGNALS": (signal.name for signal in plan.signals),
         "MESSAGES": (message.name for message in plan.messages),

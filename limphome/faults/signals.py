@@ -228,11 +228,9 @@ class Spike(SignalEffect, kind="spike"):
 
     def apply(self, now_us: int, value: float) -> float:
         activation = self.activation(now_us)
-        return (
-            value + self.size
-            if activation and (activation[1] or self.random.random() < self.options["share"])
-            else value
-        )
+        if activation and (activation[1] or self.random.random() < self.options["share"]):
+            return value + self.size
+        return value
 
 
 class Oscillation(SignalEffect, kind="oscillation"):

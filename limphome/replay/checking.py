@@ -38,7 +38,7 @@ def require_traffic(replay: Replay, findings: Findings, source: str | Path) -> N
 
 
 def recording_findings(replay: Replay, recording: Recording) -> Findings:
-    """With the recording's warnings and the databases' among their own."""
+    """The replay's findings, with the warnings of the recording and of the databases added."""
     for frame_id in recording.stray_ids:
         replay.router.note_stray(frame_id)
     findings, plan = replay.findings(recording.skipped), replay.plan

@@ -49,7 +49,7 @@ class Dtc:
 
 @dataclass(frozen=True)
 class TimeWatched:
-    """A monitor's shares of the run, which add up to 1. With a `cause`, they are not enough to have passed.
+    """A monitor's shares of the run, which add up to 1. `cause` says why they are too little for a pass.
 
     It was `blind` while an input had no usable value, and `undecided` while it had its inputs but gave no verdict.
     """
@@ -103,7 +103,7 @@ class Findings:
 
     @property
     def monitored_frames(self) -> int:
-        """With none, the stream says nothing about the system."""
+        """If it is 0, the stream says nothing about the system."""
         return sum(counts.frames for counts in self.messages.values())
 
     def with_warnings(self, warnings: Iterable[str], unchecked: Iterable[str] = ()) -> "Findings":

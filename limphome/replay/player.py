@@ -20,7 +20,7 @@ from limphome.spec.router import Router
 
 # The engine hears of the time at least this often, since its ticks wrap.
 _HOP_TICKS = 1 << 27
-# After this many hops every timer has run out, so the rest of a gap can be leapt.
+# After this many hops every timer has run out, so the rest of a gap can be skipped.
 _MAX_HOPS = 8
 # A step back by more than this is a clock that was set, or a second recording.
 _MAX_JITTER_US = 1_000_000
@@ -28,7 +28,7 @@ _MOST_WARNINGS = 10
 
 
 class _Mirrored:
-    """An engine elsewhere, such as on a board, and its equal on the host, whose state tells the time watched."""
+    """Passes each call to an engine on a board and to its copy on the host, whose state gives the time watched."""
 
     def __init__(self, *engines: Engine) -> None:
         self._engines = engines
@@ -74,7 +74,7 @@ class Replay:
         self._next_hop_tick = _HOP_TICKS
         self._first_failures: dict[int, Change] = {}
         self._failing: set[int] = set()
-        self._occurrences: dict[int, int] = {}
+        self._occurrences: Counter[int] = Counter()
         self._misfits: dict[int, Counter[int]] = {}  # by message, its frames of each length that the database lacks
         self._target: Engine | _Mirrored = self.engine
         self.keeper: TimeKeeper | None = None
@@ -185,7 +185,7 @@ class Replay:
         for _ in range(_MAX_HOPS):
             self._tick = min(self._tick + _HOP_TICKS, tick)
             self._target.expire(self._tick & TICK_MASK)
-            _ = self.engine.memory  # brings in late calls while their ticks can still be placed
+            _ = self.engine.memory  # fetches a board's queued events before their ticks wrap
         self._next_hop_tick = tick + _HOP_TICKS
 
     def _unwrap(self, tick: int) -> int:
@@ -204,7 +204,7 @@ class Replay:
         )
         if change.failed:
             self._first_failures.setdefault(event, change)
-            self._occurrences[event] = self._occurrences.get(event, 0) + 1
+            self._occurrences[event] += 1
         if self.on_change is not None:
             self.on_change(change)
 
@@ -259,7 +259,7 @@ class Replay:
         return findings.with_warnings(causes[:_MOST_WARNINGS])
 
     def _wrong_lengths(self) -> tuple[list[str], list[str]]:
-        """Warnings of lengths that the database lacks, and those that no message monitor has accepted or failed."""
+        """Warnings of lengths that the database lacks: all, and those of messages without a message monitor."""
         guarded = {monitor.message for monitor in self.plan.monitors if monitor.kind == "message"}
         warnings = {}
         for index, lengths in sorted(self._misfits.items(), key=lambda item: item[0] in guarded)[:_MOST_WARNINGS]:

@@ -40,7 +40,7 @@ def injected(plan, frames, *texts):
     for step in range(len(frames) + 50):
         if step < len(frames):
             injector.take(step * 20_000, *frames[step])
-        passed += [(step * 20_000, *frame) for frame in injector.due(step * 20_000)]
+        passed += [(step * 20_000, *frame) for frame in injector.due(step * 20_000)[0]]
     return passed
 
 

@@ -82,7 +82,7 @@ def injected(plan, fault):
     injector = Injector(Messages(plan, "can0"), [parse_fault(None, fault)], Kinds(plan.path), print)
     for time_us, _, frame_id, data in TRAFFIC:
         injector.take(time_us, frame_id, data)
-    return arrivals((time_us, *frame) for time_us in range(0, 3_000_000, 10_000) for frame in injector.due(time_us))
+    return arrivals((time_us, *frame) for time_us in range(0, 3_000_000, 10_000) for frame in injector.due(time_us)[0])
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Serves an engine on the serial link. The board speaks only when it is spoken to."""
+"""Serves an engine on the serial link. The board sends only in answer to the host."""
 
 import sys
 
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 class Server:
-    """Give each line to `handle`. After any error only a HELLO is heard, since calls may have been lost."""
+    """Give each line to `handle`. After any error only a HELLO is accepted, since calls may have been lost."""
 
     def __init__(self, make_engine: "Callable[[], Any]", digest: str, write: "Callable[[bytes], object]") -> None:
         self._make_engine = make_engine

@@ -1,4 +1,4 @@
-"""Uploading a bundle beside the board's program, which `device/install.py` then replaces with it."""
+"""Uploading a bundle beside the board's program. `codegen/device/install.py` then puts it in the program's place."""
 
 import time
 from collections.abc import Callable
@@ -60,7 +60,7 @@ class _Deployment:
                 with closing(self._open()) as repl:
                     repl.interrupt()
                     self._has_answered = True
-                    # Feeding starts a watchdog, which only a reset stops. With no reset to come, it is the last resort.
+                    # Feeding starts a watchdog, which only a reset stops. So without a reset, only a retry feeds it.
                     repl.prepare(feed_watchdog=self._reset or tried > 0)
                     self._attempt(repl)
                     return
@@ -87,7 +87,7 @@ class _Deployment:
             except BoardError as error:
                 if error.kind != "MemoryError":
                     raise
-                # Not before it is needed, as a timer of the old program may still use what goes here.
+                # Only when RAM is short, since a timer of the old program may still use what this frees.
                 repl.run(_FREE_RAM)
                 self._replace_program(repl)
         except ConnectionLostError:

@@ -17,7 +17,7 @@ class Flash:
 
     def __init__(self, repl: RawRepl) -> None:
         self._repl = repl
-        # A file that a lost connection has left open would be closed at some later time, over its successor.
+        # A file that a lost connection has left open would be closed later, and could overwrite the new one.
         repl.run("'_upload' in globals() and _upload.close()")
         repl.run("import os as _os,binascii as _b;_put=lambda text:_upload.write(_b.a2b_base64(text))")
         repl.run(f"exec({_CHECKSUM!r})")
@@ -35,7 +35,7 @@ class Flash:
         return int(self._repl.value(f"_crc({path!r})"))
 
     def sizes(self, folder: str) -> list[int]:
-        """Of all files below the folder, in bytes."""
+        """The size in bytes of each file below the folder."""
         found: list[int] = []
         for name in self._repl.value(f"_os.listdir({folder!r})"):
             mode, *_, size_bytes = self._repl.value(f"_os.stat({f'{folder}/{name}'!r})[:7]")
@@ -52,7 +52,7 @@ class Flash:
         self._repl.run(f"_os.mkdir({path!r})")
 
     def write(self, path: str, content: bytes) -> bool:
-        """Whether the file then has this content."""
+        """Returns whether the file then has this content."""
         self._repl.run(f"_upload=open({path!r},'wb')")
         try:
             for start in range(0, len(content), _PIECE_BYTES):

@@ -12,7 +12,7 @@ from limphome.codegen.device import wire
 from limphome.errors import SetupError
 from limphome.hil.com_ports import without_quoted_error
 
-# A UART's input buffer holds 260 bytes on most boards. With so long a body, a line has 255.
+# A UART's input buffer holds 260 bytes on most boards. A body of this length makes a line of 255.
 _LINE_BODY_BYTES = 183
 _PART_BYTES = _LINE_BODY_BYTES - 6
 _MAX_BODY_BYTES = 2250  # the board holds a few copies of a request at once
@@ -22,7 +22,7 @@ _GREET_EVERY_S = 1.0
 
 
 class Link:
-    """`timeout_s` is how long the board may be silent. Once the link has failed, every use of it fails alike."""
+    """`timeout_s` is how long the board may be silent. After a failure, every use raises the same error."""
 
     def __init__(self, port: str, *, baudrate: int, timeout_s: float) -> None:
         self.port = port

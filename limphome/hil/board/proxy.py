@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from limphome.codegen.device import wire
 from limphome.codegen.sources import sources
@@ -10,9 +10,7 @@ from limphome.errors import SetupError
 from limphome.hil.board.link import Link
 from limphome.monitor.memory import FaultMemory
 from limphome.monitor.verdict import NOT_TESTED
-
-if TYPE_CHECKING:
-    from limphome.spec.plan import Plan
+from limphome.spec.plan import Plan
 
 _CODES = {name: code for code, name in enumerate(wire.METHODS)}
 _BATCH_BYTES = 165  # with one more frame of a classic bus, it still fits one line
@@ -27,7 +25,7 @@ class BoardEngine:
     """
 
     def __init__(
-        self, plan: "Plan", port: str, *, baudrate: int = 115200, batched: bool = False, timeout_s: float = 10.0
+        self, plan: Plan, port: str, *, baudrate: int = 115200, batched: bool = False, timeout_s: float = 10.0
     ) -> None:
         self.listener: Callable[[int, int, int, list[float | None]], None] | None = None
         self._batched = batched

@@ -26,7 +26,7 @@ class Gateway:
                 batch = source.receive(0)
                 for (time_us, _, frame_id, data), form in zip(batch.frames, batch.formats, strict=True):
                     injector.take(max(time_us - self._origin_us, 0), frame_id, data, form)
-                due, formats = injector.due_with_formats(now_us() - self._origin_us)
+                due, formats = injector.due(now_us() - self._origin_us)
                 if due:
                     sink.send(due, formats)
                     self.sent += len(due)

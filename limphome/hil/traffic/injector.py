@@ -7,7 +7,7 @@ from typing import Any
 
 from limphome.dbc import Frame, format_id
 from limphome.dbc.j1939.transport import Carried, is_packet
-from limphome.errors import InputError
+from limphome.errors import InputError, as_input_error
 from limphome.faults.effect import Effect
 from limphome.faults.fault import Fault
 from limphome.faults.kinds import BUILT_IN, Kinds
@@ -51,10 +51,8 @@ class Injector:
         self._carried = Carried()
         self.strikes: list[Strike] = []
         for fault in faults:
-            try:
+            with as_input_error(option=str(fault)):
                 self.strikes += [Strike(fault, *found) for found in resolve(fault, messages.target, kinds)]
-            except ValueError as error:
-                raise InputError(f"{fault}: {error}") from error
         # A signal goes wrong in its sender, before anything happens to its frame.
         self.strikes.sort(key=lambda strike: strike.target.signal is None)
 
@@ -85,10 +83,7 @@ class Injector:
         if len(self._held) > _MAX_HELD:
             raise InputError(f"a delay holds back more than the limit of {_MAX_HELD:,} frames")
 
-    def due(self, time_us: int) -> list[Payload]:
-        return self.due_with_formats(time_us)[0]
-
-    def due_with_formats(self, time_us: int) -> tuple[list[Payload], list[FrameFormat | None]]:
+    def due(self, time_us: int) -> tuple[list[Payload], list[FrameFormat | None]]:
         frames, formats = [], []
         while self._held and self._held[0][0] <= time_us:
             _, _, frame, form = heappop(self._held)

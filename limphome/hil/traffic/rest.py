@@ -7,7 +7,7 @@ from typing import Any
 
 from limphome.dbc import Recording, format_id
 from limphome.dbc.j1939.transport import Carried, is_transport
-from limphome.errors import InputError, unknown
+from limphome.errors import InputError, as_input_error, unknown
 from limphome.hil.bus.link import BusLink
 from limphome.hil.pacing import Pacer
 from limphome.hil.traffic.injector import Injector
@@ -90,7 +90,7 @@ class Restbus:
             while coming and coming[0] <= now_us:
                 injector.take(*coming)
                 coming = next(frames, None)
-            link.send(due := injector.due(now_us))
+            link.send(due := injector.due(now_us)[0])
             self.sent += len(due)
             pacer.lateness_us(due_us)
             link.receive(0)  # or the adapter's buffer would fill
@@ -112,10 +112,8 @@ class Restbus:
     def _named(self, name: str, ids: set[int]) -> set[int]:
         if any(name in message.senders for message in self._messages.by_name.values()):
             return self._messages.sent_by(name, ids)
-        try:
+        with as_input_error(option="--without"):
             return set(filter(self._messages.select(name)[1], ids))
-        except ValueError as error:
-            raise InputError(f"--without: {error}") from error
 
 
 def _protected(data: bytes, protectors: Sequence[Any]) -> bytes:

@@ -36,13 +36,13 @@ class StreamReception:
 
     @property
     def next_frame(self) -> tuple[int, int]:
-        """Its time, and its place among the monitored frames."""
+        """Its time, and its position among the monitored frames."""
         if self.index == len(self.stream.frames):
             return NEVER_US, 0
-        return self.stream.frames[self.index][0], self.stream.places[self.index]
+        return self.stream.frames[self.index][0], self.stream.positions[self.index]
 
     def send(self) -> tuple[Sequence[Frame], int]:
-        """Let the next frame go. Gives what arrives in its place, and when that data was made."""
+        """Send the next frame. Returns the frames that arrive for it, and when their data was made."""
         frame = self.stream.frames[self.index]
         self.index += 1
         self.sent |= self._decode(frame[3])

@@ -75,23 +75,23 @@ class RecordingTarget:
     def advance(self, until_us: int) -> None:
         if until_us <= self._now_us:
             return
-        # Past its end a recording is not silent, but unknown.
+        # What follows the end of a recording is unknown, so it must not count as silence.
         end_us = min(until_us, self._traffic.duration_us)
         while self._receptions:
             reception = min(self._receptions.values(), key=_turn)
-            send_us, place = reception.next_frame
+            send_us, position = reception.next_frame
             arrive_us = self._under_way[0][0] if self._under_way else NEVER_US
             if min(send_us, arrive_us) >= end_us:
                 break
             if send_us <= arrive_us:
-                self._reach(send_us, place)
+                self._reach(send_us, position)
                 self._send(reception, send_us)
             else:
-                self._reach(arrive_us, self._place(arrive_us + 1))
+                self._reach(arrive_us, self._position(arrive_us + 1))
                 _, _, frame, reception, made_us = heapq.heappop(self._under_way)
                 self._deliver(reception, frame, made_us)
                 self._compare(reception, arrive_us)
-        self._reach(end_us - 1, self._place(end_us))
+        self._reach(end_us - 1, self._position(end_us))
         self._now_us = until_us
 
     def observe(self) -> Observation:
@@ -154,16 +154,16 @@ class RecordingTarget:
             reception.index = min(reception.index, bisect_left(stream.frames, fault.onset_us, key=frame_time_us))
         return reception
 
-    def _place(self, time_us: int) -> int:
+    def _position(self, time_us: int) -> int:
         return bisect_left(self._traffic.monitored, time_us, self._fed, key=frame_time_us)
 
-    def _reach(self, time_us: int, place: int) -> None:
-        """Let the untouched traffic go by up to this place, and judge the goals up to this time."""
+    def _reach(self, time_us: int, position: int) -> None:
+        """Feed the traffic without faults up to this position, and judge the goals up to this time."""
         if self._replay:
-            if place > self._fed:
-                self._replay.feed(self._traffic.monitored[self._fed : place])
+            if position > self._fed:
+                self._replay.feed(self._traffic.monitored[self._fed : position])
             self._replay.advance(time_us)
-        self._fed = max(self._fed, place)
+        self._fed = max(self._fed, position)
         tolerated_us = self._limits.tolerated_us
         for reception in self._receptions.values():
             for goal, since_us in sorted(reception.hazards(), key=lambda hazard: hazard[1]):
@@ -207,5 +207,5 @@ class RecordingTarget:
 
 
 def _turn(reception: StreamReception) -> tuple[int, int, bool]:
-    # A frame that is not monitored has the place of the next one that is, and so goes before it.
+    # A frame that is not monitored has the position of the next one that is, and so goes before it.
     return *reception.next_frame, reception.stream.message != NOT_MONITORED

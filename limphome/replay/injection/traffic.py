@@ -33,7 +33,7 @@ class FrameStream(Shared):
     """The frames of one id on one channel, or of one J1939 stream, whose multi-packet messages count as one frame each.
 
     `message` is its index in the plan, if it is monitored.
-    `places` gives each frame's place among the monitored frames: its own, or that of the next.
+    `positions` has each frame's index among the monitored frames or, if it is not monitored, that of the next.
     `values` are its signals that were seen and that carry a value, which a counter or a checksum does not.
     """
 
@@ -41,7 +41,7 @@ class FrameStream(Shared):
     message: int
     name: str = ""
     frames: list[Frame] = field(default_factory=list)
-    places: "array[int]" = field(default_factory=lambda: array("q"))
+    positions: "array[int]" = field(default_factory=lambda: array("q"))
     values: list["Value"] = field(default_factory=list)
 
 
@@ -63,7 +63,7 @@ class RecordedTarget(FaultTarget):
 
 
 class _NoReassembly(Observer):
-    """Multi-packet messages are whole already. Where their packets are monitored too, they must not arrive twice."""
+    """Multi-packet messages are reassembled already. If their packets are monitored too, they must not come twice."""
 
     def take(self, frame: Frame) -> Sequence[Frame]:
         return ()
@@ -111,9 +111,8 @@ class RecordedTraffic(Shared):
 
     def _read(self, recording: Recording, router: Router, observer: Observer) -> dict[tuple[str, int], FrameStream]:
         """By channel and first id."""
-        found: dict[tuple[str, int], FrameStream] = {}
+        by_name: dict[tuple[str, str | int], FrameStream] = {}
         by_id: dict[tuple[str, int], FrameStream] = {}
-        first_ids: dict[tuple[str, object], int] = {}
         origin_us = time_us = 0
         for count, (time_us, channel, frame_id, data) in enumerate(observer.tap(recording)):
             if count == 0:
@@ -127,12 +126,12 @@ class RecordedTraffic(Shared):
                 message = router(channel, frame_id)
                 layout = self._layout(channel, frame_id, message)
                 name = stream_name(layout, frame_id) if layout and layout.j1939 else frame_id
-                first_id = first_ids.setdefault((channel, name), frame_id)
-                stream = by_id[channel, frame_id] = found.setdefault((channel, first_id), FrameStream(layout, message))
+                stream = by_id[channel, frame_id] = by_name.setdefault((channel, name), FrameStream(layout, message))
             stream.frames.append(frame := (time_us - origin_us, channel, frame_id, data))
-            stream.places.append(len(self.monitored))
+            stream.positions.append(len(self.monitored))
             if stream.message != NOT_MONITORED:
                 self.monitored.append(frame)
+        found = {stream.frames[0][1:3]: stream for stream in by_name.values()}
         if not found:
             raise InputError("holds no data frame", self.path)
         if not self.monitored and not any(stream.layout for stream in found.values()):
@@ -185,7 +184,7 @@ class RecordedTraffic(Shared):
 
 
 def _name(streams: dict[tuple[str, int], FrameStream]) -> None:
-    """By the database or else by the id, with as much more as it takes to tell them apart."""
+    """Name each stream as the database does, or by its id. Equal names get the sender, the id or the channel added."""
     for (_, frame_id), stream in streams.items():
         stream.name = stream.layout.name if stream.layout else format_id(frame_id)
     senders = Counter((channel, stream.name) for (channel, _), stream in streams.items())

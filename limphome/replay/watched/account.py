@@ -49,7 +49,7 @@ class Account:
         self._longest_gap: tuple[int, int, str] | None = None  # its length, start and cause
 
     def excuse_until(self, tick: int) -> None:
-        """The wait for the first values is no blindness, if it is over by this tick."""
+        """The wait for the first values does not count as blind, if it is over by this tick."""
         self._excused_tick = tick
 
     def enter(self, tick: int, state: State, *, held_ticks: int = 0, then: tuple[int, State] | None = None) -> None:
@@ -75,7 +75,7 @@ class Account:
                 self._longest_gap = max(gap, self._longest_gap or gap)
 
     def rebook(self, ticks: int, booked: State, state: State) -> None:
-        """So much time turns out to have been something else than it was booked as."""
+        """Move this much time from the state under which it was `booked` to another."""
         if ticks := min(ticks, self.ticks[booked]):
             self.ticks[booked] -= ticks
             self.ticks[state] += ticks
@@ -100,7 +100,7 @@ class Account:
         self.blind_spans, self._longest_gap = Spans(), None
 
     def close(self, tick: int, unseen_ticks: int) -> TimeWatched:
-        """The shares up to the end of this tick. `unseen_ticks` were lost to the listener, and so to every monitor."""
+        """The shares up to the end of this tick. In `unseen_ticks` this computer may have lost frames."""
         self.book(tick)
         ticks = self.ticks + Counter({self.state: 1})
         unseen_ticks = min(unseen_ticks, ticks[Doing.PASSING])

@@ -1,7 +1,7 @@
 """What a monitor depends on: signals, messages and enable conditions."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from limphome.monitor.engine import PythonEngine
@@ -12,22 +12,25 @@ from limphome.spec import Plan
 from limphome.spec.kinds.message import MISSED_CYCLES
 
 
-@dataclass(frozen=True)
 class Input:
     """A signal or a message. A voter's output has the `messages` and `sources` of all its channels.
 
-    A value counts as watched for `held_ticks`, which a generous `stale_after` does not stretch.
+    A value counts as watched for `held_ticks`, however long `stale_after` is. `lost` is the state without a value.
     """
 
-    name: str
-    messages: tuple[int, ...]
-    sources: tuple[BusSource, ...]
-    sporadic: bool
-    max_age_ticks: int
-    held_ticks: int
-    missed_cycles_ticks: int  # by the database's cycle time, or 0
-    first_due_tick: int
-    lost: Blind
+    def __init__(self, plan: Plan, name: str, lack: str, messages: set[int], sources: Sequence[BusSource]) -> None:
+        planned = [plan.messages[message] for message in messages]
+        due_us = [message.timeout_us or MISSED_CYCLES * (message.layout.cycle_time_us or 0) for message in planned]
+        cycle_us = max((message.layout.cycle_time_us or 0 for message in planned), default=0)
+        self.name = name
+        self.messages = messages
+        self.sources = sources
+        self.sporadic = bool(planned) and all(message.sporadic and not message.timeout_us for message in planned)
+        self.max_age_ticks = max((source.max_age_ticks for source in sources), default=0)
+        self.held_ticks = min(self.max_age_ticks, -(-max([LONGEST_GAP_US, *due_us]) // plan.tick_us))
+        self.missed_cycles_ticks = MISSED_CYCLES * cycle_us // plan.tick_us  # by the database's cycle time, or 0
+        self.first_due_tick = max((source.max_age_ticks + source.startup_ticks for source in sources), default=0)
+        self.lost = Blind(f"{name} {lack}", is_gap=True)
 
     @property
     def fresh(self) -> bool:
@@ -35,17 +38,17 @@ class Input:
 
     @property
     def frames(self) -> int:
-        """How many have come of its first source. 0 for a multiplexed page, whose cycle is not known."""
+        """The number of frames of its first source so far. 0 for a multiplexed page, whose cycle is not known."""
         return self.sources[0].frames if isinstance(self.sources[0], MessageSource) else 0
 
     def age_ticks(self, tick: int) -> int:
-        """Of its newest value, or 0 if it has none."""
+        """The age of its newest value, or 0 if it has none."""
         return min(((tick - (each.since or 0)) & TICK_MASK for each in self.sources if each.fresh), default=0)
 
 
 @dataclass(eq=False)
 class Condition:
-    """An enable condition. Unlike the engine's own, it is followed while the monitor's inputs stay away."""
+    """An enable condition. Unlike the engine's own, it is also updated while the monitor's inputs are missing."""
 
     values: list[float | None]
     signal: int
@@ -69,12 +72,13 @@ class Condition:
 
 
 class Inputs:
-    """Makes each input and each condition once, for all monitors."""
+    """Finds the inputs of one engine's monitors. Monitors with the same enable condition share its `Condition`."""
 
     def __init__(self, plan: Plan, engine: PythonEngine) -> None:
         self.conditions: dict[tuple[int, float, float], Condition] = {}
+        self.signals = engine.state.signals
         self._plan = plan
-        self._engine = engine
+        self._messages = engine.messages
         self._source_of = {
             signal: source
             for message in engine.messages
@@ -88,30 +92,13 @@ class Inputs:
             behind += [channel for channel in signals[each].channels if channel not in behind]
         messages = {signals[each].message for each in behind}
         sources = tuple(self._source_of[each] for each in behind if each in self._source_of)
-        return self._input(signals[index].name, "had no value", {m for m in messages if m is not None}, sources)
+        return Input(self._plan, signals[index].name, "had no value", {m for m in messages if m is not None}, sources)
 
     def message(self, index: int) -> Input:
-        return self._input(self._plan.messages[index].name, "did not come", {index}, (self._engine.messages[index],))
+        return Input(self._plan, self._plan.messages[index].name, "did not come", {index}, [self._messages[index]])
 
     def condition(self, signal: int, low: float, high: float) -> Condition:
         key = (signal, low, high)
         if key not in self.conditions:
-            self.conditions[key] = Condition(self._engine.values, *key, self.signal(signal))
+            self.conditions[key] = Condition(self.signals.values, *key, self.signal(signal))
         return self.conditions[key]
-
-    def _input(self, name: str, lack: str, messages: set[int], sources: tuple[BusSource, ...]) -> Input:
-        planned = [self._plan.messages[message] for message in messages]
-        max_age_ticks = max((source.max_age_ticks for source in sources), default=0)
-        due_us = [message.timeout_us or MISSED_CYCLES * (message.layout.cycle_time_us or 0) for message in planned]
-        cycle_us = max((message.layout.cycle_time_us or 0 for message in planned), default=0)
-        return Input(
-            name=name,
-            messages=tuple(messages),
-            sources=sources,
-            sporadic=bool(planned) and all(message.sporadic and not message.timeout_us for message in planned),
-            max_age_ticks=max_age_ticks,
-            held_ticks=min(max_age_ticks, -(-max([LONGEST_GAP_US, *due_us]) // self._plan.tick_us)),
-            missed_cycles_ticks=MISSED_CYCLES * cycle_us // self._plan.tick_us,
-            first_due_tick=max((source.max_age_ticks + source.startup_ticks for source in sources), default=0),
-            lost=Blind(f"{name} {lack}", is_gap=True),
-        )

@@ -14,7 +14,7 @@ from limphome.spec import Plan
 class TimeKeeper:
     """Observes an engine that has not started yet. After each frame, call what `after_frame` has for its message.
 
-    `unwrap` gives the count of ticks since the start for one of the engine's.
+    `unwrap` turns a tick of the engine, which wraps, into the number of ticks since the start.
     """
 
     def __init__(self, plan: Plan, engine: PythonEngine, unwrap: Callable[[int], int]) -> None:
@@ -33,7 +33,7 @@ class TimeKeeper:
             if planned.kind == "message" and planned.message is not None:
                 followed = FollowedMessage(*shared, planned.message)
             else:
-                followed = FollowedSignals(*shared, engine.state.signals)
+                followed = FollowedSignals(*shared)
             self.monitors[planned.name] = followed
             self._owners |= dict.fromkeys(parts, followed)
             followed.look(0)

@@ -7,7 +7,6 @@ from limphome.monitor.dynamics import Rate, Stuck
 from limphome.monitor.monitors import Monitor
 from limphome.monitor.redundancy import GroupMonitor
 from limphome.monitor.sequence import SignalSequence
-from limphome.monitor.signals import SignalTable
 from limphome.monitor.stage import OutputStage
 from limphome.monitor.standby import Standby
 from limphome.monitor.ticks import TICK_MASK
@@ -29,7 +28,7 @@ _REGULAR_FRAMES = 10
 class Followed:
     """A `[[monitor]]`. `parts` are the engine's monitors for it: its own, and then those of a voter's channels.
 
-    While it passes or fails, the engine tells of each change. Otherwise it must be looked at after each of its frames.
+    While it passes or fails, the engine reports each change to `hear`. Otherwise `look` polls it after each frame.
     """
 
     def __init__(self, parts: Sequence[Monitor], inputs: Inputs, account: Account, after_frame: Callbacks) -> None:
@@ -69,7 +68,7 @@ class Followed:
         raise NotImplementedError
 
     def _stopped(self, source: Input, silent_ticks: int, tick: int) -> str | None:
-        """A message can have stopped long before the end of the run, and not be overdue yet."""
+        """A message may stop long before the end of the run, and still not have timed out by then."""
         frames = source.frames
         cycle_ticks = (tick - silent_ticks) / max(frames - 1, 1)
         long = silent_ticks > min(MOST_BLIND_SHARE * tick, self.account.longest_gap_ticks)
@@ -87,8 +86,8 @@ class Followed:
     def _held_off(self, *, receiving: bool) -> State | None:
         """The state in which the enable conditions keep the monitor, if they do.
 
-        A condition that was false and then fell silent, as an ignition does, is believed while the monitor's own
-        inputs are silent too.
+        A condition that was false when its message stopped, like an ignition signal, still counts as false while the
+        monitor's own inputs are missing too.
         """
         off = [condition for condition in self._conditions if condition.holds is False]
         if any(condition.known or condition.input.sporadic or not receiving for condition in off):
@@ -118,17 +117,10 @@ class Followed:
 class FollowedSignals(Followed):
     """A monitor of signals. One with no inputs, such as a watchdog, never runs on frames, and is never tested."""
 
-    def __init__(
-        self,
-        parts: Sequence[Monitor],
-        inputs: Inputs,
-        account: Account,
-        after_frame: Callbacks,
-        signals: SignalTable,
-    ) -> None:
+    def __init__(self, parts: Sequence[Monitor], inputs: Inputs, account: Account, after_frame: Callbacks) -> None:
         super().__init__(parts, inputs, account, after_frame)
         monitor = self._monitor
-        self._signals = signals
+        self._signals = inputs.signals
         self._inputs = [inputs.signal(signal) for signal in monitor.inputs]
         self.messages = tuple({message for each in self._inputs for message in each.messages})
         self._has_cold_spares = isinstance(monitor.check, Standby) and monitor.check.has_cold_spares
@@ -150,7 +142,7 @@ class FollowedSignals(Followed):
         elif monitor.enable and not monitor.enable.met:
             account.enter(tick, Doing.DISABLED)
         else:
-            self._enter_with_values(tick, Doing.PASSING if self._on_guard() else Doing.UNDECIDED)
+            self._enter_with_values(tick, Doing.PASSING if self._would_detect() else Doing.UNDECIDED)
         if isinstance(monitor.check, Stuck):
             self._credit_the_wait()
         # A voter's verdict stays the same when it loses a channel.
@@ -179,13 +171,13 @@ class FollowedSignals(Followed):
             found = each
         return found, Doing.DISABLED
 
-    def _on_guard(self) -> bool:
+    def _would_detect(self) -> bool:
         """Whether a check that has no verdict yet would fail if it saw a fault now."""
         check = self._monitor.check
         return isinstance(check, Rate | SignalSequence) or (isinstance(check, OutputStage) and check.settled)
 
     def _credit_the_wait(self) -> None:
-        """A stuck check has no verdict until the value moves. It was watching, unless it is disabled before then."""
+        """A stuck check has no verdict until the value moves. The wait counts as watched if the check stays enabled."""
         waited_ticks = self.account.ticks[Doing.UNDECIDED]
         if self._verdict != NOT_TESTED:
             self.account.rebook(waited_ticks, Doing.UNDECIDED, Doing.PASSING)
@@ -215,42 +207,42 @@ class FollowedMessage(Followed):
         self._input = inputs.message(message)
         self._timeout_ticks: int | None = self._monitor.check.timeout_ticks
         self._frames = 0
-        self._heard_tick = self._overdue_tick = 0
-        self._grace_from_tick: int | None = None
+        self._heard_tick = 0
+        self._timeout_from_tick: int | None = None
         account.excuse_until(self._first_due_tick([self._input]))
 
     def look(self, tick: int) -> None:
         account, message, enable = self.account, self._input, self._monitor.enable
         if message.frames != self._frames:
             self._frames, self._heard_tick = message.frames, tick
-            self._overdue_tick = tick + message.held_ticks + 1
+        overdue_tick = self._heard_tick + message.held_ticks + 1 if self._frames else 0
         if enable and not enable.met and (held_off := self._held_off(receiving=True)):
             silent = self._held_off(receiving=False) or held_off
-            account.enter(tick, held_off, then=(self._overdue_tick, silent))
-        elif enable and not enable.met and (self._timeout_ticks or tick < self._overdue_tick):
+            account.enter(tick, held_off, then=(overdue_tick, silent))
+        elif enable and not enable.met and (self._timeout_ticks or tick < overdue_tick):
             account.enter(tick, Doing.DISABLED)
         elif self._timeout_ticks or message.sporadic:
             account.enter(tick, self._judging())
         else:
             silent = self._held_off(receiving=False) or message.lost
-            account.enter(tick, self._judging(), then=(self._overdue_tick, silent), held_ticks=message.held_ticks + 1)
+            account.enter(tick, self._judging(), then=(overdue_tick, silent), held_ticks=message.held_ticks + 1)
         if enable and self._timeout_ticks:
-            self._follow_the_grace(tick, self._timeout_ticks)
+            self._track_restarted_timeout(tick, self._timeout_ticks)
         self._poll(self._verdict == NOT_TESTED or not self._timeout_ticks)
 
-    def _follow_the_grace(self, tick: int, timeout_ticks: int) -> None:
-        """Each enabling gives the message its timeout anew, so a condition that flickers can hide its absence."""
+    def _track_restarted_timeout(self, tick: int, timeout_ticks: int) -> None:
+        """The timeout restarts each time the monitor is enabled, so a flickering condition can hide a lost message."""
         if self._verdict != NOT_TESTED:
-            self._grace_from_tick = None
+            self._timeout_from_tick = None
         elif all(condition.holds for condition in self._conditions):
-            self._grace_from_tick = self._enabled_tick() - timeout_ticks
-        elif self._grace_from_tick is not None:
-            if self._heard_tick < self._grace_from_tick < tick and self._heard_tick + timeout_ticks < tick:
-                self.account.rebook(tick - self._grace_from_tick, Doing.DISABLED, _CUT_SHORT)
-            self._grace_from_tick = None
+            self._timeout_from_tick = self._enabled_tick() - timeout_ticks
+        elif self._timeout_from_tick is not None:
+            if self._heard_tick < self._timeout_from_tick < tick and self._heard_tick + timeout_ticks < tick:
+                self.account.rebook(tick - self._timeout_from_tick, Doing.DISABLED, _CUT_SHORT)
+            self._timeout_from_tick = None
 
     def _ceased(self, tick: int) -> str | None:
-        """`timeout = false` excuses silence, but not the end of a message that kept the database's cycle."""
+        """`timeout = false` allows silence. But a message that kept the database's cycle time must not stop."""
         message, silent_ticks = self._input, tick - self._heard_tick
         regular = self._frames >= _REGULAR_FRAMES and self._heard_tick <= self._frames * message.missed_cycles_ticks
         long = silent_ticks > max(self.account.longest_gap_ticks, message.missed_cycles_ticks)
