@@ -206,11 +206,8 @@ class PythonEngine:
         for monitor in self.monitors:
             if event is None or event in monitor.events:
                 monitor.restart_debounce()
-        # A loss that has been judged to its end must be judged again, so its timer runs out at once.
         for source in self._bus_sources:
-            if source.since is None:
-                source.since = self._timers.base_tick
-                source.limit_ticks = -1
+            source.judge_loss_again(self._timers.base_tick)
         self._timers.wake_all()
 
     def start_cycle(self) -> None:

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 class Monitor(EngineNode):
     """A check, with the debouncing, the DTCs and the reaction that follow from its verdicts.
 
-    `events[i]` logs `reasons[i]`. Other failures go to `events[0]`. The signals in `snapshot` are stored with them.
+    `events[i]` logs `reasons[i]`. Other failures go to `events[0]`. All reasons share one debouncer. The signals in
+    `snapshot` are stored with a failure.
+
     `settled_verdict` is the verdict that would change nothing if it came again, so that it need not be judged. It is
     None while every verdict counts, as it does in the middle of debouncing.
     """
@@ -214,19 +216,21 @@ class MessageMonitor(Monitor):
         return verdict
 
     def sweep(self, now: int, slack_ticks: int, behind_ticks: int, state: "EngineState") -> int:
-        """Judge an overdue message, again and again until that changes nothing."""
+        """Judge an overdue message, again and again until that changes nothing. Returns the ticks until the next."""
         left_ticks: int = self.check.ticks_left(now) + slack_ticks
         if left_ticks >= 0 and self._missed_tick is None:
-            return left_ticks
+            return left_ticks  # not overdue yet
         if self._missed_tick is None or (now - self._missed_tick) & TICK_MASK >= self._repeat_ticks:
             self._missed_tick = now
             self._judge_if_enabled(now, self.check.check(now), state)
-        left_ticks = self._repeat_ticks - ((now - self._missed_tick) & TICK_MASK) - 1
+        until_repeat_ticks = self._repeat_ticks - ((now - self._missed_tick) & TICK_MASK) - 1
         enable = self.enable
         if self.settled_verdict is None or (enable is not None and enable.holding and not enable.met):
-            return left_ticks
+            return until_repeat_ticks  # the debouncer or the enable delay is still running
+        if enable is None:
+            return MAX_TICKS  # only a frame can change anything now, and that wakes the timer
         # A condition can only change when something arrives, which is not before the present.
-        return MAX_TICKS if enable is None else max(left_ticks, behind_ticks)
+        return max(until_repeat_ticks, behind_ticks)
 
     def _judge_if_enabled(self, now: int, verdict: int, state: "EngineState") -> None:
         if not self.update_enable(now, state.signals):

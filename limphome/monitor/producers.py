@@ -21,6 +21,7 @@ class VoterProducer(EngineNode):
         super().__init__(**node)
         self.voter = voter
         self.outputs = outputs
+        self.verdict = NOT_TESTED
 
     def reset(self, state: "EngineState") -> None:
         self.voter.reset()

@@ -1,4 +1,7 @@
-"""The monitors of a *group*, which is a voter or a standby with its channels. They run after its producer."""
+"""The monitors of a *group*, which is a voter or a standby with its channels.
+
+They run after its producer and judge what that has found, so they have no check of their own.
+"""
 
 from .monitors import Monitor
 from .ticks import MAX_TICKS, TICK_MASK
@@ -17,11 +20,12 @@ class ChannelMonitor(Monitor):
     """One channel, so that a masked fault is logged too. A lost channel is not tested: its cause has a DTC already."""
 
     def __init__(self, producer: "VoterProducer", channel: int, **monitor: "Any") -> None:
-        super().__init__(producer.voter, **monitor)
+        super().__init__(None, **monitor)
+        self._voter = producer.voter
         self._channel = channel
 
     def _ask(self, now: int, signals: "SignalTable") -> int:
-        verdict: int = self.check.verdicts[self._channel]
+        verdict: int = self._voter.verdicts[self._channel]
         return verdict
 
 
@@ -29,7 +33,8 @@ class GroupMonitor(Monitor):
     """A group can fail for lack of inputs. So these are run while none arrive too, at least every `repeat_ticks`."""
 
     def __init__(self, producer: "VoterProducer", *, repeat_ticks: int = MAX_TICKS, **monitor: "Any") -> None:
-        super().__init__(producer.voter, **monitor)
+        super().__init__(None, **monitor)
+        self.voter = producer.voter
         self._producer = producer
         self._repeat_ticks = repeat_ticks
 
@@ -63,13 +68,17 @@ class TripMonitor(GroupMonitor):
     """Fails while a trip voter trips, so that a reaction can act on the trip. It has no DTC."""
 
     def _ask(self, now: int, signals: "SignalTable") -> int:
-        if not self.update_enable(now, signals) or self.check.output is None:
+        if not self.update_enable(now, signals) or self.voter.output is None:
             return NOT_TESTED
-        return FAILED if self.check.output else PASSED
+        return FAILED if self.voter.output else PASSED
 
 
-class ReserveMonitor(GroupMonitor):
+class ChannelLossMonitor(GroupMonitor):
     """Fails while any channel is faulty or lost, so that a reaction can act on the loss of redundancy. No DTC."""
+
+    def __init__(self, producer: "VoterProducer", **monitor: "Any") -> None:
+        super().__init__(producer, **monitor)
+        self._restart_waiting()
 
     def reset(self, state: "EngineState") -> None:
         super().reset(state)
@@ -83,7 +92,7 @@ class ReserveMonitor(GroupMonitor):
         if not self.update_enable(now, signals):
             self._restart_waiting()
             return NOT_TESTED
-        voter = self.check
+        voter = self.voter
         if voter.has_cold_spares:  # they have no value until they are needed
             return FAILED if voter.active else int(voter.verdicts[0])
         if self._since is None:

@@ -131,6 +131,12 @@ class BusSource(Source):
         for node in self.nodes:
             node.start(now, state)
 
+    def judge_loss_again(self, earlier_tick: int) -> None:
+        """If the timer was stopped after a loss, let it run out at the next sweep."""
+        if self.since is None:
+            self.since = earlier_tick
+            self.limit_ticks = -1
+
     def _decode(self, now: int, data: "bytes | bytearray", state: "EngineState") -> None:
         values = state.signals.values
         for signal, field in self.fields:

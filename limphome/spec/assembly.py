@@ -19,7 +19,7 @@ _CLASSES: dict[type[planned.PlannedNode], type] = {
     planned.ChannelNode: redundancy.ChannelMonitor,
     planned.VoteNode: redundancy.VoteMonitor,
     planned.TripNode: redundancy.TripMonitor,
-    planned.ReserveNode: redundancy.ReserveMonitor,
+    planned.ChannelLossNode: redundancy.ChannelLossMonitor,
 }
 _OTHER_NODES = ("producer", "watchdog")
 _NOT_FOR_THE_CORE = ("magnitude", "message", "is_watchdog")

@@ -46,7 +46,7 @@ class Engine(Protocol):
         """The most severe level that an active reaction asks for."""
 
     def read(self, signal: int) -> float | None:
-        """The value to use: a substitute while its reaction is active or nothing better is known, else None."""
+        """The signal's value. While that is unknown or invalid, or a reaction replaces it: its substitute, or None."""
 
     def allowed(self, function: int) -> bool:
         """Whether every monitor that inhibits the function has a result, still sees its inputs, and is not reacting."""

@@ -112,7 +112,7 @@ class TripNode(GroupNode):
     """A trip voter's trip."""
 
 
-class ReserveNode(GroupNode):
+class ChannelLossNode(GroupNode):
     """The loss of any channel."""
 
 

@@ -46,7 +46,7 @@ class Uses:
         foreign = (signal for signal in self.conditions if signal not in self.inputs)
         return {(signal, self.rank) for signal in self.inputs} | {(signal, 0) for signal in foreign}
 
-    def settles(self, top_rank: int) -> set[_Need]:
+    def meets(self, top_rank: int) -> set[_Need]:
         made = {(signal, rank) for signal in self.outputs for rank in range(top_rank + 1)}
         return made | {(signal, rank) for signal in self.inputs for rank in range(self.rank)}
 
@@ -60,12 +60,12 @@ def running_order(tables: Mapping[int, Uses]) -> tuple[list[int], list[tuple[int
     by_depth = _by_depth(tables)
     uses = [tables[number] for number in by_depth]
     top_rank = max((each.rank for each in uses), default=0)
-    unsettled = Counter(need for each in uses for need in each.settles(top_rank))
+    unmet = Counter(need for each in uses for need in each.meets(top_rank))
     waiting: dict[_Need, list[int]] = defaultdict(list)
     lacking = [0] * len(uses)
     for place, each in enumerate(uses):
         for need in each.needs:
-            if unsettled[need]:
+            if unmet[need]:
                 waiting[need].append(place)
                 lacking[place] += 1
 
@@ -75,11 +75,11 @@ def running_order(tables: Mapping[int, Uses]) -> tuple[list[int], list[tuple[int
     left = (place for place in range(len(uses)) if place not in done)
     while len(done) < len(uses):
         place = heapq.heappop(ready) if ready else next(left)
-        late += [(by_depth[place], need[0]) for need in sorted(uses[place].needs) if unsettled[need]]
+        late += [(by_depth[place], need[0]) for need in sorted(uses[place].needs) if unmet[need]]
         done[place] = None
-        for need in uses[place].settles(top_rank):
-            unsettled[need] -= 1
-            for other in () if unsettled[need] else waiting[need]:
+        for need in uses[place].meets(top_rank):
+            unmet[need] -= 1
+            for other in () if unmet[need] else waiting[need]:
                 lacking[other] -= 1
                 if not lacking[other] and other not in done:
                     heapq.heappush(ready, other)

@@ -73,7 +73,9 @@ class NodeMaker:
         if level := self._context.level(table.channel_reaction, "channel_reaction"):
             debounce = keys.reaction_debounce or keys.debounce
             reaction = Config(Reaction, level=level, latch=table.latch)
-            self.nodes.append(planned.ReserveNode(enable=keys.enable, debounce=debounce, reaction=reaction, **group))
+            self.nodes.append(
+                planned.ChannelLossNode(enable=keys.enable, debounce=debounce, reaction=reaction, **group)
+            )
         if voter.is_trip and (level := self._context.level(table.reaction, "reaction")):
             # A trip is no fault, so only `react_after` delays its reaction.
             debounce, reaction = keys.reaction_debounce, Config(Reaction, level=level, latch=table.latch)
@@ -82,10 +84,10 @@ class NodeMaker:
     def _events_by_reason(self, table: MonitorTable, lowered: Lowered, keys: CommonKeys) -> dict[str, Any]:
         """The `events` and `reasons` of the table's own monitor. The detail "" stands for every other reason."""
         if "" in table.dtc or (not table.dtc and len(lowered.split) < 2):
-            details = [""]
+            details = [""]  # one DTC for all
         elif lowered.split:
-            details = list(dict.fromkeys([*lowered.split, *table.dtc]))
-        else:
+            details = list(dict.fromkeys([*lowered.split, *table.dtc]))  # one each, as a range's low and high
+        else:  # the user has given codes to some reasons, such as a message's timeout, or to all
             details = list(table.dtc) if len(table.dtc) == len(table.reasons) else ["", *table.dtc]
         message = self._context.message_of(lowered.node)
         return {

@@ -8,7 +8,6 @@ from limphome.monitor.monitors import Monitor
 from limphome.monitor.redundancy import GroupMonitor
 from limphome.monitor.sequence import SignalSequence
 from limphome.monitor.stage import OutputStage
-from limphome.monitor.standby import Standby
 from limphome.monitor.ticks import TICK_MASK
 from limphome.monitor.verdict import FAILED, NOT_TESTED
 from limphome.replay.findings import TimeWatched
@@ -123,7 +122,7 @@ class FollowedSignals(Followed):
         self._signals = inputs.signals
         self._inputs = [inputs.signal(signal) for signal in monitor.inputs]
         self.messages = tuple({message for each in self._inputs for message in each.messages})
-        self._has_cold_spares = isinstance(monitor.check, Standby) and monitor.check.has_cold_spares
+        self._has_cold_spares = isinstance(monitor, GroupMonitor) and monitor.voter.has_cold_spares
         self._held_too_long = [i for i in self._inputs if i.held_ticks < i.max_age_ticks and not i.sporadic]
         account.excuse_until(self._first_due_tick(self._inputs))
 

@@ -78,7 +78,7 @@ class Context:
     notes: list[str] = field(default_factory=list)  # the other warnings
     functions: dict[str, int] = field(default_factory=dict)  # those that some monitor inhibits
     # By message, which of timeout, length and e2e some monitor has seen to.
-    settled: dict[int, set[str]] = field(default_factory=dict)
+    seen_to: dict[int, set[str]] = field(default_factory=dict)
     startup_ticks: dict[int, int] = field(default_factory=dict)  # by message, the longest that a monitor gives
 
     def signal(self, name: str, *location: str | int) -> tuple[int, PlannedSignal]:

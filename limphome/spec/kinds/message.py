@@ -67,8 +67,8 @@ class MessageTable(MonitorTable):
         planned = context.names.messages[index]
         layout = planned.layout
         # What one monitor of a message states, the others do not repeat by default: one cause gives one DTC.
-        defaults = _DEFAULTS - context.settled[index]
-        context.settled[index] |= defaults
+        defaults = _DEFAULTS - context.seen_to[index]
+        context.seen_to[index] |= defaults
         arguments: dict[str, Any] = {}
 
         timeout_us = self.timeout
@@ -117,11 +117,11 @@ class MessageTable(MonitorTable):
         return Lowered(MessageNode(check=check, message=index), grace_ticks=arguments.get("timeout_ticks", 0))
 
     def announce(self, context: Context) -> None:
-        """Before any message is lowered, give its startup time, and say which of the defaults this table settles."""
+        """Before any message is lowered, give its startup time, and say which of the defaults this table sees to."""
         with blame("message"):
             index = context.names.message(self.message)
         context.startup_ticks[index] = max(context.ticks(self.startup, "startup"), context.startup_ticks.get(index, 0))
-        settled = context.settled.setdefault(index, set())
-        settled |= self.model_fields_set & _DEFAULTS
+        seen_to = context.seen_to.setdefault(index, set())
+        seen_to |= self.model_fields_set & _DEFAULTS
         if self.checksum or self.counter:
-            settled.add("e2e")
+            seen_to.add("e2e")
