@@ -3,8 +3,12 @@
 Each test takes an engine of MONITORS, so that tools/mutate.py can run it without loading a plan.
 """
 
+from limphome.monitor.monitors import Monitor
+from limphome.monitor.nodes import EngineNode
+from limphome.monitor.sources import Source
 from limphome.monitor.ticks import MAX_TICKS
 from limphome.monitor.verdict import HIGH, NOT_TESTED, PASSED
+from tests.monitor.support import raises
 
 MONITORS = """
 bus = [{ dbc = "bus.dbc" }]
@@ -27,3 +31,20 @@ def test_the_count_of_frames_stops_instead_of_wrapping(engine):
     for _ in range(2):
         engine.receive(0, b"\x01", 0)
     assert engine.counts(0) == (MAX_TICKS, 0, 0, 0, 0)
+
+
+def test_the_listener_can_be_read_back(engine):
+    assert engine.listener is None
+    engine.listener = print
+    assert engine.listener is print
+
+
+def test_a_node_or_a_source_that_lacks_a_method_of_its_role_raises(engine):
+    for call in (
+        lambda: EngineNode().reset(engine.state),
+        lambda: EngineNode().run(0, engine.state),
+        lambda: Monitor(None)._ask(0, engine.state.signals),
+        lambda: Source(1)._forget(0, 0, engine.state),
+    ):
+        with raises(NotImplementedError):
+            call()

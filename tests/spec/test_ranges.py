@@ -120,3 +120,48 @@ def test_a_signal_that_is_too_wide_by_itself_is_named_by_build_alone(car, limpho
     plan = car('kind = "range"; signal = "WIDE.ODO"; max = 5')
     result = limphome("build", plan.path, "-o", tmp_path / "bundle")
     assert (plan.warnings, result.exit_code) == ((), 0) and '"WIDE.ODO" can have more' in result.stderr
+
+
+class Traced(int):
+    """An integer that notes every result of arithmetic on it."""
+
+    largest = 0
+
+    @staticmethod
+    def noting(name):
+        def operate(self, *others):
+            result = getattr(int, name)(self, *others)
+            Traced.largest = max(Traced.largest, abs(result))
+            return Traced(result)
+
+        return operate
+
+
+for _name in ("add", "radd", "sub", "rsub", "mul", "rmul", "floordiv", "neg", "abs"):
+    setattr(Traced, f"__{_name}__", Traced.noting(f"__{_name}__"))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        'kind = "plausibility"; signals = ["x", "y"]; tolerance = 2; ratio = -1.7',
+        'kind = "plausibility"; signals = ["x", "y"]; relative = "7 %"',
+        'kind = "rate"; signal = "x"; max_change = 9; window = "100 ms"',
+        'kind = "stuck"; signal = "y"; samples = 3',
+        'kind = "steady_state"; setpoint = "x"; actual = "y"; tolerance = 1; band = 900; settle = "5 ms"',
+        'kind = "output_stage"; command = "y"; readback = "x"; low = 1; high = 2',
+        'kind = "voter"; signals = ["x", "y", "z"]; vote = "2oo3"; tolerance = 999; select = "mean"',
+        'kind = "voter"; signals = ["x", "y", "z"]; vote = "2oo3"; trip_above = 1',
+        'kind = "standby"; signals = ["y", "z"]',
+    ],
+)
+def test_no_integer_of_a_monitor_is_larger_than_its_plan_says(car, keys):
+    inputs = """{ name = "x", resolution = 0.1, bits = 10 }, { name = "y", resolution = 0.25, offset = -40, bits = 8 },
+        { name = "z", resolution = 2, offset = 7, bits = 6 }"""
+    plan, rng, now = car(keys, inputs=inputs), random.Random(1), 0
+    engine, Traced.largest = plan.engine(), 0
+    for _ in range(500):
+        now += rng.choice([1, 10, 199])
+        ranges = (signal.raw_range for signal in plan.signals[: plan.inputs])
+        engine.step(now, [Traced(rng.choice([*ends, rng.randint(*ends)])) for ends in ranges])
+    assert 0 < Traced.largest <= plan.nodes[0].magnitude
