@@ -57,14 +57,8 @@ class Sum(_Checksum):
         self._per_byte = 1 if add_length else 0
         self._index = bits[0] // 8
         # The commonest kind by far, and worth a short cut: one byte that is the sum of all the others.
-        self._plain = self._slot.runs == [(self._index, 0, 0xFF, 0)] and (
-            unit_bits,
-            negate,
-            xorout,
-            begin,
-            end,
-            len(ignore),
-        ) == (8, False, 0, 0, None, 0)
+        no_options = unit_bits == 8 and end is None and not (negate or xorout or begin or len(ignore))
+        self._plain = no_options and self._slot.runs == [(self._index, 0, 0xFF, 0)]
 
     def valid(self, data: "bytes | bytearray") -> bool:
         length = len(data)

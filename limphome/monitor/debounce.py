@@ -4,16 +4,10 @@
 freezes the progress towards the next one or, with `freeze=False`, drops it.
 """
 
-from .ticks import TICK_MASK, duration
+from .ticks import TICK_MASK, whole
 from .verdict import FAILED, NOT_TESTED, PASSED
 
 _MAX_COUNT = 32767
-
-
-def _count(name: str, value: int, least: int, most: int) -> int:
-    if not isinstance(value, int) or not least <= value <= most:
-        raise ValueError("%s must be a whole number from %d to %d" % (name, least, most))
-    return value
 
 
 class CounterDebounce:
@@ -42,12 +36,12 @@ class CounterDebounce:
         freeze: bool = True,
     ) -> None:
         for name, value in (
-            ("_top", _count("fail_at", fail_at, 1, _MAX_COUNT)),
-            ("_bottom", -_count("pass_at", pass_at, 1, _MAX_COUNT)),
-            ("_fail_step", _count("fail_step", fail_step, 1, _MAX_COUNT)),
-            ("_pass_step", _count("pass_step", pass_step, 1, _MAX_COUNT)),
-            ("_jump_up", -pass_at if jump_up is None else _count("jump_up", jump_up, -pass_at, fail_at)),
-            ("_jump_down", fail_at if jump_down is None else _count("jump_down", jump_down, -pass_at, fail_at)),
+            ("_top", whole("fail_at", fail_at, 1, _MAX_COUNT)),
+            ("_bottom", -whole("pass_at", pass_at, 1, _MAX_COUNT)),
+            ("_fail_step", whole("fail_step", fail_step, 1, _MAX_COUNT)),
+            ("_pass_step", whole("pass_step", pass_step, 1, _MAX_COUNT)),
+            ("_jump_up", -pass_at if jump_up is None else whole("jump_up", jump_up, -pass_at, fail_at)),
+            ("_jump_down", fail_at if jump_down is None else whole("jump_down", jump_down, -pass_at, fail_at)),
             ("_freeze", freeze),
         ):
             if value != getattr(self, name):
@@ -90,8 +84,8 @@ class TimeDebounce:
     _freeze = True
 
     def __init__(self, fail_ticks: int = 0, pass_ticks: int = 0, *, freeze: bool = True) -> None:
-        self._fail_ticks = duration("fail_ticks", fail_ticks)
-        if duration("pass_ticks", pass_ticks):
+        self._fail_ticks = whole("fail_ticks", fail_ticks)
+        if whole("pass_ticks", pass_ticks):
             self._pass_ticks = pass_ticks
         if not freeze:
             self._freeze = False

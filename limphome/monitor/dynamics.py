@@ -1,7 +1,7 @@
 """Checks on how a signal moves over time: rate, stuck value and steady-state error."""
 
 from .checks import magnitude
-from .ticks import MAX_TICKS, TICK_MASK, duration
+from .ticks import MAX_TICKS, TICK_MASK, whole
 from .verdict import INVALID, MISMATCH, NOT_TESTED, PASSED, STUCK, TOO_FAST
 
 # A rate check may take samples for one if they differ by no more than one of so many parts of its limit.
@@ -52,7 +52,7 @@ class Rate:
 
     def __init__(self, limit: float, window_ticks: int) -> None:
         self._limit = magnitude("limit", limit)
-        self._window_ticks = duration("window_ticks", window_ticks, 1)
+        self._window_ticks = whole("window_ticks", window_ticks, 1)
         step = limit // _PARTS if isinstance(limit, int) else limit / _PARTS
         self._lowest = _Lowest(window_ticks, step)
         self._highest = _Lowest(window_ticks, step)  # of the negated samples
@@ -100,8 +100,8 @@ class Stuck:
     """
 
     def __init__(self, samples: int = 2, *, hold_ticks: int = 0, tolerance: float = 0) -> None:
-        self._samples = duration("samples", samples, 2)
-        self._hold_ticks = duration("hold_ticks", hold_ticks)
+        self._samples = whole("samples", samples, 2)
+        self._hold_ticks = whole("hold_ticks", hold_ticks)
         self._tolerance = magnitude("tolerance", tolerance)
         self.reset()
 
@@ -158,7 +158,7 @@ class SteadyState:
 
     def __init__(self, tolerance: float, settle_ticks: int, *, band: "float | None" = None) -> None:
         self._tolerance = magnitude("tolerance", tolerance)
-        self._settle_ticks = duration("settle_ticks", settle_ticks)
+        self._settle_ticks = whole("settle_ticks", settle_ticks)
         self._band = tolerance if band is None else magnitude("band", band)
         self._since = 0
         self.reset()

@@ -11,6 +11,7 @@ Every profile takes these options:
 
 from .crc import Crc
 from .e2e_states import ERROR, NO_NEW_DATA, OK, OK_SOME_LOST, REPEATED, STATE_INVALID, STATE_VALID, WRONG_SEQUENCE
+from .ticks import whole
 from .verdict import CHECKSUM, COUNTER, INVALID, LENGTH, NOT_TESTED, PASSED
 
 TYPE_CHECKING = False
@@ -45,13 +46,13 @@ class Profile:
         states: "StateMachine | None" = None,
     ) -> None:
         self._crc = crc
-        self._offset = _whole("offset", offset, 0, 0xFFFF)
+        self._offset = whole("offset", offset, 0, 0xFFFF)
         self.needed = offset + self.header_bytes
         if length is not None:
-            self.needed = _whole("length", length, self.needed, 0xFFFF)
+            self.needed = whole("length", length, self.needed, 0xFFFF)
         self._length = length
-        self._max_step = _whole("max_step", max_step, 1, self._modulus - 1)
-        self._start = _whole("start", start, 0, self._modulus - 1)
+        self._max_step = whole("max_step", max_step, 1, self._modulus - 1)
+        self._start = whole("start", start, 0, self._modulus - 1)
         self._states = states
         self._crc_begin = offset + min(self._crc_places)
         self.reset()
@@ -167,7 +168,7 @@ class Profile1(Profile):
         super().__init__(Crc(8, 0x1D), **options)
         if data_id_mode not in self._modes:
             raise ValueError("data_id_mode must be one of: " + ", ".join(self._modes))
-        high, low = divmod(_whole("data_id", data_id, 0, 0xFFF if data_id_mode == "nibble" else 0xFFFF), 256)
+        high, low = divmod(whole("data_id", data_id, 0, 0xFFF if data_id_mode == "nibble" else 0xFFFF), 256)
         even = bytes({"both": (low, high), "nibble": (low, 0)}.get(data_id_mode, (low,)))
         self._ids = (even, bytes((high,)) if data_id_mode == "alternating" else even)
         if counter_bit is None:
@@ -182,7 +183,7 @@ class Profile1(Profile):
             raise ValueError('only the data_id_mode "nibble" has a nibble_bit')
 
     def _half_byte(self, name: str, bit: int) -> "tuple[int, int]":
-        index, shift = divmod(_whole(name, bit, 0, 8 * (self._length or 0xFFFF) - 4), 8)
+        index, shift = divmod(whole(name, bit, 0, 8 * (self._length or 0xFFFF) - 4), 8)
         if shift % 4 or index == self._offset:
             raise ValueError(name + " must be a multiple of 4, outside the CRC")
         self.needed = max(self.needed, index + 1)
@@ -222,7 +223,7 @@ class Profile22(Profile):
         super().__init__(Crc(8, 0x2F, 0xFF, xorout=0xFF), start=start, **options)
         if len(data_ids) != self._modulus:
             raise ValueError("data_ids must hold 16 ids")
-        self._ids = bytes([_whole("each of data_ids", data_id, 0, 0xFF) for data_id in data_ids])
+        self._ids = bytes([whole("each of data_ids", data_id, 0, 0xFF) for data_id in data_ids])
 
     def _compute(self, data: "Data", length: int, counter: int) -> None:
         self._crc.start()
@@ -249,7 +250,7 @@ class Profile5(Profile):
     def __init__(self, data_id: int, **options: "Any") -> None:
         super().__init__(Crc(16, 0x1021, 0xFFFF), **options)
         # The id goes into the CRC in the byte order in which the CRC is stored.
-        self._id = bytes([_whole("data_id", data_id, 0, 0xFFFF) >> 8 * place & 0xFF for place in self._crc_places])
+        self._id = bytes([whole("data_id", data_id, 0, 0xFFFF) >> 8 * place & 0xFF for place in self._crc_places])
 
     def _compute(self, data: "Data", length: int, counter: int) -> None:
         self._crc.start()
@@ -278,7 +279,7 @@ class _ExplicitId(Profile):
     _id_place: int
 
     def __init__(self, crc: Crc, data_id: int, **options: "Any") -> None:
-        self._id = _whole("data_id", data_id, 0, 0xFFFFFFFF).to_bytes(4, "big")
+        self._id = whole("data_id", data_id, 0, 0xFFFFFFFF).to_bytes(4, "big")
         super().__init__(crc, **options)
         self._id_begin = self._offset + self._id_place
 
@@ -322,7 +323,7 @@ class Profile7(_ExplicitId):
     _id_place = 16
 
     def __init__(self, data_id: int, *, start: int = 0, **options: "Any") -> None:
-        halves = _whole("start", start, 0, 0xFFFFFFFF).to_bytes(4, "big")
+        halves = whole("start", start, 0, 0xFFFFFFFF).to_bytes(4, "big")
         self._start_high = halves[0] << 8 | halves[1]
         crc = Crc(64, 0x42F0E1EBA9EA3693, 0xFFFFFFFFFFFFFFFF, True, 0xFFFFFFFFFFFFFFFF)
         super().__init__(crc, data_id, start=halves[2] << 8 | halves[3], **options)
@@ -345,9 +346,3 @@ class Profile7(_ExplicitId):
         if last_low is None or self._last_high == (last_high + (self._counter(data) < last_low)) & 0xFFFF:
             return status
         return WRONG_SEQUENCE
-
-
-def _whole(name: str, value: int, least: int, most: int) -> int:
-    if not isinstance(value, int) or not least <= value <= most:
-        raise ValueError("%s must be a whole number from %d to %d" % (name, least, most))
-    return value

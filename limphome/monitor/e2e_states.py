@@ -49,8 +49,8 @@ class StateMachine:
             if NO_NEW_DATA < status < ERROR:
                 self.state = STATE_INIT
             return self.state
-        self._count(self._window[self._oldest], -1)
-        self._count(status, 1)
+        self.whole(self._window[self._oldest], -1)
+        self.whole(status, 1)
         self._window[self._oldest] = status
         self._oldest = (self._oldest + 1) % len(self._window)
         if self._errors > self._max_errors[self.state - STATE_INIT]:
@@ -61,7 +61,7 @@ class StateMachine:
             self.state = STATE_INVALID
         return self.state
 
-    def _count(self, status: int, change: int) -> None:
+    def whole(self, status: int, change: int) -> None:
         if status == ERROR:
             self._errors += change
         elif OK <= status <= OK_SOME_LOST:

@@ -1,7 +1,7 @@
 """What decides whether a monitor runs now: enable conditions, a period, or a request."""
 
 from .signals import is_number
-from .ticks import TICK_MASK, duration
+from .ticks import TICK_MASK, whole
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ class Enable:
             if not low <= high:
                 raise ValueError("a condition's low must be at most its high")
         self.conditions = conditions
-        self.delay_ticks = duration("delay_ticks", delay_ticks)
+        self.delay_ticks = whole("delay_ticks", delay_ticks)
         self._holds = [False] * len(conditions)
         self._since = 0
         self.holding = self.met = False
@@ -53,7 +53,7 @@ class Every:
     """Due at the first call, and then at the first call in each period."""
 
     def __init__(self, period_ticks: int) -> None:
-        self.period_ticks = duration("period_ticks", period_ticks, 1)
+        self.period_ticks = whole("period_ticks", period_ticks, 1)
         self.reset()
 
     def reset(self) -> None:

@@ -5,6 +5,8 @@ An *event* is something that can fail; it is named by its index into `codes`. Ev
 drive, or one power-on. A *good cycle* is one in which the event was tested and never failed.
 """
 
+from .ticks import whole
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -21,12 +23,6 @@ WARNING = 0x80
 _CLEARED = UNTESTED_SINCE_CLEAR | UNTESTED_THIS_CYCLE
 _FAILING = TEST_FAILED | FAILED_THIS_CYCLE | PENDING | FAILED_SINCE_CLEAR
 _MOST = 255  # counters are bytes, and stop here
-
-
-def _whole(name: str, value: int, least: int, most: int) -> int:
-    if not isinstance(value, int) or not least <= value <= most:
-        raise ValueError("%s must be a whole number from %d to %d" % (name, least, most))
-    return value
 
 
 class Entry:
@@ -56,22 +52,22 @@ class FaultMemory:
         healing_cycles: int = 3,
         aging_cycles: int = 40,
     ) -> None:
-        count = _whole("the number of codes", len(codes), 0, 0xFFFF)
+        count = whole("the number of codes", len(codes), 0, 0xFFFF)
         if priorities is None:
             priorities = [1] * count
         if len(priorities) != count:
             raise ValueError("priorities must be as many as codes")
-        self.codes = tuple(_whole("a code", code, 0, 0xFFFFFF) for code in codes)
-        self.priorities = bytes(_whole("a priority", priority, 1, _MOST) for priority in priorities)
-        self.snapshot_size = _whole("snapshot_size", snapshot_size, 0, _MOST)
-        self.confirm_cycles = _whole("confirm_cycles", confirm_cycles, 1, _MOST)
-        self.healing_cycles = _whole("healing_cycles", healing_cycles, 1, _MOST)
-        self.aging_cycles = _whole("aging_cycles", aging_cycles, 1, _MOST)
+        self.codes = tuple(whole("a code", code, 0, 0xFFFFFF) for code in codes)
+        self.priorities = bytes(whole("a priority", priority, 1, _MOST) for priority in priorities)
+        self.snapshot_size = whole("snapshot_size", snapshot_size, 0, _MOST)
+        self.confirm_cycles = whole("confirm_cycles", confirm_cycles, 1, _MOST)
+        self.healing_cycles = whole("healing_cycles", healing_cycles, 1, _MOST)
+        self.aging_cycles = whole("aging_cycles", aging_cycles, 1, _MOST)
         self.status = bytearray([_CLEARED] * count)
         self.failed_cycles = bytearray(count)
         self.good_cycles = bytearray(count)
         # All made now, so that a failure allocates nothing. Those in use stand oldest first.
-        self.slots = [Entry(snapshot_size) for _ in range(min(count, _whole("capacity", capacity, 0, 0xFFFF)))]
+        self.slots = [Entry(snapshot_size) for _ in range(min(count, whole("capacity", capacity, 0, 0xFFFF)))]
         self.overflow = False
         self.in_cycle = True
 

@@ -1,6 +1,6 @@
 """The check of one cyclic message: timeout, length, checksum and counter."""
 
-from .ticks import MAX_TICKS, TICK_MASK, duration
+from .ticks import MAX_TICKS, TICK_MASK, whole
 from .verdict import CHECKSUM, COUNTER, LENGTH, NOT_TESTED, PASSED, TIMEOUT
 
 TYPE_CHECKING = False
@@ -29,8 +29,8 @@ class Message:
         startup_ticks: int = 0,
     ) -> None:
         if timeout_ticks is not None:
-            duration("timeout_ticks", timeout_ticks, 1)
-            duration("timeout_ticks + startup_ticks", timeout_ticks + duration("startup_ticks", startup_ticks))
+            whole("timeout_ticks", timeout_ticks, 1)
+            whole("timeout_ticks + startup_ticks", timeout_ticks + whole("startup_ticks", startup_ticks))
         if lengths is not None and (not lengths or min(lengths) < 0):
             raise ValueError("lengths must hold at least one length in bytes")
         self.timeout_ticks = timeout_ticks

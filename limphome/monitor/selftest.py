@@ -5,7 +5,7 @@ failed once is not trusted again.
 """
 
 from .crc import Crc
-from .ticks import duration
+from .ticks import whole
 from .verdict import CORRUPT, NOT_TESTED, PASSED
 
 TYPE_CHECKING = False
@@ -23,8 +23,8 @@ class _Sliced:
     _sound: "Callable[[int, int], bool]"  # whether the bytes from one index up to another are good
 
     def __init__(self, size: int, slice_bytes: int) -> None:
-        self._size = duration("the size of the region", size, 1)
-        self.slice_bytes = duration("slice_bytes", slice_bytes, 1)
+        self._size = whole("the size of the region", size, 1)
+        self.slice_bytes = whole("slice_bytes", slice_bytes, 1)
         self.reset()
 
     def reset(self) -> None:
@@ -120,7 +120,7 @@ class Feeder:
         if not callable(feed):
             raise ValueError("feed must be a function")
         self._feed = feed
-        self._grace_calls = duration("startup_calls", startup_calls)
+        self._grace_calls = whole("startup_calls", startup_calls)
         self.failed = False
 
     def update(self, verdicts: "Sequence[int]") -> bool:

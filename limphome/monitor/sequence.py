@@ -1,6 +1,6 @@
 """Events that must come in order and in time."""
 
-from .ticks import TICK_MASK, duration
+from .ticks import TICK_MASK, whole
 from .verdict import INVALID, NOT_TESTED, PASSED, TOO_EARLY, TOO_LATE, WRONG_ORDER
 
 
@@ -16,9 +16,9 @@ class Sequence:
         if not limits:
             raise ValueError("a sequence needs at least two steps")
         for min_ticks, max_ticks in limits:
-            duration("min_ticks", min_ticks)
+            whole("min_ticks", min_ticks)
             if max_ticks is not None:
-                duration("max_ticks", max_ticks, min_ticks)
+                whole("max_ticks", max_ticks, min_ticks)
         self._limits = limits
         self._since = 0
         self.reset()

@@ -1,6 +1,6 @@
 """The check of an output stage: the command against the voltage that is read back at the pin."""
 
-from .ticks import TICK_MASK, duration
+from .ticks import TICK_MASK, whole
 from .verdict import INVALID, NOT_TESTED, OPEN_LOAD, PASSED, SHORT_TO_GROUND, SHORT_TO_SUPPLY
 
 
@@ -17,7 +17,7 @@ class OutputStage:
         self._low = low
         self._high = high
         self._high_side = bool(high_side)
-        self._settle_ticks = duration("settle_ticks", settle_ticks)
+        self._settle_ticks = whole("settle_ticks", settle_ticks)
         self._since = 0
         self.reset()
 

@@ -1,6 +1,6 @@
 """Standby redundancy: one channel works, and a spare takes over when that one is lost."""
 
-from .ticks import TICK_MASK, duration
+from .ticks import TICK_MASK, whole
 from .verdict import INVALID, NO_QUORUM, NOT_TESTED, PASSED, TIMEOUT
 
 TYPE_CHECKING = False
@@ -18,10 +18,10 @@ class Standby:
     """
 
     def __init__(self, channels: int, *, start_ticks: int = 0, startup_ticks: int = 0) -> None:
-        self.verdicts = [NOT_TESTED] * duration("channels", channels, 1)
-        self.start_ticks = duration("start_ticks", start_ticks)
+        self.verdicts = [NOT_TESTED] * whole("channels", channels, 1)
+        self.start_ticks = whole("start_ticks", start_ticks)
         self.has_cold_spares = start_ticks > 0
-        self.startup_ticks = duration("startup_ticks", startup_ticks)
+        self.startup_ticks = whole("startup_ticks", startup_ticks)
         self.reset()
 
     def reset(self) -> None:

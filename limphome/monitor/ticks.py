@@ -8,8 +8,8 @@ TICK_MASK = 0x3FFFFFFF
 MAX_TICKS = 0x1FFFFFFF
 
 
-def duration(name: str, ticks: int, least: int = 0) -> int:
-    """Return a duration, or raise ValueError if the core cannot time it."""
-    if not isinstance(ticks, int) or not least <= ticks <= MAX_TICKS:
-        raise ValueError("%s must be a whole number from %d to %d" % (name, least, MAX_TICKS))
-    return ticks
+def whole(name: str, value: int, least: int = 0, most: int = MAX_TICKS) -> int:
+    """Return a parameter, or raise ValueError. By default it may be any duration that the core can time."""
+    if not isinstance(value, int) or not least <= value <= most:
+        raise ValueError("%s must be a whole number from %d to %d" % (name, least, most))
+    return value

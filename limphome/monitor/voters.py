@@ -5,7 +5,7 @@ A channel's value is a number, or None when it is unknown or its own diagnostics
 NOT_TESTED when it is unknown or nobody can tell.
 """
 
-from .ticks import TICK_MASK, duration
+from .ticks import TICK_MASK, whole
 from .verdict import INVALID, MISMATCH, NO_QUORUM, NOT_TESTED, PASSED
 
 TYPE_CHECKING = False
@@ -28,9 +28,9 @@ class _Voting:
         if not (isinstance(channels, int) and isinstance(required, int) and 1 <= required <= channels):
             raise ValueError("required must be a whole number from 1 to channels")
         self.required = required
-        self.exclude_after = None if exclude_after is None else duration("exclude_after", exclude_after, 1)
-        self.readmit_after = None if readmit_after is None else duration("readmit_after", readmit_after, 1)
-        self.startup_ticks = duration("startup_ticks", startup_ticks)
+        self.exclude_after = None if exclude_after is None else whole("exclude_after", exclude_after, 1)
+        self.readmit_after = None if readmit_after is None else whole("readmit_after", readmit_after, 1)
+        self.startup_ticks = whole("startup_ticks", startup_ticks)
         self.verdicts = [NOT_TESTED] * channels
         self.excluded = [False] * channels
         self._streaks = [0] * channels  # votes in a row that speak for excluding a channel, or for readmitting it

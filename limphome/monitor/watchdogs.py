@@ -5,7 +5,7 @@ limit is itself still in time. A verdict stands until the next thing is judged, 
 at least one `check`, however much went well after it.
 """
 
-from .ticks import TICK_MASK, duration
+from .ticks import TICK_MASK, whole
 from .verdict import NOT_TESTED, PASSED, TIMEOUT, TOO_EARLY, TOO_LATE, WRONG_ANSWER, WRONG_ORDER
 
 TYPE_CHECKING = False
@@ -49,8 +49,8 @@ class Watchdog:
 
 class _Timed(Watchdog):
     def __init__(self, min_ticks: int, max_ticks: int) -> None:
-        self.min_ticks = duration("min_ticks", min_ticks)
-        self.max_ticks = duration("max_ticks", max_ticks, max(min_ticks, 1))
+        self.min_ticks = whole("min_ticks", min_ticks)
+        self.max_ticks = whole("max_ticks", max_ticks, max(min_ticks, 1))
         self.reset()
 
     def reset(self) -> None:
@@ -78,7 +78,7 @@ class Timeout(_Timed):
     """TIMEOUT when more than `timeout_ticks` pass without a `reach`."""
 
     def __init__(self, timeout_ticks: int) -> None:
-        super().__init__(0, duration("timeout_ticks", timeout_ticks, 1))
+        super().__init__(0, whole("timeout_ticks", timeout_ticks, 1))
 
     def reach(self, now: int, point: int = 0) -> None:
         self._expire(now)
@@ -124,9 +124,9 @@ class Alive(Watchdog):
     """`least` to `most` calls of `reach` in each period: more are TOO_EARLY, fewer TOO_LATE, and none TIMEOUT."""
 
     def __init__(self, period_ticks: int, least: int, most: int) -> None:
-        self.period_ticks = duration("period_ticks", period_ticks, 1)
-        self.least = duration("least", least)
-        self.most = duration("most", most, max(least, 1))
+        self.period_ticks = whole("period_ticks", period_ticks, 1)
+        self.least = whole("least", least)
+        self.most = whole("most", most, max(least, 1))
         self.reset()
 
     def reset(self) -> None:
@@ -204,7 +204,7 @@ class QuestionAnswer(_Timed):
     """
 
     def __init__(self, min_ticks: int, max_ticks: int, limit: int = 3) -> None:
-        self.limit = duration("limit", limit, 1)
+        self.limit = whole("limit", limit, 1)
         super().__init__(min_ticks, max_ticks)
 
     def reset(self) -> None:

@@ -1,5 +1,5 @@
 from limphome.monitor.debounce import CounterDebounce, TimeDebounce
-from limphome.monitor.ticks import MAX_TICKS, TICK_MASK, duration
+from limphome.monitor.ticks import MAX_TICKS, TICK_MASK, whole
 from limphome.monitor.verdict import FAILED, HIGH, NOT_TESTED, PASSED
 from tests.monitor.support import ORIGINS, later, no_allocation, raises
 
@@ -22,11 +22,11 @@ def counts(debounce, verdicts):
 def test_ticks_wrap_at_two_to_the_thirty():
     assert TICK_MASK == 2**30 - 1
     assert MAX_TICKS == 2**29 - 1
-    assert duration("x", 0) == 0
-    assert duration("x", MAX_TICKS) == MAX_TICKS
+    assert whole("x", 0) == 0
+    assert whole("x", MAX_TICKS) == MAX_TICKS
     for bad in (-1, MAX_TICKS + 1, 1.0):
         with raises(ValueError, "x must be"):
-            duration("x", bad)
+            whole("x", bad)
 
 
 def test_by_default_every_verdict_counts_at_once():
