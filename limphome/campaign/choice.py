@@ -1,19 +1,22 @@
-"""The source and the draw that a command line names."""
+"""What a command line names: the source, the draw, and for a single run its experiment."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
+from limphome.campaign.experiments import Draw, Experiment, Group
 from limphome.campaign.session import Method, Session, model_session
 from limphome.campaign.sources import RecordingSource
-from limphome.errors import InputError, as_input_error
+from limphome.errors import InputError, as_input_error, unknown
 from limphome.experiment.campaign_file import CampaignFile, load_campaign
 from limphome.files.shell import command_line
 from limphome.files.tomlfile import TomlFile
 from limphome.files.units import parse_duration_us, parse_share
 from limphome.replay.injection.assumptions import DangerLimits
+from limphome.spec import Plan, load_plan
 
 
 @dataclass(frozen=True)
@@ -88,3 +91,65 @@ class Choice:
             if tolerated_us <= 0:
                 raise InputError("--tolerated-time must be longer than 0")
         return DangerLimits(share, tolerated_us, tuple(stated))
+
+
+def plan_in(path: Path) -> Plan:
+    """The monitors of a monitor file, or those of a campaign file's model."""
+    if "model" not in TomlFile.read(path).data:
+        return load_plan(path)
+
+    from limphome.sim.model import Model
+
+    return Model(load_campaign(path)).plan
+
+
+def chosen_experiment(
+    session: Session, number: int | None, fault: str | None, scenario: str | None, size: float | None, onset: str | None
+) -> Experiment:
+    """A campaign's own by its `number`, or else one that is drawn for the `fault` and then adjusted."""
+    if number is not None:
+        return _numbered(session.draw, number)
+    draw = session.draw if fault else session.first_draw
+    return _adjusted(_drawn(draw, fault, scenario), draw, size, onset)
+
+
+def _numbered(draw: Draw, number: int) -> Experiment:
+    if draw.space.modes and number < 2 * draw.runs:
+        for experiment in islice(draw.experiments(), number, None):
+            return experiment
+    raise InputError(
+        f"a campaign of {draw.runs} runs with seed {draw.seed} has no experiment {number}; check --runs and --seed"
+    )
+
+
+def _drawn(draw: Draw, fault: str | None, scenario: str | None) -> Experiment:
+    if scenario is not None:
+        if scenario not in draw.settings:
+            raise InputError(unknown("scenario", scenario, draw.settings))
+        only = tuple(each for each in draw.space.scenarios if each.name == scenario)
+        draw = replace(draw, space=replace(draw.space, scenarios=only))
+    if fault is None:
+        setting = next(iter(draw.settings.values()))
+        return Experiment(0, Group.SAMPLE, "", setting, (), setting.duration_us)
+    rows = draw.space.rows
+    if fault not in rows:
+        raise InputError(unknown("fault", fault, rows))
+    return draw.experiment(0, Group.SUPPLEMENTARY, rows[fault], 0)
+
+
+def _adjusted(experiment: Experiment, draw: Draw, size: float | None, onset: str | None) -> Experiment:
+    if size is not None:
+        if not math.isfinite(size):
+            raise InputError("--size must be a finite number")
+        experiment = replace(experiment, faults=(replace(experiment.faults[0], size=size), *experiment.faults[1:]))
+    if onset is None:
+        return experiment
+    with as_input_error(option="--onset"):
+        onset_us = parse_duration_us(onset)
+    faults = tuple(replace(each, onset_us=each.onset_us - experiment.onset_us + onset_us) for each in experiment.faults)
+    setting = experiment.setting
+    if faults[-1].onset_us >= setting.duration_us:
+        raise InputError(
+            f'--onset must lie within scenario "{setting.scenario}", which lasts {setting.duration_us / 1e6:g} s'
+        )
+    return replace(experiment, faults=faults, end_us=draw.space.end_us(setting, onset_us))

@@ -59,6 +59,8 @@ class Parcel:
 
 
 class ClusterPool:
+    """Its `size` and `run` are as those of a `LocalPool`."""
+
     def __init__(self, address: str, parcel: Parcel) -> None:
         self._dask = import_extra("distributed", "cluster", "--cluster")
         self._address = address

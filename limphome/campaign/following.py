@@ -20,15 +20,7 @@ from limphome.campaign.settling import (
 )
 from limphome.campaign.system import GoalInfo
 from limphome.campaign.watch import RunWatch, watched_by
-from limphome.experiment.target import (
-    NORMAL,
-    Observation,
-    Quantity,
-    Report,
-    Simulated,
-    Standing,
-    Variable,
-)
+from limphome.experiment.target import NORMAL, Observation, Quantity, Report, Simulated, Standing, Variable
 
 # A declared safe state ends a run once it has held for this share of the scenario.
 _HOLD_SHARE = 0.1

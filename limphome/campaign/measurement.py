@@ -6,10 +6,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 
-from limphome.campaign.breakdowns import MonitorShare, PairCoverage, SizeRange, monitor_shares, size_ranges
+from limphome.campaign.breakdowns import (
+    Margin,
+    MonitorShare,
+    PairCoverage,
+    SizeRange,
+    margins,
+    monitor_shares,
+    size_ranges,
+)
 from limphome.campaign.coverage import Coverage
 from limphome.campaign.experiments import Group
-from limphome.campaign.margins import Margin, margins
 from limphome.campaign.outcomes import Baseline, Result
 from limphome.campaign.system import ModeInfo, SystemInfo
 

@@ -5,24 +5,12 @@ import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from queue import Empty, SimpleQueue
-from typing import Protocol
 
 from limphome.campaign.process import WorkerProcess
 from limphome.campaign.sources import Source
 from limphome.campaign.worker import Answer, Job, Opened
 
 _POLL_S = 0.1
-
-
-class Pool(Protocol):
-    @property
-    def size(self) -> int:
-        """How many batches run at once."""
-
-    def run(self, batches: Sequence[Sequence[Job]]) -> Iterator[Sequence[Answer]]:
-        """The answers as they come, in any order. An empty list comes now and then while there are none."""
-
-    def close(self) -> None: ...
 
 
 def usable_cores() -> int:
@@ -35,6 +23,7 @@ class LocalPool:
 
     @property
     def size(self) -> int:
+        """How many batches run at once."""
         return len(self._workers)
 
     def open(self) -> Opened:
@@ -47,6 +36,7 @@ class LocalPool:
         return opened
 
     def run(self, batches: Sequence[Sequence[Job]]) -> Iterator[Sequence[Answer]]:
+        """The answers as they come, in any order. An empty list comes now and then while there are none."""
         waiting = deque(batches)
         came: SimpleQueue[Answer | Exception | None] = SimpleQueue()
         workers = self._workers[: len(batches)]

@@ -114,9 +114,7 @@ class CopiedRuns(Runs):
 
     uses_snapshots = True
 
-    def __init__(
-        self, new_target: Callable[[], Target], progress: Callable[[], None] = lambda: None, step_us: int = 1
-    ) -> None:
+    def __init__(self, new_target: Callable[[], Target], progress: Callable[[], None], step_us: int) -> None:
         super().__init__(new_target, progress, step_us)
         self._golden: dict[bool, tuple[RunSetting, Forking]] = {}  # by whether reactions are on
         self._can_fork: bool | None = None

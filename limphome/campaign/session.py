@@ -7,16 +7,17 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import Self, TypeVar
 
 from limphome import __version__
 from limphome.campaign import store
+from limphome.campaign.bench import ASSUMPTION, Bench, experiment_on, golden_run_on
 from limphome.campaign.evidence import changed_on_disk, origin_of
 from limphome.campaign.experiments import Draw, Experiment
 from limphome.campaign.inputs import changed, hash_files
 from limphome.campaign.measurement import Measurement
 from limphome.campaign.outcomes import Baseline, Result
-from limphome.campaign.pool import LocalPool, Pool, usable_cores
+from limphome.campaign.pool import LocalPool, usable_cores
 from limphome.campaign.process import DEFAULT_TIMEOUT_S
 from limphome.campaign.rules import Rules
 from limphome.campaign.sources import ModelSource, Source
@@ -37,9 +38,6 @@ from limphome.campaign.worker import (
 from limphome.errors import InputError, SetupError
 from limphome.experiment.campaign_file import CampaignFile, load_campaign
 from limphome.experiment.tables import MAX_RUNS
-
-if TYPE_CHECKING:
-    from limphome.campaign.bench import Bench
 
 MAX_JOBS = 256
 RECORDING_RUNS = 500
@@ -139,7 +137,7 @@ class Session:
             self._locked.add(folder)
 
     def measure(
-        self, folder: Path, *, restart: bool = False, bench: "Bench | None" = None, progress: Progress | None = None
+        self, folder: Path, *, restart: bool = False, bench: Bench | None = None, progress: Progress | None = None
     ) -> Measurement:
         """Run what the folder's results lack. With `restart`, results of other inputs are thrown away."""
         path = folder / store.FILE_NAME
@@ -197,7 +195,7 @@ class Session:
         writer.add(results)
         return begun
 
-    def _begin(self, path: Path, planned: int, restart: bool, bench: "Bench | None") -> Measurement:
+    def _begin(self, path: Path, planned: int, restart: bool, bench: Bench | None) -> Measurement:
         draw, rules, files = self.draw, self.rules, hashed_files(self._source, self.files)
         demands = {scenario for scenario, _ in rules.demands}
         scenarios = [
@@ -217,8 +215,6 @@ class Session:
         if not set(self.opened.inputs.values()) <= set(inputs.values()):
             raise SetupError(f"{self._source.path}: a file of the campaign changed while it was starting")
         if bench:
-            from limphome.campaign.bench import ASSUMPTION
-
             inputs["bench"] = bench.identity
             assumptions = (ASSUMPTION, *bench.assumptions, *assumptions)
         system = replace(
@@ -239,11 +235,9 @@ class Session:
         store.create(path, begun)
         return begun
 
-    def _baselines(self, bench: "Bench | None") -> list[Baseline]:
+    def _baselines(self, bench: Bench | None) -> list[Baseline]:
         baselines = [each.baseline for each in self.surveys]
         if bench:
-            from limphome.campaign.bench import golden_run_on
-
             return [golden_run_on(bench, baseline, self.rules) for baseline in baselines]
         jobs = [GoldenJob(setting, self.rules) for setting in self.first_draw.further_golden_runs()]
         further = self._ask(jobs, Baseline, len(jobs) // _BATCHES_PER_WORKER + 1)
@@ -254,10 +248,8 @@ class Session:
             yield from (self._pick(answers, Result) for answers in came)
 
     def _run_on(
-        self, bench: "Bench", experiments: Sequence[Experiment], baselines: Sequence[Baseline]
+        self, bench: Bench, experiments: Sequence[Experiment], baselines: Sequence[Baseline]
     ) -> Generator[Sequence[Result], None, None]:
-        from limphome.campaign.bench import experiment_on
-
         # The model finishes first, so that it never makes the bench late.
         came = self._answers(experiments, for_bench=True)
         modelled = {each.result.id: each for answers in came for each in self._pick(answers, Modelled)}
@@ -271,15 +263,14 @@ class Session:
         if not experiments:
             return
         jobs = [RunExperiment(each, self.rules, self._method.plain, for_bench) for each in experiments]
-        with ExitStack() as stack:
-            pool: Pool = self._local
-            if self._method.cluster:
-                from limphome.campaign.cluster import ClusterPool, Parcel
+        if self._method.cluster:
+            from limphome.campaign.cluster import ClusterPool, Parcel
 
-                opened = replace(self.opened, files=self.files)
-                parcel = Parcel.pack(self._source, opened, self._method.timeout_s)
-                pool = stack.enter_context(closing(ClusterPool(self._method.cluster, parcel)))
-            yield from pool.run(_batches(jobs, pool.size))
+            parcel = Parcel.pack(self._source, replace(self.opened, files=self.files), self._method.timeout_s)
+            with closing(ClusterPool(self._method.cluster, parcel)) as cluster:
+                yield from cluster.run(_batches(jobs, cluster.size))
+        else:
+            yield from self._local.run(_batches(jobs, self._local.size))
 
 
 def _resumable(path: Path, inputs: dict[str, str], source_folder: Path) -> Measurement:
@@ -324,7 +315,7 @@ def run_campaign(
     plain: bool = False,
     cluster: str | None = None,
     without: Iterable[str] = (),
-    bench: "Bench | None" = None,
+    bench: Bench | None = None,
     timeout_s: float = DEFAULT_TIMEOUT_S,
 ) -> Measurement:
     """Run a campaign file's experiments, or those that `folder` still lacks, as `limphome campaign` does.

@@ -10,16 +10,7 @@ from limphome.campaign.experiments import Experiment
 from limphome.campaign.rules import Rules
 from limphome.campaign.runs import Runs, cause_of, looks_us
 from limphome.campaign.system import GoalInfo
-from limphome.experiment.target import (
-    NORMAL,
-    Carrying,
-    Forking,
-    ModelError,
-    Quantity,
-    Report,
-    Standing,
-    Variable,
-)
+from limphome.experiment.target import NORMAL, Carrying, Forking, ModelError, Quantity, Report, Standing, Variable
 from limphome.faults import Fault
 
 

@@ -2,8 +2,7 @@
 
 import click
 
-from limphome.cli._common import PATH, together
-from limphome.cli._recordings import time_unit_option
+from limphome.cli._common import PATH, time_unit_option, together
 
 _RUNS = "The size of the rate-proportional sample. Supplementary runs add at most as many again."
 runs_option = click.option("--runs", type=int, metavar="N", help=_RUNS)

@@ -25,6 +25,11 @@ PATH = click.Path(path_type=Path)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object on standard output.")
 force_option = click.option("--force", is_flag=True, help="Replace output that exists already.")
+time_unit_option = click.option(
+    "--time-unit",
+    type=click.Choice(["s", "ms", "us", "ns"]),
+    help="The unit of the times, if the recording is a table whose header does not state it.",
+)
 
 
 def folder_option(default: str) -> Option:

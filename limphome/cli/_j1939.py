@@ -1,10 +1,7 @@
 """The addresses and the table of `limphome dtc list` for J1939."""
 
-from collections.abc import Sequence
-
 from limphome.cli._common import exit_if, note, print_json, print_table, say
 from limphome.dbc.j1939 import dm
-from limphome.dbc.j1939.faults import NodeReport
 from limphome.dbc.j1939.streams import NULL_ADDRESS, parse_address
 from limphome.errors import InputError
 from limphome.hil.diag.j1939_faults import FaultListing
@@ -26,11 +23,12 @@ def print_listing(listing: FaultListing, as_json: bool) -> None:
     if as_json:
         print_json(listing.to_json())
     else:
-        _print(listing.reports, listing.origin_us)
+        _print(listing)
     exit_if(any(report.faults for report in listing.reports))
 
 
-def _print(reports: Sequence[NodeReport], origin_us: int) -> None:
+def _print(listing: FaultListing) -> None:
+    reports, origin_us = listing.reports, listing.origin_us
     several_channels = len({report.channel for report in reports}) > 1
     rows = [
         (

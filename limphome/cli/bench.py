@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from limphome.cli._bus import address_options, duration_option, fault_option, seconds, seed_option
-from limphome.cli._common import PATH, exit_if, json_option, note, print_json, say
-from limphome.cli._recordings import time_unit_option
+from limphome.cli._common import PATH, exit_if, json_option, note, print_json, say, time_unit_option
 from limphome.errors import InputError, SetupError
 from limphome.hil.bus.address import BusAddress
 

@@ -1,12 +1,8 @@
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from limphome.cli._common import PATH, force_option, json_option, note, print_json, say
-
-if TYPE_CHECKING:
-    from limphome.spec.plan import Plan
 
 
 @click.command("build")
@@ -21,10 +17,11 @@ def command(monitors: Path, folder: Path, mpy: bool, main: Path | None, force: b
 
     MONITORS is a monitor file or, for a campaign on the board, the campaign file. DIR/main.py serves the serial link.
     """
+    from limphome.campaign.choice import plan_in
     from limphome.hil.board import write_bundle
     from limphome.spec.counts import wide_signal_warnings
 
-    plan = _plan(monitors)
+    plan = plan_in(monitors)
     note(*plan.warnings, *wide_signal_warnings(plan.signals))
     bundle = write_bundle(plan, folder, mpy=mpy, main=main, overwrite=force)
     size_bytes = sum((folder / name).stat().st_size for name in bundle.files)
@@ -32,16 +29,3 @@ def command(monitors: Path, folder: Path, mpy: bool, main: Path | None, force: b
         print_json({"digest": bundle.digest, "files": list(bundle.files), "bytes": size_bytes})
     else:
         say(f"Wrote {len(bundle.files)} files, {size_bytes:,} bytes, to {folder}. Upload them with limphome deploy.")
-
-
-def _plan(path: Path) -> "Plan":
-    from limphome.files.tomlfile import TomlFile
-    from limphome.spec import load_plan
-
-    if "model" not in TomlFile.read(path).data:
-        return load_plan(path)
-
-    from limphome.experiment.campaign_file import load_campaign
-    from limphome.sim.model import Model
-
-    return Model(load_campaign(path)).plan

@@ -1,19 +1,12 @@
 """limphome check: run monitors over a recording."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
-from limphome.cli._common import PATH, exit_if, force_option, json_option, note, print_json
-from limphome.cli._recordings import require_distinct, time_unit_option
-from limphome.files.output import refuse_existing
-
-if TYPE_CHECKING:
-    from limphome.spec import Plan
-    from limphome.spec.engine import Engine
+from limphome.cli._common import PATH, exit_if, force_option, json_option, note, print_json, time_unit_option
+from limphome.files.output import refuse_existing, require_distinct
 
 
 @click.command()
@@ -55,12 +48,19 @@ def command(
     from limphome.report.junit import write_junit
     from limphome.report.timeline_data import Activations
     from limphome.spec import load_plan
+    from limphome.spec.engine import Engine
 
     plan = load_plan(monitors)
     require_messages(plan)
     _check_outputs(html, [junit, memory_file], [log, *plan.files], force=force)
     recording, activations = Recording(log, time_unit, (bus.channel for bus in plan.buses)), Activations()
-    with _engine(plan, port, baudrate) as engine:
+    with ExitStack() as stack:
+        if port is None:
+            engine: Engine = plan.engine()
+        else:
+            from limphome.hil.board import BoardEngine
+
+            engine = stack.enter_context(BoardEngine(plan, port, baudrate=baudrate, batched=True))
         replay = Replay(plan, engine, on_change=activations.note if html else None)
         replay.feed(recording)
         replay.finish()
@@ -102,15 +102,3 @@ def _check_outputs(html: Path | None, others: list[Path | None], inputs: list[Pa
         from limphome.report.page import refuse_foreign_page
 
         refuse_foreign_page(html, overwrite=force)
-
-
-@contextmanager
-def _engine(plan: "Plan", port: str | None, baudrate: int) -> Iterator["Engine"]:
-    if port is None:
-        yield plan.engine()
-        return
-
-    from limphome.hil.board import BoardEngine
-
-    with BoardEngine(plan, port, baudrate=baudrate, batched=True) as engine:
-        yield engine

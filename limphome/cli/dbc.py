@@ -1,16 +1,13 @@
 """limphome dbc: what a CAN database holds, and what is wrong with it."""
 
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from limphome.cli._common import PATH, exit_if, json_option, note, print_json, print_table, say
 from limphome.errors import as_input_error
-
-if TYPE_CHECKING:
-    from limphome.dbc import Message
 
 
 @click.command()
@@ -28,7 +25,7 @@ def command(
     Defects are repaired in memory, and listed with their lines. FILE is never changed.
     """
     from limphome.dbc import load_database
-    from limphome.report.database import chosen_messages, counts, database_json
+    from limphome.report.database import chosen_messages, counts, database_json, message_row, signal_row
 
     database = load_database(file)
     with as_input_error(file):
@@ -40,23 +37,22 @@ def command(
         for name, messages in groupby(shown, lambda message: message.network):
             if len(database.networks) > 1:
                 say(f'network = "{name}"')
-            _print(list(messages), with_signals=all_signals or bool(names))
+            if all_signals or names:
+                for message in messages:
+                    _print_signals(message_row(message), map(signal_row, message.signals))
+            else:
+                headers = ("Id", "Message", "Bytes", "Cycle", "Signals", "Notes")
+                print_table(headers, map(message_row, messages), right=("Id", "Bytes", "Cycle", "Signals"))
+                say("")
         note(*(f"{file}: {warning}" for warning in database.warnings))
         totals = counts(database) | {"warnings": len(database.warnings)}
         say(", ".join(f"{count:,} {what[:-1] if count == 1 else what}" for what, count in totals.items()))
     exit_if(strict and database.warnings)
 
 
-def _print(messages: list["Message"], *, with_signals: bool) -> None:
-    from limphome.report.database import message_row, signal_row
-
-    if not with_signals:
-        headers: tuple[str, ...] = ("Id", "Message", "Bytes", "Cycle", "Signals", "Notes")
-        print_table(headers, map(message_row, messages), right=("Id", "Bytes", "Cycle", "Signals"))
-        say("")
-    for message in messages if with_signals else ():
-        frame_id, name, length, cycle, _, notes = message_row(message)
-        say(", ".join(filter(None, (name, frame_id, f"{length} bytes", cycle and f"every {cycle}", notes))))
-        headers = ("Signal", "Start", "Bits", "Type", "Factor", "Offset", "Range", "Unit", "Present when", "Values")
-        print_table(headers, map(signal_row, message.signals), right=("Start", "Bits", "Factor", "Offset"))
-        say("")
+def _print_signals(message: Sequence[str], signals: Iterable[Sequence[object]]) -> None:
+    frame_id, name, length, cycle, _, notes = message
+    say(", ".join(filter(None, (name, frame_id, f"{length} bytes", cycle and f"every {cycle}", notes))))
+    headers = ("Signal", "Start", "Bits", "Type", "Factor", "Offset", "Range", "Unit", "Present when", "Values")
+    print_table(headers, signals, right=("Start", "Bits", "Factor", "Offset"))
+    say("")

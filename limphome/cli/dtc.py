@@ -9,8 +9,17 @@ from typing import TYPE_CHECKING
 import click
 
 from limphome.cli._bus import bus_options, seconds
-from limphome.cli._common import PATH, exit_if, gathered, json_option, note, print_json, print_table, say
-from limphome.cli._recordings import time_unit_option
+from limphome.cli._common import (
+    PATH,
+    exit_if,
+    gathered,
+    json_option,
+    note,
+    print_json,
+    print_table,
+    say,
+    time_unit_option,
+)
 from limphome.errors import InputError, as_input_error
 from limphome.hil.bus.address import BusAddress
 

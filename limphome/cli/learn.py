@@ -2,15 +2,10 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
-from limphome.cli._common import PATH, force_option, json_option, note, print_json, say
-from limphome.cli._recordings import require_distinct, time_unit_option
-
-if TYPE_CHECKING:
-    from limphome.learn.draft import Draft
+from limphome.cli._common import PATH, force_option, json_option, note, print_json, say, time_unit_option
 
 
 @click.command("learn")
@@ -61,8 +56,9 @@ def command(
     on other data. Give several drives, and one with a power cycle, if you have them.
     """
     from limphome.dbc import Recording, load_database
-    from limphome.files.output import refuse_existing
+    from limphome.files.output import refuse_existing, require_distinct
     from limphome.learn.document import draft_from
+    from limphome.learn.entries import counted, literal
     from limphome.learn.writing import draft_json, write_draft
     from limphome.replay.checking import database_warning
 
@@ -82,23 +78,17 @@ def command(
         note(f"{log}: has a fault: {dtc.monitor}, {dtc.reason}, first at {dtc.first_failed_s:g} s")
     if as_json:
         print_json({"output": str(output), **draft_json(draft, counts, dtcs)})
-    else:
-        _summarise(draft, counts, output, accepted=accept_validated)
-        source = "this recording" if len(logs) == 1 else "these recordings"
-        source += ", between the pauses" * (len(draft.logs.stretches) > len(draft.logs.all))
-        say(f"DTCs that it raises on {source}: {len(dtcs) or 'none'}.")
-
-
-def _summarise(draft: "Draft", counts: dict[str, int], output: Path, *, accepted: bool) -> None:
-    from limphome.learn.entries import counted, literal
-
+        return
     listed = ", ".join(f"{key} {count}" for key, count in counts.items() if key != "validated")
     say(f"Wrote {output} from {draft.logs.frames:,} frames of {counted(draft.drives, 'drive')}: {listed}.")
     if draft.ignition:
         say(f"The ignition is taken to be {literal(draft.ignition)}. If that is wrong, use --ignition.")
     if counts["validated"]:
-        state = "and are on" if accepted else "and --accept-validated turns them on"
+        state = "and are on" if accept_validated else "and --accept-validated turns them on"
         say(f"Suggestions that stayed quiet on data that they were not learned from: {counts['validated']}, {state}.")
+    source = "this recording" if len(logs) == 1 else "these recordings"
+    source += ", between the pauses" * (len(draft.logs.stretches) > len(draft.logs.all))
+    say(f"DTCs that it raises on {source}: {len(dtcs) or 'none'}.")
 
 
 def _split(text: str) -> tuple[str | None, Path]:

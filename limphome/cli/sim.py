@@ -41,8 +41,7 @@ def command(
     With --run, give the campaign's own --runs and --seed too, as the commands in its report do. The exit status is 1 if
     a monitor reported, a goal was violated or the fault crashed the model.
     """
-    from limphome.campaign import single
-    from limphome.campaign.choice import Choice
+    from limphome.campaign.choice import Choice, chosen_experiment
     from limphome.campaign.session import Method
     from limphome.report.run import RunReport, refuse_output
 
@@ -55,12 +54,7 @@ def command(
     refuse_output(output, overwrite=force)
     with choice.session(campaign, Method(1, plain=True, timeout_s=timeout_s)) as session:
         note(*session.opened.warnings)
-        if number is not None:
-            experiment = single.numbered(session.draw, number)
-        else:
-            draw = session.draw if fault else session.first_draw
-            experiment = single.adjusted(single.drawn(draw, fault, scenario), draw, size, onset)
-        report = RunReport.of(session, experiment)
+        report = RunReport.of(session, chosen_experiment(session, number, fault, scenario, size, onset))
     if traces := report.traces:
         report.write(output)
     report.require_golden_run(choice.file, output)

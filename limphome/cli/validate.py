@@ -1,15 +1,11 @@
 """limphome validate"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from limphome.cli._campaigns import jobs_option, seed_option
 from limphome.cli._common import exit_if, folder_option, force_option, json_option, note, print_json, print_table, say
-
-if TYPE_CHECKING:
-    from limphome.validation.run import SystemTrial
 
 
 @click.command("validate", short_help="Check limphome against systems whose answers are known.")
@@ -28,10 +24,13 @@ def command(
     that they can be read and run again. The exit status is 1 if a figure disagrees.
     """
     from limphome.validation.page import HEADERS, cells, summary, write_report
-    from limphome.validation.run import REPORT, choose, validate
+    from limphome.validation.run import REPORT, SystemTrial, choose, validate
+
+    def show(trial: SystemTrial) -> None:
+        note(f"{'pass' if trial.agrees else 'FAIL'}  {trial.system.name}: {trial.problem or trial.system.shows}")
 
     systems = choose(only)
-    found = validate(systems, folder, seed=1 if seed is None else seed, jobs=jobs, overwrite=force, progress=_show)
+    found = validate(systems, folder, seed=1 if seed is None else seed, jobs=jobs, overwrite=force, progress=show)
     write_report(folder / REPORT, found)
     if as_json:
         print_json({**found.to_json(), "report": str(folder / REPORT)})
@@ -44,7 +43,3 @@ def command(
         say(summary(found))
         say(f"Report: {folder / REPORT}")
     exit_if(found.disagreeing)
-
-
-def _show(trial: "SystemTrial") -> None:
-    note(f"{'pass' if trial.agrees else 'FAIL'}  {trial.system.name}: {trial.problem or trial.system.shows}")

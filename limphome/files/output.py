@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -52,3 +52,19 @@ def write_file(path: Path, content: str | bytes, *, overwrite: bool) -> None:
     """Write bytes, or text as UTF-8."""
     with replacing(path, overwrite=overwrite) as scratch:
         scratch.write_bytes(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+
+
+def require_distinct(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Not even --force lets an output take the place of an input."""
+    taken = set(map(_identity, inputs))
+    for path in outputs:
+        if _identity(path) in taken:
+            raise InputError("is an input or another output of this command; give another name", path)
+        taken.add(_identity(path))
+
+
+def _identity(path: Path) -> object:
+    """The same for all names of one file, also where the file system ignores letter case."""
+    if os.path.exists(path) and (status := path.stat()).st_ino:
+        return status.st_dev, status.st_ino
+    return os.path.normcase(os.path.realpath(path))

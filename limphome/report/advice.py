@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from statistics import median_low
 
 from limphome.campaign import Measurement, Outcome, Result
-from limphome.campaign.breakdowns import SizeRange
-from limphome.campaign.margins import Margin
+from limphome.campaign.breakdowns import Margin, SizeRange
 from limphome.campaign.system import ModeInfo
 from limphome.faults.kinds import facts_of
 from limphome.report.page import duration, number, percent

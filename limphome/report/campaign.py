@@ -7,8 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from markupsafe import Markup
-
 from limphome.campaign import Coverage, Measurement, Outcome, Result
 from limphome.campaign.system import ModeInfo
 from limphome.campaign.worker import Traces
@@ -121,8 +119,14 @@ class CampaignReport:
         found, spots = self.measurement, self.blind_spots
         sections = [self._fix_next(spots)]
         if spots:
-            sections.append(self._blind_spots(spots, traces))
-        sections += [self._modes(), self._monitors(), *self._sizes(), *self._times(), *self._pairs(), *self._odd_runs()]
+            plots = {number: campaign_plots.missed_run(each) for number, each in traces.items()}
+            context = {"spots": spots, "plots": plots, "command": self.command}
+            sections.append(section("Blind spots", "campaign_spots.html", **context))
+        sections += [self._modes(), section("Monitors", "campaign_monitors.html", found=found)]
+        sections += [*self._sizes(), *self._times()]
+        if found.pairs:
+            sections.append(section("Latent faults", "campaign_pairs.html", pairs=found.pairs))
+        sections += self._odd_runs()
         sections.append(
             section("False alarms", "campaign_alarms.html", found=found, report=self, most=MOST_RUNS_LISTED)
         )
@@ -151,10 +155,6 @@ class CampaignReport:
             total_fit=total_fit,
         )
 
-    def _blind_spots(self, spots: Sequence[BlindSpot], traces: Mapping[int, Traces]) -> Section:
-        plots: dict[int, Markup] = {number: campaign_plots.missed_run(each) for number, each in traces.items()}
-        return section("Blind spots", "campaign_spots.html", spots=spots, plots=plots, command=self.command)
-
     def _modes(self) -> Section:
         found = self.measurement
         catchers = {
@@ -162,9 +162,6 @@ class CampaignReport:
             for mode in found.system.modes
         }
         return section("Failure modes", "campaign_modes.html", found=found, catchers=catchers)
-
-    def _monitors(self) -> Section:
-        return section("Monitors", "campaign_monitors.html", found=self.measurement)
 
     def _sizes(self) -> list[Section]:
         found = self.measurement
@@ -208,10 +205,6 @@ class CampaignReport:
                 most=MOST_RUNS_LISTED // 3,
             )
         ]
-
-    def _pairs(self) -> list[Section]:
-        pairs = self.measurement.pairs
-        return [section("Latent faults", "campaign_pairs.html", pairs=pairs)] if pairs else []
 
     def _odd_runs(self) -> list[Section]:
         found = self.measurement

@@ -60,13 +60,12 @@ def life_curves(lives: Mapping[str, "Life"], end_h: float, observed: Sequence[tu
     return Plot("The share that has failed, and the failure rate, over time", draw)
 
 
-def growth_curves(fits: Mapping[str, "Growth"], times_h: Sequence[float]) -> Plot:
+def growth_curves(fit: "Growth", method: str, times_h: Sequence[float]) -> Plot:
     def draw(drawn: "Figure") -> None:
         between, found = drawn.subplots(1, 2)
         ahead_h = _times(1.5 * times_h[-1])
-        for name, fit in fits.items():
-            between.plot(ahead_h, [fit.time_between_failures_h(time_h) for time_h in ahead_h], label=name)
-            found.plot(ahead_h, [fit.faults - fit.faults_left(time_h) for time_h in ahead_h])
+        between.plot(ahead_h, [fit.time_between_failures_h(time_h) for time_h in ahead_h], label=method)
+        found.plot(ahead_h, [fit.faults - fit.faults_left(time_h) for time_h in ahead_h])
         every = len(times_h) // _MOST_POINTS + 1
         intervals_h = [later - earlier for earlier, later in pairwise([0.0, *times_h])]
         between.plot(times_h[::every], intervals_h[::every], "k.", label="observed")

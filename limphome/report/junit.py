@@ -19,7 +19,6 @@ class Case:
     error: str | None = None
     skipped: str | None = None
     output: str = ""
-    time_s: float = 0.0
     properties: Mapping[str, object] | None = None
 
 
@@ -43,10 +42,10 @@ def write_junit(
         "skipped": sum(case.skipped is not None for case in cases),
     }
     root = ElementTree.Element("testsuites")
-    suite = _add(root, "testsuite", name=suite_name, time=f"{sum(case.time_s for case in cases):.3f}", **counts)
+    suite = _add(root, "testsuite", name=suite_name, time="0.000", **counts)
     _add_properties(suite, properties)
     for case in cases:
-        test = _add(suite, "testcase", classname=case.group or suite_name, name=case.name, time=f"{case.time_s:.3f}")
+        test = _add(suite, "testcase", classname=case.group or suite_name, name=case.name, time="0.000")
         _add_properties(test, case.properties)
         for tag, message in (("failure", case.failure), ("error", case.error), ("skipped", case.skipped)):
             if message is not None:

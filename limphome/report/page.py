@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
@@ -35,12 +35,12 @@ class Appendix:
 
     sections: Sequence[Section]
     headline: str
-    detail: str = ""
-    lines: Sequence[str] = ()
-    json: Mapping[str, object] = field(default_factory=dict)
-    missed: Sequence[str] = ()
-    claims: Mapping[str, int] = field(default_factory=dict)
-    undetected_upper_fit: float | None = None
+    detail: str
+    lines: Sequence[str]
+    json: Mapping[str, object]
+    missed: Sequence[str]
+    claims: Mapping[str, int]
+    undetected_upper_fit: float | None
 
 
 def percent(fraction: float | None, digits: int = 1) -> str:

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import pytest
 
 from limphome.errors import InputError, LimphomeError
+from limphome.hil.bench.choice import BenchChoice
 from limphome.hil.errors import NotInjectable
 from limphome.testing.rig import Rig
 
 if TYPE_CHECKING:
     from limphome.experiment.target import Target
-    from limphome.hil.bench.choice import BenchChoice
     from limphome.sim.model import Model
 
 
@@ -50,7 +50,11 @@ def _limphome_target(pytestconfig: pytest.Config, limphome_campaign: Path) -> It
 
     with contextlib.ExitStack() as stack:
         try:
-            choice, campaign = _choice(pytestconfig), load_campaign(limphome_campaign)
+            names = ("interface", "channel", "bitrate", "bus_kwargs", "speed", "port", "baudrate")
+            choice = BenchChoice.parse(*(pytestconfig.getoption(f"limphome_{name}") for name in names))
+            if choice and hasattr(pytestconfig, "workerinput"):
+                raise InputError("several workers cannot share one bench; run without -n")
+            campaign = load_campaign(limphome_campaign)
             target = stack.enter_context(choice.open(campaign, announce)) if choice else Simulation.load(campaign.path)
         except LimphomeError as error:
             raise pytest.fail.Exception(f"limphome: {error}", pytrace=False) from None
@@ -72,13 +76,3 @@ def pytest_runtest_call() -> Generator[None, None, None]:
         return (yield)
     except NotInjectable as error:
         pytest.skip(f"this bench cannot inject the fault: {error}")
-
-
-def _choice(config: pytest.Config) -> "BenchChoice | None":
-    from limphome.hil.bench.choice import BenchChoice
-
-    names = ("interface", "channel", "bitrate", "bus_kwargs", "speed", "port", "baudrate")
-    choice = BenchChoice.parse(*(config.getoption(f"limphome_{name}") for name in names))
-    if choice and hasattr(config, "workerinput"):
-        raise InputError("several workers cannot share one bench; run without -n")
-    return choice

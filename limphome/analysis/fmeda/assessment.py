@@ -254,6 +254,12 @@ class Fmeda(Totals):
 Assessment = Fmeda | GoalFmeda
 
 
+def missed_levels(fmeda: Assessment, sil: int | None, asil: str | None) -> list[str]:
+    """Of these targets, and of the levels that the goals need."""
+    missed = [f"SIL {sil}"] * bool(sil and not fmeda.meets_sil(sil))
+    return missed + [f"ASIL {asil}"] * bool(asil and not fmeda.meets_asil(asil)) + fmeda.missed
+
+
 def _unassigned_fit(rows: Sequence[AssessedRow], named: Mapping[str, set[str]]) -> float:
     return sum(each.seen.total_fit for each in rows if each.basis == "claimed" and each.row.part not in named)
 

@@ -68,6 +68,7 @@ class _SettingsReader:
         self._table = table
         self._rows = {number: [_Cell(number, *each) for each in enumerate(line) if each[1]] for number, line in lines}
         self._last_above = table.above[-1][0] if table.above else 0
+        self._last_column = max(each.index for each in table.found.values())
         self._table_rows = {row.number for row in table.rows if row.cells.get("mode") or row.cells.get("rate")}
         self._found: dict[str, tuple[Any, int]] = {}
         self._settings = SheetSettings()
@@ -236,10 +237,6 @@ class _SettingsReader:
 
     def _used(self, setting: SheetSetting) -> object:
         return getattr(self._settings.element, setting.key, self._settings.confidence)
-
-    @property
-    def _last_column(self) -> int:
-        return max(each.index for each in self._table.found.values())
 
     def _check_text(self, cell: _Cell) -> bool:
         """Whether free text gives a setting a value that the verdict does not use. That gets a warning."""

@@ -1,23 +1,19 @@
 """The TOML file of a Markov chain."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
 from limphome.analysis.markov.chain import DiscreteChain, MarkovChain
 from limphome.analysis.markov.spares import FAILED, spares_chain
-from limphome.analysis.model_file import Count, Hours, ModelFile, ModelTable, Name, PerHour, RatedTable
+from limphome.analysis.model_file import Count, Hours, Measurements, ModelFile, ModelTable, Name, PerHour, RatedTable
 from limphome.errors import InputError, unknown
 from limphome.files.tomlfile import TomlFile
 from limphome.files.units import Share
-
-if TYPE_CHECKING:
-    from limphome.analysis.fmeda import Measured
 
 MAX_STEPS = 10**15
 
@@ -60,7 +56,7 @@ class ChainFile:
     notes: tuple[str, ...] = ()
 
 
-def load_chain(path: str | PathLike[str], *, measured: "Sequence[Measured] | None" = None) -> ChainFile:
+def load_chain(path: str | PathLike[str], *, measured: Measurements = None) -> ChainFile:
     """`measured` goes to the FMEDA that the file names."""
     toml = TomlFile.read(Path(path))
     head = _ChainTable.of(toml)

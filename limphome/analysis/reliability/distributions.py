@@ -145,3 +145,12 @@ class Repairable:
     @property
     def down_h_per_year(self) -> float:
         return HOURS_PER_YEAR * self.mttr_h / self.mtbf_h
+
+
+def parameter_words(life: Life | None) -> str:
+    if isinstance(life, Bathtub):
+        early, random, wear = map(parameter_words, (life.early, life.random, life.wear))
+        return f"early: {early}; {random}; wear: {wear}"
+    if isinstance(life, Weibull):
+        return f"scale {life.scale_h:.4g} h, shape {life.shape:.3g}"
+    return f"{life.rate_per_h * 1e9:.4g} FIT" if isinstance(life, Exponential) else "no failure yet"

@@ -196,3 +196,21 @@ def survival_steps(lifetimes: Sequence[Lifetime]) -> list[tuple[float, float]]:
             steps.append((each.time_h, reliability))
         at_risk -= each.count
     return steps
+
+
+def fit_each(lifetimes: Sequence[Lifetime], only: str | None, confidence: float) -> tuple[list[LifeFit], list[str]]:
+    """The fits that the data allow, and why each other model has none. A model that is the `only` one must fit."""
+    fits, reasons = [], []
+    for model in [only] if only else MODELS:
+        try:
+            fits.append(fit_life(lifetimes, model, confidence=confidence))
+        except InputError as error:
+            if only:
+                raise
+            reasons.append(f"Not fitted: {error}.")
+    return fits, reasons
+
+
+def field_totals(lifetimes: Sequence[Lifetime]) -> dict[str, float]:
+    units, failures = sum(each.count for each in lifetimes), sum(each.count for each in lifetimes if each.failed)
+    return {"units": units, "failures": failures, "total_h": sum(each.time_h * each.count for each in lifetimes)}

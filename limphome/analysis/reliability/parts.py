@@ -1,10 +1,13 @@
 """The parts count: each part's base rate, doubled for every 10 K, times a factor for the surroundings."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from limphome.analysis.quantities import read_rate_fit, require_between
+from limphome.analysis.quantities import PER_HOUR_PER_FIT, failure_probability, read_rate_fit, require_between
 from limphome.errors import InputError, unknown
 from limphome.files.tables import Column, Row, fold, read_table
 
@@ -115,3 +118,10 @@ def _part(row: Row, ambient_c: float, environment: str) -> Part:
         )
     except InputError as error:
         raise row.error(error.problem) from error
+
+
+def parts_totals(parts: Sequence[Part], hours_per_year: int) -> dict[str, Any]:
+    rate_fit = math.fsum(part.rate_fit for part in parts)
+    mttf_h = 1 / (rate_fit * PER_HOUR_PER_FIT) if rate_fit > 1e-100 else None
+    failed = failure_probability(rate_fit * PER_HOUR_PER_FIT, hours_per_year)
+    return {"rate_fit": rate_fit, "mttf_h": mttf_h, "hours_per_year": hours_per_year, "failed_per_year": failed}

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from os import PathLike
 from pathlib import Path
 from typing import Literal
 
 from limphome.dbc import Message, load_database
+from limphome.errors import InputError, unknown
 from limphome.faults.kinds import facts_of
 from limphome.faults.modes import FailureMode
 
@@ -105,3 +107,17 @@ def _on_the_bus(messages: Iterable[Message]) -> list[tuple[str, FlowKind]]:
         named.append((message.name, "message"))
         named += [(f"{message.name}.{signal.name}", "signal") for signal in message.signals]
     return named
+
+
+def chosen_flows(file: Path, patterns: Sequence[str]) -> list[Flow]:
+    flows = read_flows(file)
+    if not flows:
+        raise InputError("has no messages, sensors or actuators", file)
+    for pattern in patterns:
+        if not any(_fits(flow.name, pattern) for flow in flows):
+            raise InputError(unknown("flow", pattern, (flow.name for flow in flows)), file)
+    return [flow for flow in flows if not patterns or any(_fits(flow.name, pattern) for pattern in patterns)]
+
+
+def _fits(name: str, pattern: str) -> bool:
+    return name == pattern or fnmatchcase(name, pattern)

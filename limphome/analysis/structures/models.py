@@ -4,11 +4,11 @@ A state says what is wrong with each channel, or names a failure that hit them a
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 from limphome.analysis.markov import MarkovChain
-from limphome.analysis.structures.formulas import VOTING, Integrity, Subsystem
+from limphome.analysis.structures.formulas import VOTING, Integrity, Subsystem, by_formula
 from limphome.errors import InputError
 
 MAX_TESTS_PER_RENEWAL = 1200
@@ -121,3 +121,22 @@ def by_markov(subsystem: Subsystem) -> Integrity:
             after[str(model.after_test(model.states[name], found))] += probability
         chain = chain.starting_from(after)
     return Integrity(min(pfd, 1.0), pfh_per_h)
+
+
+def cross_check(subsystem: Subsystem, warn: Callable[[str], None]) -> dict[str, Any]:
+    """The formulas and the Markov model side by side. Each SIL follows the worse of the two."""
+    formula = by_formula(subsystem)
+    try:
+        model = by_markov(subsystem)
+    except InputError as error:
+        warn(f"{subsystem.architecture} has no cross-check: {error}")
+        model = None
+    return {
+        "architecture": subsystem.architecture,
+        "pfd": formula.pfd,
+        "pfh": formula.pfh_per_h,
+        "markov_pfd": model.pfd if model else None,
+        "markov_pfh": model.pfh_per_h if model else None,
+        "sil_low_demand": min(formula.sil_low_demand, (model or formula).sil_low_demand),
+        "sil_high_demand": min(formula.sil_high_demand, (model or formula).sil_high_demand),
+    }

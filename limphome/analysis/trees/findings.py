@@ -1,4 +1,4 @@
-"""Everything that `limphome analyze fta` says about a tree, and its JSON."""
+"""Everything that `limphome analyze fta` says about a tree: its figures, their JSON, and its checks."""
 
 import math
 from dataclasses import asdict, dataclass, field
@@ -6,8 +6,10 @@ from dataclasses import asdict, dataclass, field
 from limphome.analysis.trees.cut_sets import CutSet, CutSets
 from limphome.analysis.trees.importance import Importance
 from limphome.analysis.trees.limits import Limits, TooLargeError
-from limphome.analysis.trees.solution import Solution
+from limphome.analysis.trees.mocus import mocus
+from limphome.analysis.trees.solution import Solution, counterexample
 from limphome.analysis.trees.tree import FaultTree, listed
+from limphome.errors import InputError
 
 
 @dataclass
@@ -63,3 +65,32 @@ def examine(tree: FaultTree, limits: Limits, *, probability_only: bool, listed_s
         except TooLargeError as error:
             found.warnings.append(f"The probability is exact, but the cut sets are missing: {error}.")
     return found
+
+
+def check_tree(
+    found: TreeFindings,
+    limits: Limits,
+    by_mocus: bool,
+    other: tuple[str, FaultTree] | None,
+    target: float | None,
+    *,
+    reliable: bool,
+) -> tuple[dict[str, object], dict[str, bool]]:
+    """Gives the keys for JSON, and each verdict in words with whether it passed. `other` is a name and a tree."""
+    keys, checks = dict[str, object](), {}
+    if by_mocus:
+        expected, sets = mocus(found.tree), found.cut_sets
+        if sets is None:
+            raise InputError(found.warnings[-1])
+        keys["mocus_agrees"] = same = sets.count == len(expected) and {frozenset(c.events) for c in sets} == expected
+        checks[f"MOCUS finds {'the same' if same else 'other'} cut sets."] = same
+    if other:
+        name, events = other[0], counterexample(found.tree, other[1], limits)
+        keys |= {"equivalent": events is None, "counterexample": events}
+        difference = f"differs from {name} when these events occur: {', '.join(events or ['none'])}"
+        checks[f"The tree {f'is equivalent to {name}' if events is None else difference}."] = events is None
+    if target is not None:
+        keys["target_met"] = met = found.probability <= target and reliable
+        why = ", because the campaign's result is unreliable or stale" * (not reliable)
+        checks[f"The target of {target:g} is {'met' if met else 'missed'}{why}."] = met
+    return keys, checks

@@ -61,7 +61,7 @@ def command(
     **options: Any,
 ) -> None:
     """SFF and SIL, SPFM and ASIL from a CSV or xlsx sheet, with measured coverage in place of claims."""
-    from limphome.analysis.fmeda import load_fmeda
+    from limphome.analysis.fmeda.assessment import load_fmeda, missed_levels
     from limphome.report.fmeda import verdict_blocks
     from limphome.report.fmeda_data import fmeda_json, write_rows
     from limphome.report.fmeda_rows import row_blocks
@@ -77,9 +77,7 @@ def command(
     else:
         system, source = load_fmeda(file, **options), ""
     fmeda = system if goal is None else system.of_goal(goal)
-    missed = [f"SIL {sil}"] * bool(sil and not fmeda.meets_sil(sil))
-    missed += [f"ASIL {asil}"] * bool(asil and not fmeda.meets_asil(asil))
-    missed += fmeda.missed
+    missed = missed_levels(fmeda, sil, asil)
 
     def write_xlsx(path: Path) -> None:
         from limphome.report.workbook import write_workbook

@@ -39,8 +39,7 @@ def command(
 ) -> None:
     """Exact probability, minimal cut sets and importance of a fault tree in Open-PSA XML or TOML."""
     from limphome.analysis.trees import Limits, load_tree
-    from limphome.analysis.trees.checks import check_tree
-    from limphome.analysis.trees.findings import examine
+    from limphome.analysis.trees.findings import check_tree, examine
     from limphome.report.trees import tree_blocks
 
     if by_mocus and no_cut_sets:

@@ -47,4 +47,4 @@ def command(
     if target_h is not None:
         result["further_test_h"] = further_h = max(0.0, fit.test_time_h(target_h) - now_h)
         tiles.append(Tile("Further testing", f"{number(further_h)} h", f"for {number(target_h)} h between failures"))
-    output.deliver("Software growth", [Tiles(tiles), growth_curves({method: fit}, times_h)], result, subtitle=file.name)
+    output.deliver("Software growth", [Tiles(tiles), growth_curves(fit, method, times_h)], result, subtitle=file.name)

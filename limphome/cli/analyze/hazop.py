@@ -17,8 +17,7 @@ flow_option = click.option("--flow", "patterns", multiple=True, metavar="NAME", 
 @output_options(".csv", ".xlsx")
 def command(file: Path, patterns: Sequence[str], output: Output) -> None:
     """A HAZOP worksheet from a DBC or a campaign file, with the fault that injects each deviation."""
-    from limphome.analysis.risk import hazop
-    from limphome.analysis.risk.selection import chosen_flows
+    from limphome.analysis.risk.hazop import chosen_flows, hazop
     from limphome.report.blocks import Listing
 
     flows = chosen_flows(file, patterns)

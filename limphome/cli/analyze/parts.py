@@ -28,8 +28,7 @@ def command(file: Path, ambient_c: float, environment: str, use: str, sheet: str
 
     FILE has the column Kind, and optionally Part, Quantity, Temperature, Factor and your own Rate.
     """
-    from limphome.analysis.reliability import read_parts
-    from limphome.analysis.reliability.totals import parts_totals
+    from limphome.analysis.reliability.parts import parts_totals, read_parts
     from limphome.report.blocks import Block, Listing, Note, Tile, Tiles
     from limphome.report.charts import pareto
     from limphome.report.page import number

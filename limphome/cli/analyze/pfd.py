@@ -50,7 +50,7 @@ def command(
 ) -> None:
     """PFDavg and PFH of a redundant architecture, by formula and by a Markov model."""
     from limphome.analysis.structures import Subsystem
-    from limphome.analysis.structures.crosscheck import cross_check
+    from limphome.analysis.structures.models import cross_check
     from limphome.report.blocks import Block, Listing, Note
     from limphome.report.fmeda import sil_words
 

@@ -22,7 +22,7 @@ _HEADERS = ("Flow", "Malfunction", "Hazard", "Situation", "S", "E", "C", "Safety
 def command(file: Path, patterns: Sequence[str], sheet: str | None, output: Output) -> None:
     """Start a preliminary hazard worksheet from a DBC or a campaign file, or rate one that you have filled in."""
     from limphome.analysis.risk.hazards import blank_hazards, by_asil, goal_asils, read_hazards
-    from limphome.analysis.risk.selection import chosen_flows
+    from limphome.analysis.risk.hazop import chosen_flows
     from limphome.report.blocks import Block, Listing, Note
 
     is_worksheet = file.suffix.lower() in _TABLE_SUFFIXES

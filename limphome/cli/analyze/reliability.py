@@ -1,15 +1,10 @@
 """`limphome analyze reliability`"""
 
-from typing import TYPE_CHECKING
-
 import click
 
 from limphome.cli.analyze._output import Output, output_options
 from limphome.cli.analyze._values import FRACTION, HOURS, RATE_WITH_UNIT
 from limphome.errors import InputError
-
-if TYPE_CHECKING:
-    from limphome.analysis.reliability import Life
 
 _Pair = tuple[float, float]
 
@@ -32,11 +27,19 @@ def command(
     output: Output,
 ) -> None:
     """MTTF and reliability of an exponential, Weibull or bathtub life."""
+    from limphome.analysis.reliability import Bathtub, Exponential, Life, Weibull
     from limphome.report.blocks import Tile, Tiles
     from limphome.report.charts import life_curves
     from limphome.report.page import number
 
-    life = _life(rate, weibull, early)
+    if rate is not None and weibull and early:
+        life: Life = Bathtub(Weibull(*early), Exponential(rate), Weibull(*weibull))
+    elif rate is not None and not (weibull or early):
+        life = Exponential(rate)
+    elif weibull and rate is None and not early:
+        life = Weibull(*weibull)
+    else:
+        raise InputError("give --rate or --weibull, or for a bathtub both and --early")
     if units and time_h is None:
         raise InputError("--units needs --time")
     model = type(life).__name__.lower()
@@ -56,15 +59,3 @@ def command(
         tiles.append(Tile(f"R = {target:g} at", f"{number(until_h, 4)} h"))
     plot = life_curves({model: life}, time_h or life.time_to_reliability_h(0.05))
     output.deliver("Reliability", [Tiles(tiles), plot], result)
-
-
-def _life(rate_per_h: float | None, weibull: _Pair | None, early: _Pair | None) -> "Life":
-    from limphome.analysis.reliability import Bathtub, Exponential, Weibull
-
-    if rate_per_h is not None and weibull and early:
-        return Bathtub(Weibull(*early), Exponential(rate_per_h), Weibull(*weibull))
-    if rate_per_h is not None and not (weibull or early):
-        return Exponential(rate_per_h)
-    if weibull and rate_per_h is None and not early:
-        return Weibull(*weibull)
-    raise InputError("give --rate or --weibull, or for a bathtub both and --early")

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from os import PathLike
 from typing import Self
 
@@ -19,7 +19,7 @@ from limphome.hil.bench.wiring import BenchWiring
 from limphome.hil.bus.address import BusAddress
 from limphome.hil.bus.link import Announce, BusLink, to_stderr
 from limphome.hil.diag import uds
-from limphome.hil.diag.tester import NoAnswerError, RefusedError
+from limphome.hil.diag.tester import NoAnswerError, RefusedError, with_second_try
 from limphome.hil.errors import NotInjectable
 from limphome.sim.model import Model
 
@@ -180,9 +180,9 @@ class CanBench:
 
     def _reset_by_uds(self) -> None:
         tester = self._port.tester
-        _with_second_try(tester.enter_session)
+        with_second_try(tester.enter_session)
         try:
-            _with_second_try(tester.reset)
+            with_second_try(tester.reset)
         except (NoAnswerError, RefusedError) as error:
             raise SetupError(
                 f"{error}; if it lacks service 0x11, give reset = false in [bench], or a hook with power_cycle()"
@@ -203,10 +203,3 @@ class CanBench:
         if self._run is None:
             raise LimphomeError("the bench has not been started")
         return self._run
-
-
-def _with_second_try(ask: Callable[[], None]) -> None:
-    try:
-        ask()
-    except NoAnswerError:  # what spoiled the last run may have cost this request
-        ask()

@@ -11,7 +11,7 @@ from limphome.hil.bench.wiring import BenchWiring
 from limphome.hil.bus.codecs import Payload
 from limphome.hil.bus.link import BusLink
 from limphome.hil.diag import uds
-from limphome.hil.diag.tester import NoAnswerError, Tester
+from limphome.hil.diag.tester import Tester, with_second_try
 from limphome.hil.errors import LateRun, NotInjectable
 
 
@@ -29,10 +29,7 @@ class EcuPort:
 
     def connect(self, session: int | None) -> None:
         """`session` is for a real ECU. The simulated one is told which it needs when it needs it."""
-        try:
-            self.name = self.tester.name()
-        except NoAnswerError:  # it may have been starting
-            self.name = self.tester.name()
+        self.name = with_second_try(self.tester.name)
         self.simulated = self.name.startswith(f"{steps.NAME} {self._wiring.digest} ")
         if self.name.startswith("limphome ecu") and not self.simulated:
             raise SetupError(

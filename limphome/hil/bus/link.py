@@ -111,9 +111,9 @@ class BusLink(Listener):
 
     _transmits = True
 
-    def __init__(self, address: BusAddress, purpose: str, announce: Announce = to_stderr, *, name: str = "") -> None:
+    def __init__(self, address: BusAddress, purpose: str, announce: Announce = to_stderr) -> None:
         announce(f"Transmitting on {address}: {purpose}.")
-        super().__init__(address, name=name)
+        super().__init__(address)
         for warning in self.warnings:
             announce(warning)
         self.fd_ids: set[int] = set()  # sent as CAN FD even with eight bytes or fewer

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TypeVar
 
 from udsoncan.BaseService import BaseService
 from udsoncan.exceptions import InvalidResponseException
@@ -19,6 +20,7 @@ from limphome.hil.diag.transport import Endpoint
 
 KEEP_ALIVE_S = 1.0  # an ECU leaves its session after 5 s without a request
 
+_T = TypeVar("_T")
 _BUSY_POLL_S = 0.001
 _IDLE_POLL_S = 0.05
 _DEFAULT_P2_STAR_S = 5.0
@@ -319,6 +321,13 @@ class Tester:
         return SetupError(
             f"{self.ecu} gave an answer that makes no sense when asked {purpose}: {message[:32].hex(' ')}"
         )
+
+
+def with_second_try(ask: Callable[[], _T]) -> _T:
+    try:
+        return ask()
+    except NoAnswerError:  # the ECU may have been starting, or what spoiled the last run may have cost this request
+        return ask()
 
 
 def _is_response_to(service: int, message: bytes) -> bool:

@@ -7,7 +7,6 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from limphome.dbc import Frame
 from limphome.errors import InputError, SetupError, unknown
 from limphome.hil.bus.address import BusAddress
 from limphome.hil.bus.link import Listener
@@ -101,7 +100,8 @@ class BusWatch(AbstractContextManager["BusWatch"]):
         self.began_us = self._saved_us = now_us()
         self._unsaved = False
         self._drained = True
-        self._intake = Intake(self.replay, engine, self.began_us, wait_us, self._fed)
+        on_fed = capture.add if capture else lambda frames: None
+        self._intake = Intake(self.replay, engine, self.began_us, wait_us, on_fed)
 
     def poll(self) -> bool:
         """Take what has come, after a short wait. False once an adapter or a file has failed."""
@@ -192,10 +192,6 @@ class BusWatch(AbstractContextManager["BusWatch"]):
         return [text for each in self._listeners for text in each.warnings] + [
             text for applies, text in warnings if applies
         ]
-
-    def _fed(self, frames: list[Frame]) -> None:
-        if self._capture:
-            self._capture.add(frames)
 
     def _changed(self, change: Change) -> None:
         self._unsaved = True

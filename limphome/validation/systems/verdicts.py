@@ -2,17 +2,7 @@
 
 from limphome.validation.checks import Check
 from limphome.validation.known import KnownSystem, Mode, sheet_of
-from limphome.validation.systems.tables import (
-    A_HIGH,
-    DEMAND,
-    IDLE,
-    SWITCH_OFF,
-    blind,
-    caught,
-    fault,
-    limit,
-    pump,
-)
+from limphome.validation.systems.tables import A_HIGH, DEMAND, IDLE, SWITCH_OFF, blind, caught, fault, limit, pump
 
 _SPARE_SHORTED = Mode("spare_shorted", fault("short_to_supply", "b"), dangerous=0, rate_fit=800)
 _SFF_MODES = (caught(100), blind(100), _SPARE_SHORTED)
