@@ -1,7 +1,6 @@
 """From a formula to one binary decision diagram (BDD) for each of its modules."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -9,9 +8,8 @@ from oxidd.bcdd import BCDDFunction, BCDDManager
 
 from limphome.analysis.trees.diagram import Diagram, copied
 from limphome.analysis.trees.limits import Budget
-from limphome.analysis.trees.logic import TRUE, Logic, Threshold
-from limphome.analysis.trees.modules import Module, split
-from limphome.analysis.trees.ordering import Order, variable_order
+from limphome.analysis.trees.logic import TRUE, Logic, Threshold, input_uses
+from limphome.analysis.trees.modules import Module, Order, split, variable_order
 from limphome.analysis.trees.simplify import simplified
 
 _SMALL = 1 << 16
@@ -39,6 +37,11 @@ class ModuleDiagram:
     diagram: Diagram
     monotone: bool = True
 
+    def weights(self, events: Mapping[str, float], parts: list[tuple[float, float]]) -> tuple[list[float], list[float]]:
+        """By level, the probability that the variable is true and that it is false."""
+        pairs = [parts[v] if isinstance(v, int) else (events[v], 1 - events[v]) for v in self.variables]
+        return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+
 
 @dataclass(frozen=True)
 class Solved:
@@ -51,7 +54,7 @@ class Solved:
         """The probability of each part, and that of its complement, which 1 - p could round to nothing."""
         found: list[tuple[float, float]] = []
         for part in self.parts:
-            high, low = self.weights(part, events, found)
+            high, low = part.weights(events, found)
             true = min(part.diagram.weighted(high, low)[part.diagram.root], 1.0)
             false = 1 - true if true < 0.99 else part.diagram.weighted(high, low, terminal=0)[part.diagram.root]
             found.append((true, false))
@@ -59,14 +62,6 @@ class Solved:
 
     def probability(self, events: Mapping[str, float]) -> float:
         return self.probabilities(events)[-1][self.inverted]
-
-    @staticmethod
-    def weights(
-        part: ModuleDiagram, events: Mapping[str, float], parts: list[tuple[float, float]]
-    ) -> tuple[list[float], list[float]]:
-        """By level, the probability that the variable is true and that it is false."""
-        pairs = [parts[v] if isinstance(v, int) else (events[v], 1 - events[v]) for v in part.variables]
-        return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
 
 
 class Managers:
@@ -108,11 +103,12 @@ class _Builder:
         self._variables: dict[int, Variable] = dict(names)
         self._budget = budget
         self._managers = managers
+        self._tries = dict.fromkeys((order, min(capacity, budget.nodes)) for order, capacity in _TRIES)
         self._stored_nodes = 0
 
     def add(self, module: Module) -> None:
         inverted = self._value_at_rest(module)
-        for order, capacity in self._tries():
+        for order, capacity in self._tries:
             leaves = variable_order(module, order)
             with suppress(MemoryError):
                 diagram = self._diagram(module, leaves, capacity, inverted)
@@ -127,9 +123,6 @@ class _Builder:
         )
         self.inverted[module.root] = inverted
         self._variables[module.root] = len(self.parts) - 1
-
-    def _tries(self) -> Iterator[tuple[Order, int]]:
-        return iter(dict.fromkeys((order, min(capacity, self._budget.nodes)) for order, capacity in _TRIES))
 
     def _value_at_rest(self, module: Module) -> bool:
         values: dict[int, bool] = {}
@@ -156,7 +149,7 @@ class _Builder:
             functions[leaf] = ~function if self.inverted.get(leaf) else function
         # Collecting garbage lets more fit but takes long, so the quick tries do without.
         frugal = capacity >= min(_FRUGAL_FROM, self._budget.nodes)
-        uses = Counter(abs(literal) for gate in module.gates.values() for literal in gate.inputs)
+        uses = input_uses(module.gates.values())
         collect_at = capacity // 2
 
         def choose(condition: BCDDFunction, then: BCDDFunction, otherwise: BCDDFunction) -> BCDDFunction:

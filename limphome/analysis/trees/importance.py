@@ -40,7 +40,7 @@ def importances(solved: Solved, events: Mapping[str, float], budget: Budget) -> 
         if index not in given:
             continue
         if_true, if_false, slope = given[index]
-        weights = solved.weights(part, events, parts)
+        weights = part.weights(events, parts)
         # A pass for each terminal that counts, because 1 - p would lose the small numbers.
         passes = [
             (weight, sign, list(_conditionals(part.diagram, *weights, terminal, budget)))

@@ -54,18 +54,20 @@ class Logic:
     def differ(self, first: int, second: int) -> int:
         return self.any_of([self.all_of([first, -second]), self.all_of([-first, second])])
 
-    def below(self, root: int) -> list[int]:
+    def below(self, root: int) -> dict[int, Threshold]:
         """The gates that a literal depends on, each after its inputs."""
-        return sorted(reachable(self.gates, abs(root), self.gates)) if abs(root) in self.gates else []
-
-    def uses(self, gates: Iterable[int]) -> Counter[int]:
-        """How often each node is an input of these gates."""
-        return Counter(abs(literal) for number in gates for literal in self.gates[number].inputs)
+        numbers = reachable(self.gates, abs(root), self.gates) if abs(root) in self.gates else ()
+        return {number: self.gates[number] for number in sorted(numbers)}
 
     def _gate(self, k: int, inputs: tuple[int, ...]) -> int:
         number = self._numbers.setdefault((k, tuple(sorted(inputs))), len(self._numbers) + 2)
         self.gates.setdefault(number, Threshold(k, inputs))
         return number
+
+
+def input_uses(gates: Iterable[Threshold]) -> Counter[int]:
+    """How often each node is an input of these gates."""
+    return Counter(abs(literal) for gate in gates for literal in gate.inputs)
 
 
 def reachable(gates: Mapping[int, Threshold], root: int, through: Container[int]) -> set[int]:

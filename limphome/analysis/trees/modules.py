@@ -1,8 +1,12 @@
 """Splitting a formula into modules: parts that share no event with the rest, and so can be solved alone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
-from limphome.analysis.trees.logic import Logic, Threshold, reachable
+from limphome.analysis.trees.logic import Logic, Threshold, input_uses, reachable
+
+Order = Literal["small first", "large first", "shared first", "gates first"]
 
 
 @dataclass(frozen=True)
@@ -16,14 +20,12 @@ class Module:
 def split(logic: Logic, root: int) -> list[Module]:
     """The modules of a gate, each after those that it uses. This follows Dutuit and Rauzy's visit times."""
     entered, left, last = _visit_times(logic, root)
-    numbers = logic.below(root)
     # The earliest and the latest visit of a node or of anything below it.
     span = {number: (time, last[number]) for number, time in entered.items()}
     gates: dict[int, Threshold] = {}
     roots: list[int] = []
     spare = root
-    for number in numbers:
-        k, inputs = logic.gates[number]
+    for number, (k, inputs) in logic.below(root).items():
         earliest = min(span[abs(literal)][0] for literal in inputs)
         latest = max(span[abs(literal)][1] for literal in inputs)
         span[number] = min(earliest, entered[number]), max(latest, last[number])
@@ -84,3 +86,26 @@ def _overlapping(inputs: tuple[int, ...], span: dict[int, tuple[int, int]]) -> l
         members.append(literal)
         clusters.append((first, end, members))
     return clusters
+
+
+def variable_order(module: Module, order: Order) -> list[int]:
+    """Each order is a depth-first walk; they differ in which input of a gate they take first."""
+    uses = input_uses(module.gates.values())
+    # The number of leaves under a node if nothing were shared.
+    size = dict.fromkeys(uses, 1.0)
+    for number, gate in module.gates.items():
+        size[number] = sum(size[abs(literal)] for literal in gate.inputs)
+    keys: dict[Order, Callable[[int], tuple[float, float]]] = {
+        "small first": lambda number: (size[number], -uses[number]),
+        "large first": lambda number: (-size[number], -uses[number]),
+        "shared first": lambda number: (-uses[number], -size[number]),
+        "gates first": lambda number: (number not in module.gates, -uses[number]),
+    }
+    seen: dict[int, None] = {}
+    pending = [module.root]
+    while pending:
+        if (number := pending.pop()) not in seen:
+            seen[number] = None
+            if number in module.gates:
+                pending.extend(sorted(map(abs, module.gates[number].inputs), key=keys[order])[::-1])
+    return [number for number in seen if number not in module.gates]

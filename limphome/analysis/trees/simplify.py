@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 
-from limphome.analysis.trees.logic import Logic, signed
+from limphome.analysis.trees.logic import Logic, input_uses, signed
 
 _ROUNDS = 8
 
@@ -18,34 +18,28 @@ def simplified(logic: Logic, root: int) -> int:
 def _flattened(logic: Logic, root: int) -> int:
     """(a or b) or c becomes a or b or c, unless another gate uses the inner one too."""
     gates = logic.below(root)
-    uses = logic.uses(gates)
-    inner = {
-        literal
-        for number in gates
-        if logic.gates[number].k == 1
-        for literal in logic.gates[number].inputs
-        if uses[literal] == 1 and literal in logic.gates and logic.gates[literal].k == 1
-    }
+    uses = input_uses(gates.values())
+    ors = {number: gate.inputs for number, gate in gates.items() if gate.k == 1}
+    inner = {literal for inputs in ors.values() for literal in inputs if literal in ors and uses[literal] == 1}
     new: dict[int, int] = {}
-    for number in gates:
+    for number, gate in gates.items():
         if number not in inner:
-            inputs, pending = [], list(reversed(logic.gates[number].inputs))
+            inputs, pending = [], list(reversed(gate.inputs))
             while pending:
                 if (literal := pending.pop()) in inner:
-                    pending.extend(reversed(logic.gates[literal].inputs))
+                    pending.extend(reversed(ors[literal]))
                 else:
                     inputs.append(signed(literal, new))
-            new[number] = logic.at_least(logic.gates[number].k, inputs)
+            new[number] = logic.at_least(gate.k, inputs)
     return signed(root, new)
 
 
 def _factored(logic: Logic, root: int) -> int:
     """(a and b) or (a and c) becomes a and (b or c), and a or (a and b) becomes a."""
     gates = logic.below(root)
-    uses = logic.uses(gates)
+    uses = input_uses(gates.values())
     new: dict[int, int] = {}
-    for number in gates:
-        k, old_inputs = logic.gates[number]
+    for number, (k, old_inputs) in gates.items():
         inputs = [signed(literal, new) for literal in old_inputs]
         if k == 1:
             present = set(inputs)
@@ -79,11 +73,11 @@ def _with_common_factor(logic: Logic, inputs: list[int], products: dict[int, tup
 def _grouped(logic: Logic, root: int) -> int:
     """Inputs that only ever stand together, in "or" gates, get a gate of their own."""
     gates = logic.below(root)
-    uses = logic.uses(gates)
+    uses = input_uses(gates.values())
     parents: defaultdict[int, list[int]] = defaultdict(list)
-    for number in gates:
-        if logic.gates[number].k == 1:
-            for literal in logic.gates[number].inputs:
+    for number, (k, inputs) in gates.items():
+        if k == 1:
+            for literal in inputs:
                 parents[literal].append(number)
     companions: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
     for literal, numbers in parents.items():
@@ -94,9 +88,8 @@ def _grouped(logic: Logic, root: int) -> int:
         due[together[0]].append(group)
     new: dict[int, int] = {}
     joint: dict[int, int] = {}
-    for number in gates:
+    for number, (k, inputs) in gates.items():
         for group in due[number]:
             joint |= dict.fromkeys(group, logic.any_of(signed(literal, new) for literal in group))
-        k, inputs = logic.gates[number]
         new[number] = logic.at_least(k, [joint.get(literal) or signed(literal, new) for literal in inputs])
     return signed(root, new)

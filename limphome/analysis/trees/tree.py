@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Literal, get_args
 
 from limphome.analysis.trees.common_cause import CommonCause, shares
@@ -220,8 +221,5 @@ def _lowered_gate(logic: Logic, gate: NamedGate, inputs: list[int]) -> int:
     if gate.kind == "not":
         return -inputs[0]
     if gate.kind == "xor":
-        odd = FALSE
-        for literal in inputs:
-            odd = logic.differ(odd, literal)
-        return odd
+        return reduce(logic.differ, inputs, FALSE)
     return logic.at_least(gate.needed, inputs)
