@@ -18,10 +18,7 @@ _NO_NODE = "Vector__XXX"
 
 def read_dbc(text: str, remarks: Remarks) -> list[Located]:
     drafts, annotations = repair(text, remarks)
-    return [
-        Located(_message(draft, annotations, remarks), draft.line, [signal.line for signal in draft.signals])
-        for draft in drafts
-    ]
+    return [_message(draft, annotations, remarks) for draft in drafts]
 
 
 def _signal(draft: SignalDraft) -> Signal:
@@ -36,7 +33,7 @@ def _signal(draft: SignalDraft) -> Signal:
     return replace(signal, multiplexer_signal=selector.signal.name, multiplexer_ids=tuple(sorted(set().union(*spans))))
 
 
-def _message(draft: MessageDraft, annotations: Annotations, remarks: Remarks) -> Message:
+def _message(draft: MessageDraft, annotations: Annotations, remarks: Remarks) -> Located:
     stated = ChainMap(draft.attributes, annotations.defaults)
     attributes = annotations.named({name: stated.get(name, "") for name in ("VFrameFormat", "GenMsgCycleTime")})
     frame_format = _FRAME_FORMATS.get(attributes["VFrameFormat"], attributes["VFrameFormat"])
@@ -47,13 +44,12 @@ def _message(draft: MessageDraft, annotations: Annotations, remarks: Remarks) ->
     except ValueError:
         cycle_time_us = None
         remarks.add(draft.line, f'the cycle time of "{draft.name}" is no number, so it gets none')
-    signals = tuple(map(_signal, draft.signals))
-    e2e = e2e_of_dbc(draft, signals, annotations)
-    return Message(
+    signals = [(_signal(each), each.line) for each in draft.signals]
+    e2e = e2e_of_dbc(draft, [signal for signal, _ in signals], annotations)
+    message = Message(
         name=draft.name,
         frame_id=draft.frame_id,
         length=draft.length,
-        signals=signals,
         fd=frame_format.endswith("CAN_FD") or (8 < draft.length <= 64 and not j1939),
         j1939=j1939 and bool(draft.frame_id & EXTENDED),
         cycle_time_us=cycle_time_us,
@@ -61,3 +57,4 @@ def _message(draft: MessageDraft, annotations: Annotations, remarks: Remarks) ->
         e2e=e2e[0] if e2e else None,
         further_e2e=tuple(e2e[1:]),
     )
+    return Located(message, draft.line, signals)

@@ -50,9 +50,9 @@ def _review_network(located: Sequence[Located], comparisons: Iterator[int], rema
 
 def _with_distinct_signals(entry: Located, name: str, remarks: Remarks) -> tuple[Message, list[int]]:
     """A signal that stands alike on several pages is one signal. Its numbered names still read one page each."""
-    signals, lines = entry.message.signals, entry.signal_lines
+    signals, lines = tuple(signal for signal, _ in entry.signals), [line for _, line in entry.signals]
     if len({signal.name for signal in signals}) == len(signals):
-        return replace(entry.message, name=name), lines
+        return replace(entry.message, name=name, signals=signals), lines
     names = distinct_names([(0, signal.name) for signal in signals], Remarks(remarks.path))
     kept: list[Signal] = []
     kept_lines: list[int] = []

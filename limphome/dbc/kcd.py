@@ -76,13 +76,12 @@ class _KcdReader:
             name,
             checked_id(self._whole(element, "id"), extended, name, element.line, remarks),
             length,
-            tuple(signal for signal, _ in found),
             fd=8 < length <= 64,
             cycle_time_us=cycle_us(self._number(element, "interval", 0)),
             senders=tuple(filter(None, senders)),
             network=network,
         )
-        return Located(message, element.line, [line for _, line in found])
+        return Located(message, element.line, found)
 
     def _signals(self, message: XmlElement) -> Iterator[tuple[Signal, int]]:
         for multiplex in message.all("Multiplex"):

@@ -18,11 +18,11 @@ _INTEGER = re.compile(r"[-+]?(?:\d{1,400}|(0x[0-9a-f]{1,32}|0b[01]{1,128}))", re
 
 @dataclass(frozen=True)
 class Located:
-    """A message, with its line and the line of each signal."""
+    """A message and its signals, each with its line. The signals go into the message once their names are distinct."""
 
     message: Message
     line: int
-    signal_lines: list[int]
+    signals: list[tuple[Signal, int]]
 
 
 @dataclass

@@ -172,7 +172,8 @@ def test_noise_is_survived(payloads):
 
 def test_each_node_has_its_faults_with_their_times():
     told = []
-    observer = Observer(lambda report: told.append(report.text()))
+    observer = Observer()
+    observer.on_fault = lambda report: told.append(report.text())
     frames = [
         *timed([single(NO_FAULT), single(NO_FAULT, 0x21), single(ONE_FAULT, 0, DM2)]),
         *timed(transfer(THREE_FAULTS), 1),

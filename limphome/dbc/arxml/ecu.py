@@ -43,10 +43,9 @@ def _message(document: Document, pdu: XmlElement, frame: XmlElement, prefix: str
         name,
         checked_id(number, id_type.startswith("EXTENDED"), name, frame.line, remarks),
         checked_length(length, name, frame.line, remarks),
-        tuple(signal for signal, _ in found),
         fd=id_type in ("STANDARD_FD_CAN", "EXTENDED_FD_CAN"),
     )
-    return Located(message, pdu.line, [line for _, line in found])
+    return Located(message, pdu.line, found)
 
 
 def _signal(document: Document, element: XmlElement) -> Signal:

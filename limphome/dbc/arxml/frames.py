@@ -49,7 +49,6 @@ def _message(
         name,
         checked_id(document.whole(triggering, "IDENTIFIER"), extended, name, triggering.line, remarks),
         length,
-        tuple(signal for signal, _ in contents.signals),
         fd=8 < length <= 64 or any(triggering.text_of(f"CAN-FRAME-{way}-BEHAVIOR") == "CAN-FD" for way in ("RX", "TX")),
         cycle_time_us=min(filter(None, cycles_us), default=None),
         senders=tuple(dict.fromkeys(sender for pdu in contents.pdus for sender in senders.get(pdu, ()))),
@@ -60,7 +59,7 @@ def _message(
         further_e2e=tuple(contents.e2e[1:]),
         container=contents.container,
     )
-    return Located(message, triggering.line, [line for _, line in contents.signals])
+    return Located(message, triggering.line, contents.signals)
 
 
 def _senders(document: Document) -> Mapping[XmlElement, list[str]]:

@@ -9,8 +9,9 @@ from limphome.files.xmlfile import XmlElement
 
 _PROPS = "SW-DATA-DEF-PROPS-VARIANTS/SW-DATA-DEF-PROPS-CONDITIONAL"
 _ON_THE_BUS = f"NETWORK-REPRESENTATION-PROPS/{_PROPS}"
+_SCALES = "COMPU-INTERNAL-TO-PHYS/COMPU-SCALES/COMPU-SCALE"
 _LINEAR = ("LINEAR", "SCALE_LINEAR", "SCALE_LINEAR_AND_TEXTTABLE")
-_UNSCALED = ("", "IDENTICAL", "TEXTTABLE", "BITFIELD_TEXTTABLE")
+_TEXT_TABLES = ("TEXTTABLE", "BITFIELD_TEXTTABLE")
 
 
 def mapped_signal(document: Document, mapping: XmlElement) -> Signal | None:
@@ -51,18 +52,16 @@ def mapped_signal(document: Document, mapping: XmlElement) -> Signal | None:
 
 def _converted(document: Document, signal: Signal, method: XmlElement) -> Signal:
     category = method.text_of("CATEGORY").replace("-", "_")
-    if not category and method.first("COMPU-INTERNAL-TO-PHYS/COMPU-SCALES/COMPU-SCALE/COMPU-RATIONAL-COEFFS"):
+    if not category and method.first(f"{_SCALES}/COMPU-RATIONAL-COEFFS"):
         document.warn(method, "has no CATEGORY, so its signals keep raw values")
-    if category not in (*_LINEAR, *_UNSCALED):
+    if category in ("", "IDENTICAL"):
+        return signal
+    if category not in (*_LINEAR, *_TEXT_TABLES):
         document.warn(method, f'is of the category "{category[:40]}", which is not read; its signals keep raw values')
         return signal
     choices: dict[int, str] = {}
     lines: dict[tuple[float, float], list[float | None]] = {}  # the limits of each factor and offset
-    for scale in (
-        method.all("COMPU-INTERNAL-TO-PHYS/COMPU-SCALES/COMPU-SCALE")
-        if "TEXT" in category or category in _LINEAR
-        else ()
-    ):
+    for scale in method.all(_SCALES):
         limits = [_limit(document, scale, tag) for tag in ("LOWER-LIMIT", "UPPER-LIMIT")]
         if label := scale.first("COMPU-CONST/VT"):
             values = {limit for limit in limits if limit is not None}

@@ -21,8 +21,8 @@ class Observer:
     `on_fault` is called with a node's report whenever that lists a fault for the first time.
     """
 
-    def __init__(self, on_fault: Callable[[NodeReport], None] | None = None) -> None:
-        self.on_fault = on_fault
+    def __init__(self) -> None:
+        self.on_fault: Callable[[NodeReport], None] | None = None
         self.added = 0
         self.transport = Reassembler()
         self._reports: dict[tuple[str, int, int], NodeReport] = {}

@@ -6,7 +6,7 @@ from limphome.canlog.frames import MAX_STANDARD_ID
 from limphome.dbc.located import Located, Remarks, checked_id
 from limphome.dbc.model import Message, Page, Signal
 from limphome.dbc.repair.whole_file import MAX_MESSAGES, MAX_SIGNALS
-from limphome.dbc.sym.symbols import SECTIONS, Symbol, read_symbols
+from limphome.dbc.sym.symbols import SECTIONS, Symbol, SymReader
 
 # A SYM file has no nodes, only the two directions.
 _SENDERS = {"SEND": ("ECU",), "RECEIVE": ("Peripherals",), "SENDRECEIVE": ("ECU", "Peripherals")}
@@ -16,13 +16,13 @@ _USUAL_LENGTH = 8
 def read_sym(text: str, remarks: Remarks) -> list[Located]:
     located: list[Located] = []
     signal_count = 0
-    for group in sorted(_groups(read_symbols(text, remarks)), key=lambda group: SECTIONS.index(group[0].section)):
+    for group in sorted(_groups(SymReader(remarks).read(text)), key=lambda group: SECTIONS.index(group[0].section)):
         head = next((symbol for symbol in group if symbol.ids), group[0])
         if not head.ids:
             remarks.add(head.line, f'"{head.name}" is left out: it has no ID')
             continue
         entry = _message(head, group, remarks)
-        signal_count += len(head.ids) * len(entry.signal_lines)
+        signal_count += len(head.ids) * len(entry.signals)
         if len(located) + len(head.ids) > MAX_MESSAGES or signal_count > MAX_SIGNALS:
             problem = f"has more than the limit of {MAX_MESSAGES:,} messages or {MAX_SIGNALS:,} signals"
             raise remarks.refusal(head.line, problem)
@@ -76,7 +76,6 @@ def _message(head: Symbol, group: list[Symbol], remarks: Remarks) -> Located:
         head.name,
         0,
         every_length[-1],
-        tuple(signal for signal, _ in found),
         fd=(head.frame_type or "").startswith("fd") or 8 < every_length[-1] <= 64,
         cycle_time_us=min((symbol.cycle_time_us for symbol in group if symbol.cycle_time_us), default=None),
         senders=_SENDERS[head.section],
@@ -84,4 +83,4 @@ def _message(head: Symbol, group: list[Symbol], remarks: Remarks) -> Located:
         hidden_signals=tuple(selectors.values())[1:],
         shorter_lengths=tuple(filter(None, every_length[:-1])),
     )
-    return Located(message, head.line, [line for _, line in found])
+    return Located(message, head.line, found)

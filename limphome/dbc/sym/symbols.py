@@ -67,10 +67,6 @@ class _Line:
         return self.text.partition("=")[2].strip()
 
 
-def read_symbols(text: str, remarks: Remarks) -> list[Symbol]:
-    return _SymReader(remarks).read(list(_lines(text)))
-
-
 def _lines(text: str) -> Iterator[_Line]:
     section = ""
     for number, whole in enumerate(text.split("\n"), 1):
@@ -87,15 +83,16 @@ def _number(text: str) -> float | None:
     return int(hexadecimal[1], 16) if hexadecimal else to_number(text)
 
 
-class _SymReader:
+class SymReader:
     def __init__(self, remarks: Remarks) -> None:
         self._remarks = remarks
         self._enums: dict[str, dict[int, str]] = {}
         self._definitions: dict[str, Signal] = {}
         self._symbols: list[Symbol] = []
 
-    def read(self, lines: list[_Line]) -> list[Symbol]:
+    def read(self, text: str) -> list[Symbol]:
         """Value tables and signals come first, since they may stand after their use."""
+        lines = list(_lines(text))
         self._read_enums([line for line in lines if line.section == "ENUMS"])
         for line in lines:
             if line.section == "SIGNALS":
