@@ -3,7 +3,7 @@
 import heapq
 import math
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -57,7 +57,7 @@ class MessageTraffic:
         self.frames = 0
         self.spans: dict[Stretch, list[int]] = {}
         self.lengths: Counter[int] = Counter()
-        self.gaps: dict[int, GapClass] = {}
+        self.gaps: defaultdict[int, GapClass] = defaultdict(GapClass)
         self.longest_gaps: list[tuple[int, int]] = []  # a heap of their lengths and starts
         self.states = States(self.message)
         # An even sample of the frames, each with the one before it.
@@ -91,8 +91,7 @@ class MessageTraffic:
             heapq.heappush(self.longest_gaps, (gap_us, from_us))
         elif gap_us > self.longest_gaps[0][0]:
             heapq.heapreplace(self.longest_gaps, (gap_us, from_us))
-        key = gap_class(gap_us)
-        similar = self.gaps.get(key) or self.gaps.setdefault(key, GapClass())
+        similar = self.gaps[gap_class(gap_us)]
         similar.count += 1
         similar.total_us += gap_us
 
