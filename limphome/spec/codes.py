@@ -53,8 +53,12 @@ class Codes:
     def __init__(self) -> None:
         # By system and failure type, a flag for each code of the maker's own range.
         self._taken: dict[int, bytearray] = defaultdict(lambda: bytearray(0x1000))
+        self._reserved: set[int] = set()
 
     def reserve(self, code: int) -> None:
+        if code in self._reserved:
+            raise ValueError(f"{format_code(code)} is used twice; tell the two apart by the byte after the dash")
+        self._reserved.add(code)
         if code >> 20 & 3 == 1:
             self._taken[code & 0xF000FF][code >> 8 & 0xFFF] = 1
 

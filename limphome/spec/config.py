@@ -36,10 +36,6 @@ class Config(Generic[_Object]):
         """This Config itself, as the parameter of another whose constructor takes the object."""
         return cast(_Object, self)
 
-    def with_parameters(self, **parameters: Any) -> "Config[_Object]":
-        cls: Any = self.cls
-        return Config(cls, **self.parameters | parameters)
-
     def build(self, built: Sequence[object] = ()) -> _Object:
         """A new object. Its constructor raises ValueError for a wrong parameter."""
 

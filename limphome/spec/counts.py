@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 from limphome.spec.nodes import Gains, PlannedNode
 from limphome.spec.plan import PlannedSignal
@@ -51,36 +50,29 @@ def greatest(signal: PlannedSignal, physical: float) -> float:
 
 @dataclass(frozen=True)
 class Common:
-    """One scale for several signals: raw * factor + offset, from `gains`, counts `unit`s from `origin`.
+    """One scale for several signals: raw * factor + offset, from `gains`, is a count of `signal`, which is one `unit`.
 
-    On that scale they all lie within `raw_range`, which is None for floats.
+    The range of that signal holds all of theirs.
     """
 
+    signal: PlannedSignal
     unit: Fraction
-    origin: Fraction
-    is_float: bool
     gains: Gains | None
-    raw_range: tuple[int, int] | None
-    range_assumed: bool
     reach: int  # the largest of the products, the scaled values, and their differences
 
     def magnitude(self, *, times: int = 1, plus: float = 0) -> int | None:
         """The largest integer of a check that subtracts these signals, and may multiply by and add so much."""
-        return None if self.is_float else self.reach * times + math.ceil(plus)
+        return None if self.signal.is_float else self.reach * times + math.ceil(plus)
 
     def within(self, difference: float) -> float:
         """The greatest raw difference that is not more than a physical one."""
         counts = exact(difference) / self.unit
-        return float(counts) if self.is_float else math.floor(counts + _SLACK)
+        return float(counts) if self.signal.is_float else math.floor(counts + _SLACK)
 
     def covering(self, difference: float) -> float:
         """The greatest raw difference that quantisation can make of a physical one."""
         counts = exact(difference) / self.unit
-        return float(counts) if self.is_float else max(math.ceil(counts - _SLACK), 1)
-
-    def signal(self, name: str, unit: str) -> PlannedSignal:
-        ranges: dict[str, Any] = {"raw_range": self.raw_range, "range_assumed": self.range_assumed}
-        return PlannedSignal(name, unit, float(self.unit), float(self.origin), self.is_float, **ranges)
+        return float(counts) if self.signal.is_float else max(math.ceil(counts - _SLACK), 1)
 
 
 def common(signals: Sequence[PlannedSignal], ratios: Sequence[Fraction] = (), *, from_zero: bool = False) -> Common:
@@ -103,7 +95,10 @@ def common(signals: Sequence[PlannedSignal], ratios: Sequence[Fraction] = (), *,
         raw_range = low, high = int(min(map(sum, ends))), int(max(map(sum, ends)))
         reach = int(max(-low, high, high - low, *(abs(term) for end in ends for term in end)))
     assumed = any(signal.range_assumed for signal in signals)
-    return Common(unit, origin, is_float, None if set(gains) == {(1, 0)} else gains, raw_range, assumed, reach)
+    signal = PlannedSignal(
+        "", signals[0].unit, float(unit), float(origin), is_float, raw_range=raw_range, range_assumed=assumed
+    )
+    return Common(signal, unit, None if set(gains) == {(1, 0)} else gains, reach)
 
 
 def fitted(
@@ -129,7 +124,7 @@ def fitted(
         return abs(rounded - wanted) * farthest <= allowed
 
     unrounded = scale_of([wanted] * len(others))
-    if fits(unrounded) or unrounded.range_assumed:
+    if fits(unrounded) or unrounded.signal.range_assumed:
         return unrounded
     steps = [exact(signal.scale) / first for signal in others]  # of each, in counts of the first
     for bits in range(MAX_INTEGER.bit_length(), -1, -1):
@@ -143,7 +138,7 @@ def fitted(
 
 def largest(scales: Sequence[Common]) -> int | None:
     """The magnitude of a check that looks at each of its signals on a scale of its own."""
-    return None if any(scale.is_float for scale in scales) else max(scale.magnitude() or 0 for scale in scales)
+    return None if any(scale.signal.is_float for scale in scales) else max(scale.magnitude() or 0 for scale in scales)
 
 
 def _is_too_wide(signal: PlannedSignal) -> bool:

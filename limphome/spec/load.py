@@ -8,7 +8,7 @@ from pathlib import Path
 from limphome.dbc import Database, load_database
 from limphome.errors import InputError, unknown
 from limphome.files.tomlfile import TomlFile
-from limphome.spec.kinds.base import Context
+from limphome.spec.kinds.base import BadKey, Context, blame
 from limphome.spec.lowering import Lowering
 from limphome.spec.monitor_file import VERSION, MonitorFile
 from limphome.spec.names import Names
@@ -46,27 +46,29 @@ def plan_from(
     for name in without:
         if name not in names:
             raise InputError(unknown("monitor", name, names), source.path)
-    context = Context(Names(_buses(source, file)), file.settings.tick, file.settings.levels, checks or {})
-    return settle_networks(Lowering(source, file, context).plan(signals, without), source)
+    try:
+        buses = _buses(file, source.path.parent)
+        context = Context(Names(buses), file.settings.tick, file.settings.levels, checks or {})
+        return settle_networks(Lowering(file, context, without).plan(source.path, signals))
+    except BadKey as error:
+        raise source.error(str(error), *error.location) from error
 
 
-def _buses(source: TomlFile, file: MonitorFile) -> list[PlannedBus]:
+def _buses(file: MonitorFile, folder: Path) -> list[PlannedBus]:
     buses: list[PlannedBus] = []
     load_once = cache(load_database)
     for number, bus in enumerate(file.bus):
         if bus.channel is None and len(file.bus) > 1:
-            raise source.error("needs a channel, since there is more than one bus", "bus", number)
+            raise BadKey("needs a channel, since there is more than one bus", "bus", number)
         if any(other.channel == bus.channel for other in buses):
-            raise source.error("another bus has this channel", "bus", number, "channel")
-        paths = tuple(source.path.parent / name.replace("\\", "/") for name in bus.dbc)
+            raise BadKey("another bus has this channel", "bus", number, "channel")
+        paths = tuple(folder / name.replace("\\", "/") for name in bus.dbc)
         for path in paths:
             if not os.path.exists(path):  # which, unlike Path.exists, takes any name without raising
-                raise source.error(f"no such file: {path}", "bus", number, "dbc")
+                raise BadKey(f"no such file: {path}", "bus", number, "dbc")
         databases = [load_once(path) for path in dict.fromkeys(paths)]
         if bus.network is not None:
-            try:
+            with blame("bus", number, "network"):
                 databases = of_network(databases, bus.network)
-            except ValueError as error:
-                raise source.error(str(error), "bus", number, "network") from error
         buses.append(PlannedBus(bus.channel, Database.merged(databases) if paths else None, paths))
     return buses

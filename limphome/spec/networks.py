@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from limphome.dbc import Database, Message, format_id
 from limphome.errors import unknown
-from limphome.files.tomlfile import TomlFile
+from limphome.spec.kinds.base import BadKey
 from limphome.spec.plan import Plan
 
 
@@ -17,7 +17,7 @@ def of_network(databases: Sequence[Database], name: str) -> list[Database]:
     return [database.network(name) if len(database.networks) > 1 else database for database in databases]
 
 
-def settle_networks(plan: Plan, source: TomlFile) -> Plan:
+def settle_networks(plan: Plan) -> Plan:
     """For a bus that names no network: refuse an id that may mean two messages, and warn of such a name."""
     buses, warnings = list(plan.buses), list(plan.unchecked)
     for number, bus in enumerate(plan.buses):
@@ -29,7 +29,7 @@ def settle_networks(plan: Plan, source: TomlFile) -> Plan:
         for layout in used:
             rivals = database.rivals(layout.frame_id)
             if rivals and not any(layout.same_layout(rival) for rival in rivals.values()):
-                raise source.error(f"{format_id(layout.frame_id)} {_choice(rivals)}", "bus", number)
+                raise BadKey(f"{format_id(layout.frame_id)} {_choice(rivals)}", "bus", number)
             if namesakes := _namesakes(layout, database):
                 problem = f'is read as on "{layout.network}", but {_choice(namesakes)}'
                 warnings.append(f'"{layout.name}" {problem}')

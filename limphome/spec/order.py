@@ -2,31 +2,32 @@
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 
+from limphome.monitor.signals import TOP_RANK
+from limphome.spec.kinds.base import BadKey, MonitorTable
+
+_MOST_NAMES = 10
 _Need = tuple[int, int]  # a signal, as a monitor of this rank sees it
 
 
-class Circle(Exception):
-    """Each of `tables` takes the signal that the next produces, and the last that of the first."""
-
-    def __init__(self, tables: list[int]) -> None:
-        super().__init__(tables)
-        self.tables = tables
-
-
-def producers_first(producers: Mapping[int, Sequence[int]]) -> list[int]:
-    """The keys in their own order, but each after the tables that produce its inputs. Raises Circle."""
+def producers_first(tables: Sequence[MonitorTable], inputs: Container[str]) -> list[int]:
+    """The tables' numbers, each after those that produce its signals, so that any may stand anywhere in the file."""
+    numbers = sorted(range(len(tables)), key=lambda number: not tables[number].produces)
+    producers = {name: number for number in numbers for name in tables[number].produces if name not in inputs}
     done: dict[int, None] = {}
-    for table in producers:
-        path = {table: None}  # a stack, in which a table is found at once
+    for number in numbers:
+        path = {number: None}  # a stack, in which a table is found at once
         while path:
-            missing = next((each for each in producers[next(reversed(path))] if each not in done), None)
+            needed = (producers[name] for name in tables[next(reversed(path))].produces_from if name in producers)
+            missing = next((each for each in needed if each not in done), None)
             if missing is None:
                 done[path.popitem()[0]] = None
             elif missing in path:
-                raise Circle(list(path)[list(path).index(missing) :])
+                names = [f'"{tables[each].name}"' for each in path][list(path).index(missing) :]
+                circle = " <- ".join([*names[:_MOST_NAMES], *["..."] * (len(names) > _MOST_NAMES), names[0]])
+                raise BadKey(f"takes its own output: {circle}", "monitor", missing, "signals")
             else:
                 path[missing] = None
     return list(done)
@@ -46,8 +47,9 @@ class Uses:
         foreign = (signal for signal in self.conditions if signal not in self.inputs)
         return {(signal, self.rank) for signal in self.inputs} | {(signal, 0) for signal in foreign}
 
-    def meets(self, top_rank: int) -> set[_Need]:
-        made = {(signal, rank) for signal in self.outputs for rank in range(top_rank + 1)}
+    @property
+    def meets(self) -> set[_Need]:
+        made = {(signal, rank) for signal in self.outputs for rank in range(TOP_RANK + 1)}
         return made | {(signal, rank) for signal in self.inputs for rank in range(self.rank)}
 
 
@@ -59,8 +61,7 @@ def running_order(tables: Mapping[int, Uses]) -> tuple[list[int], list[tuple[int
     """
     by_depth = _by_depth(tables)
     uses = [tables[number] for number in by_depth]
-    top_rank = max((each.rank for each in uses), default=0)
-    unmet = Counter(need for each in uses for need in each.meets(top_rank))
+    unmet = Counter(need for each in uses for need in each.meets)
     waiting: dict[_Need, list[int]] = defaultdict(list)
     lacking = [0] * len(uses)
     for place, each in enumerate(uses):
@@ -77,7 +78,7 @@ def running_order(tables: Mapping[int, Uses]) -> tuple[list[int], list[tuple[int
         place = heapq.heappop(ready) if ready else next(left)
         late += [(by_depth[place], need[0]) for need in sorted(uses[place].needs) if unmet[need]]
         done[place] = None
-        for need in uses[place].meets(top_rank):
+        for need in uses[place].meets:
             unmet[need] -= 1
             for other in () if unmet[need] else waiting[need]:
                 lacking[other] -= 1

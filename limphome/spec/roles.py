@@ -39,7 +39,7 @@ class NodeMaker:
         if isinstance(node, planned.VoterNode):
             assert isinstance(table, RedundantTable)
             # Channels on a bus start one by one, and are missed only once their first frame is overdue.
-            voter = node.voter.with_parameters(startup_ticks=startup_ticks)
+            voter: Config[Any] = Config(node.voter.cls, **node.voter.parameters, startup_ticks=startup_ticks)
             self._add_group(table, replace(node, voter=voter, rank=keys.rank, enable=keys.enable), keys, judging)
         else:
             self.nodes.append(replace(node, rank=keys.rank, enable=keys.enable, **judging))

@@ -7,9 +7,9 @@ from typing import Any
 
 from limphome import dbc
 from limphome.spec.config import Config
-from limphome.spec.kinds.base import Context
+from limphome.spec.kinds.base import Context, Lowered, blame
 from limphome.spec.kinds.message import MISSED_CYCLES
-from limphome.spec.monitor_file import MAX_SOURCES
+from limphome.spec.monitor_file import MAX_SOURCES, MonitorFile
 from limphome.spec.nodes import MessageNode, MonitorNode, PlannedNode, PlannedSource, ProducerNode, Schedule
 from limphome.spec.readers import Selectors, reader, selector_readers, selectors_of
 
@@ -19,17 +19,17 @@ class _SourceDraft:
     max_age_ticks: int
     startup_ticks: int = 0
     selectors: tuple[tuple[Config[Any], tuple[int, ...]], ...] = ()
+    inputs: Sequence[int] = ()  # the signals that it has besides its fields
     fields: list[tuple[int, Config[Any]]] = field(default_factory=list)
     monitors: list[int] = field(default_factory=list)
     nodes: list[int] = field(default_factory=list)
     pages: dict[Selectors, "_SourceDraft"] = field(default_factory=dict)
 
-    def planned(self, enabled_by: Mapping[int, Sequence[int]], inputs: Iterable[int] = ()) -> PlannedSource:
-        """`inputs` are the signals that it has besides its fields."""
+    def planned(self, enabled_by: Mapping[int, Sequence[int]]) -> PlannedSource:
         own_nodes = set(self.nodes)
         others = (
             (signal, tuple(node for node in enabled_by.get(signal, ()) if node not in own_nodes))
-            for signal in (*inputs, *(signal for signal, _ in self.fields))
+            for signal in (*self.inputs, *(signal for signal, _ in self.fields))
         )
         return PlannedSource(
             max_age_ticks=self.max_age_ticks,
@@ -44,10 +44,11 @@ class _SourceDraft:
 
 
 class Scheduling:
-    """Make it once every signal has been named, and `trace` each table, producers first."""
+    """Make it once every signal has been named. `tables` are by their numbers, producers first. Raises BadKey."""
 
-    def __init__(self, context: Context, stale_ticks: int) -> None:
-        self._inputs = _SourceDraft(stale_ticks)
+    def __init__(self, context: Context, file: MonitorFile, tables: Mapping[int, Lowered]) -> None:
+        stale_ticks = context.ticks(file.settings.stale_after, "settings", "stale_after", least=1)
+        self._inputs = _SourceDraft(stale_ticks, inputs=range(len(file.input)))
         self._messages = []
         for index, message in enumerate(context.names.messages):
             age_us = message.timeout_us or MISSED_CYCLES * (message.layout.cycle_time_us or 0)
@@ -71,9 +72,12 @@ class Scheduling:
                     source = source.pages.setdefault(selectors, page)
                 source.fields.append((index, reader(layout, signal.layout)))
             self._sources.append([source])
+        for number, table in tables.items():
+            with blame("monitor", number):
+                self._trace(table.node)
 
-    def trace(self, node: PlannedNode) -> None:
-        """What a node produces comes from the sources of its inputs. Raises ValueError if those are too many."""
+    def _trace(self, node: PlannedNode) -> None:
+        """What a node produces comes from the sources of its inputs."""
         sources = self._behind(node)
         if len(sources) > MAX_SOURCES:
             raise ValueError(f"depends, through voters, on more than the limit of {MAX_SOURCES} messages")
@@ -90,7 +94,6 @@ class Scheduling:
         nodes: Sequence[PlannedNode],
         tables: Iterable[Sequence[int]],
         checkpoints: Iterable[Iterable[tuple[int, int | None]]],
-        inputs: int,
     ) -> Schedule:
         """`tables` has the nodes of each table, in running order. They run together, whenever the first does."""
         clocked: list[int] = []
@@ -110,7 +113,7 @@ class Scheduling:
                 for signal in nodes[index].enable_signals:
                     enabled_by[signal].append(index)
         return Schedule(
-            inputs=self._inputs.planned(enabled_by, range(inputs)),
+            inputs=self._inputs.planned(enabled_by),
             messages=tuple(message.planned(enabled_by) for message in self._messages),
             clocked=tuple(clocked),
             checkpoints=tuple(map(tuple, checkpoints)),

@@ -47,7 +47,7 @@ NameList = Annotated[
 
 
 class BadKey(Exception):
-    """A problem with one key of the table that is being lowered."""
+    """A problem with one key of the file. On its way up, each `blame` puts its own location in front."""
 
     def __init__(self, problem: str, *location: str | int) -> None:
         super().__init__(problem)

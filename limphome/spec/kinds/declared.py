@@ -37,10 +37,9 @@ class DeclaredTable(MonitorTable):
         inputs, signals = context.signals(tuple(self._given("signal").values()), signal_keys[-1])
         differences = self._given("difference")
         scale = counts.fitted(signals, min(differences.values(), default=0))
-        scaled = scale.signal(self.name, signals[0].unit)
         parameters = self._given("count")
-        parameters |= {key: counts.least(scaled, value) for key, value in self._given("low").items()}
-        parameters |= {key: counts.greatest(scaled, value) for key, value in self._given("high").items()}
+        parameters |= {key: counts.least(scale.signal, value) for key, value in self._given("low").items()}
+        parameters |= {key: counts.greatest(scale.signal, value) for key, value in self._given("high").items()}
         parameters |= {key: scale.within(value) for key, value in differences.items()}
         parameters |= {f"{key}_ticks": context.ticks(value, key) for key, value in self._given("duration").items()}
         check = Config(self.check_class, **parameters)

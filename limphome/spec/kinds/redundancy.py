@@ -81,7 +81,7 @@ class VoterTable(RedundantTable):
     def lower(self, context: Context) -> Lowered:
         inputs, signals = context.signals(self.signals, "signals")
         scale = counts.fitted(signals, self.tolerance)
-        output = replace(scale.signal(self.name, signals[0].unit), channels=inputs)
+        output = replace(scale.signal, name=self.name, channels=inputs)
         cls: type = TripVoter
         reading: dict[str, Any]
         if self.trip_above is not None:
@@ -121,7 +121,7 @@ class StandbyTable(RedundantTable):
     def lower(self, context: Context) -> Lowered:
         inputs, signals = context.signals(self.signals, "signals")
         scale = counts.common(signals)
-        output = context.names.add_signal(replace(scale.signal(self.name, signals[0].unit), channels=inputs))
+        output = context.names.add_signal(replace(scale.signal, name=self.name, channels=inputs))
         active = context.names.add_signal(PlannedSignal(self.produces[1], raw_range=(0, len(inputs) - 1)))
         voter = Config(Standby, channels=len(inputs), start_ticks=context.ticks(self.start, "start"))
         outputs, magnitude = (output, active), scale.magnitude()
