@@ -102,38 +102,49 @@ def common(signals: Sequence[PlannedSignal], ratios: Sequence[Fraction] = (), *,
 
 
 def fitted(
-    signals: Sequence[PlannedSignal], tolerance: float, *, ratio: float = 1, relative: Fraction = Fraction(0)
-) -> Common:
-    """A scale on which to compare the first signal with `ratio` times the others, within a board's integers.
+    signals: Sequence[PlannedSignal],
+    tolerance: float,
+    *,
+    ratio: float = 1,
+    relative: Fraction = Fraction(0),
+    added: float = 0,
+) -> tuple[Common, int | None]:
+    """A scale on which to compare the first signal with `ratio` times the others, and the magnitude of that check.
 
-    Where the exact scale does not fit, the others' ratios are rounded as little as will do. Over their whole ranges,
-    that may move no value by more than a tenth of the first signal's count, or a hundredth of the tolerance. If that is
-    not enough, or a range is only assumed, the exact scale stays.
+    The check may add the physical difference `added` to a value. Where the exact scale does not fit a board's integers,
+    the others' ratios are rounded as little as will do. Over their whole ranges, that may move no value by more than a
+    tenth of the first signal's count, or a hundredth of the tolerance. If that is not enough, or a range is only
+    assumed, the exact scale stays.
     """
     first, others, wanted = exact(signals[0].scale), signals[1:], exact(ratio)
 
-    def scale_of(ratios: Sequence[Fraction]) -> Common:
-        return common(signals, [Fraction(1), *ratios], from_zero=bool(relative))
-
-    def fits(scale: Common) -> bool:
-        return (scale.magnitude(times=relative.denominator) or 0) <= MAX_INTEGER
+    def scale_of(ratios: Sequence[Fraction]) -> tuple[Common, int | None]:
+        scale = common(signals, [Fraction(1), *ratios], from_zero=bool(relative))
+        return scale, scale.magnitude(times=relative.denominator, plus=scale.within(added))
 
     def is_near(signal: PlannedSignal, rounded: Fraction) -> bool:
         farthest = max(abs(raw * exact(signal.scale) + exact(signal.offset)) for raw in signal.raw_range or ())
         allowed = min(first / 10, max(exact(tolerance), relative * abs(wanted) * farthest) / 100)
         return abs(rounded - wanted) * farthest <= allowed
 
-    unrounded = scale_of([wanted] * len(others))
-    if fits(unrounded) or unrounded.signal.range_assumed:
+    scale, magnitude = unrounded = scale_of([wanted] * len(others))
+    if _fits(magnitude) or scale.signal.range_assumed:
         return unrounded
     steps = [exact(signal.scale) / first for signal in others]  # of each, in counts of the first
-    for bits in range(MAX_INTEGER.bit_length(), -1, -1):
+    # The first signal's counts are multiplied by each denominator, so one of more bits cannot fit.
+    most_bits = MAX_INTEGER.bit_length() + 1 - max(raw.bit_length() for raw in signals[0].raw_range or ())
+    for bits in range(most_bits, -1, -1):
         ratios = [(step * wanted).limit_denominator(1 << bits) / step for step in steps]
         if not all(map(is_near, others, ratios)):
             break
-        if fits(rounded := scale_of(ratios)):
-            return rounded
+        scale, magnitude = scale_of(ratios)
+        if _fits(magnitude):
+            return scale, magnitude
     return unrounded
+
+
+def _fits(magnitude: int | None) -> bool:
+    return magnitude is None or magnitude <= MAX_INTEGER
 
 
 def largest(scales: Sequence[Common]) -> int | None:
@@ -155,7 +166,7 @@ def wide_signal_warnings(signals: Sequence[PlannedSignal]) -> list[str]:
 def overflow_warnings(name: str, node: PlannedNode, signals: Sequence[PlannedSignal]) -> list[str]:
     """For a monitor whose arithmetic goes beyond a board's integers, though its signals do not."""
     inputs = [signals[index] for index in node.inputs]
-    if (node.magnitude or 0) <= MAX_INTEGER or any(map(_is_too_wide, inputs)):
+    if _fits(node.magnitude) or any(map(_is_too_wide, inputs)):
         return []
     warning = (
         f'monitor "{name}" computes with integers of {(node.magnitude or 0).bit_length()} bits, and a board has 30. The'

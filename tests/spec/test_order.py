@@ -12,7 +12,7 @@ def voter(*signals):
     return f'kind = "voter"; signals = {list(signals)}; vote = "1oo{len(signals)}"; tolerance = 50; select = "max"'
 
 
-@pytest.mark.parametrize("places", permutations(range(3)))
+@pytest.mark.parametrize("places", list(permutations(range(3))))
 def test_a_value_passes_through_a_chain_of_producers_in_one_step(plan_of, places):
     first, second, judge = places
     tables = {

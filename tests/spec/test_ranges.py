@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import pytest
 
+from limphome.spec import counts
 from limphome.spec.counts import MAX_INTEGER
 from tests.engine.suite import engine_source
 from tests.micropython.ports import run_code
@@ -70,6 +71,27 @@ def test_a_ratio_is_rounded_to_fit_and_moves_no_limit_by_a_tenth_of_a_count(car,
                 assert bool(engine.memory.status[0] & 1) == (beyond > 0), (kmh_raw, rpm_raw)
                 verdicts.add(beyond > 0)
     assert verdicts == {True, False}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        'kind = "voter"; signals = ["x", "y"]; vote = "1oo2"; select = "mean"; tolerance = 20',
+        'kind = "steady_state"; setpoint = "x"; actual = "y"; tolerance = 1; band = 20; settle = "1 s"',
+    ],
+)
+def test_rounding_leaves_room_for_what_the_check_adds(car, keys):
+    inputs = '{ name = "x", resolution = 0.01, bits = 14 }, { name = "y", resolution = 0.00123457, bits = 13 }'
+    plan = car(keys, inputs=inputs)
+    assert plan.warnings == () and plan.nodes[0].magnitude <= MAX_INTEGER
+
+
+def test_no_ratio_is_tried_for_a_signal_that_is_too_wide_by_itself(car, monkeypatch):
+    """Trying them all makes a file of such monitors load ten times as slowly."""
+    tried, common = [], counts.common
+    monkeypatch.setattr(counts, "common", lambda *given, **options: tried.append(given) or common(*given, **options))
+    car('kind = "plausibility"; signals = ["WIDE.ODO", "M.DEPTH"]; ratio = 0.0000137931; tolerance = 3')
+    assert len(tried) == 1
 
 
 def test_the_fitted_scale_allocates_nothing_on_a_boards_integers(car):

@@ -36,14 +36,14 @@ class DeclaredTable(MonitorTable):
             context.signal(getattr(self, key), key)
         inputs, signals = context.signals(tuple(self._given("signal").values()), signal_keys[-1])
         differences = self._given("difference")
-        scale = counts.fitted(signals, min(differences.values(), default=0))
+        tolerances = differences.values() or [0]
+        scale, magnitude = counts.fitted(signals, min(tolerances), added=max(tolerances))
         parameters = self._given("count")
         parameters |= {key: counts.least(scale.signal, value) for key, value in self._given("low").items()}
         parameters |= {key: counts.greatest(scale.signal, value) for key, value in self._given("high").items()}
         parameters |= {key: scale.within(value) for key, value in differences.items()}
         parameters |= {f"{key}_ticks": context.ticks(value, key) for key, value in self._given("duration").items()}
         check = Config(self.check_class, **parameters)
-        magnitude = scale.magnitude(plus=scale.within(max(differences.values(), default=0)))
         return Lowered(SignalNode(check=check, inputs=inputs, gains=scale.gains, magnitude=magnitude))
 
     def _given(self, meaning: str) -> dict[str, Any]:

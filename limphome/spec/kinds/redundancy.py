@@ -80,7 +80,9 @@ class VoterTable(RedundantTable):
 
     def lower(self, context: Context) -> Lowered:
         inputs, signals = context.signals(self.signals, "signals")
-        scale = counts.fitted(signals, self.tolerance)
+        # The mean adds up each channel's distance from the first.
+        spread = len(inputs) * self.tolerance if self.select == "mean" else 0
+        scale, magnitude = counts.fitted(signals, self.tolerance, added=spread)
         output = replace(scale.signal, name=self.name, channels=inputs)
         cls: type = TripVoter
         reading: dict[str, Any]
@@ -101,8 +103,6 @@ class VoterTable(RedundantTable):
             readmit_after=self.readmit_after,
             **reading,
         )
-        # The mean adds up each channel's distance from the first.
-        magnitude = scale.magnitude(plus=len(inputs) * scale.within(self.tolerance) if self.select == "mean" else 0)
         outputs = (context.names.add_signal(output),)
         node = VoterNode(voter=voter, inputs=inputs, gains=scale.gains, outputs=outputs, magnitude=magnitude)
         return Lowered(node, stand_in=replace(node, voter=Config(cls, channels=1, required=1, **reading)))

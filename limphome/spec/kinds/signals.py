@@ -68,9 +68,8 @@ class PlausibilityTable(MonitorTable):
         share = counts.exact(self.relative or 0)
         if share == 1:
             raise BadKey('must be below 1; write a percentage like "1 %"', "relative")
-        scale = counts.fitted(signals, self.tolerance or 0, ratio=self.ratio, relative=share)
+        scale, magnitude = counts.fitted(signals, self.tolerance or 0, ratio=self.ratio, relative=share)
         check = Config(Plausibility, tolerance=scale.within(self.tolerance or 0), relative=share.as_integer_ratio())
-        magnitude = scale.magnitude(times=share.denominator)
         return Lowered(SignalNode(check=check, inputs=inputs, gains=scale.gains, magnitude=magnitude))
 
 
