@@ -18,12 +18,6 @@ class CounterDebounce:
     `pass_at` passes in a row pass.
     """
 
-    # Defaults stand on the class, so that a board spends no RAM on them.
-    _top = _fail_step = _pass_step = 1
-    _bottom = -1
-    _jump_up = _jump_down = 0
-    _freeze = True
-
     def __init__(
         self,
         fail_at: int = 1,
@@ -35,17 +29,13 @@ class CounterDebounce:
         jump_down: "int | None" = 0,
         freeze: bool = True,
     ) -> None:
-        for name, value in (
-            ("_top", whole("fail_at", fail_at, 1, _MAX_COUNT)),
-            ("_bottom", -whole("pass_at", pass_at, 1, _MAX_COUNT)),
-            ("_fail_step", whole("fail_step", fail_step, 1, _MAX_COUNT)),
-            ("_pass_step", whole("pass_step", pass_step, 1, _MAX_COUNT)),
-            ("_jump_up", -pass_at if jump_up is None else whole("jump_up", jump_up, -pass_at, fail_at)),
-            ("_jump_down", fail_at if jump_down is None else whole("jump_down", jump_down, -pass_at, fail_at)),
-            ("_freeze", freeze),
-        ):
-            if value != getattr(self, name):
-                setattr(self, name, value)
+        self._top = whole("fail_at", fail_at, 1, _MAX_COUNT)
+        self._bottom = -whole("pass_at", pass_at, 1, _MAX_COUNT)
+        self._fail_step = whole("fail_step", fail_step, 1, _MAX_COUNT)
+        self._pass_step = whole("pass_step", pass_step, 1, _MAX_COUNT)
+        self._jump_up = -pass_at if jump_up is None else whole("jump_up", jump_up, -pass_at, fail_at)
+        self._jump_down = fail_at if jump_down is None else whole("jump_down", jump_down, -pass_at, fail_at)
+        self._freeze = freeze
         self.reset()
 
     def reset(self) -> None:
@@ -80,15 +70,10 @@ class CounterDebounce:
 class TimeDebounce:
     """The first verdict of a kind starts a timer, repeats do not restart it, and the opposite verdict does."""
 
-    _pass_ticks = 0
-    _freeze = True
-
     def __init__(self, fail_ticks: int = 0, pass_ticks: int = 0, *, freeze: bool = True) -> None:
         self._fail_ticks = whole("fail_ticks", fail_ticks)
-        if whole("pass_ticks", pass_ticks):
-            self._pass_ticks = pass_ticks
-        if not freeze:
-            self._freeze = False
+        self._pass_ticks = whole("pass_ticks", pass_ticks)
+        self._freeze = freeze
         self.reset()
 
     def reset(self) -> None:

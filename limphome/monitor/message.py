@@ -17,8 +17,6 @@ class Message:
     gets `startup_ticks` more. `counter` may be an E2E profile. The counts stop at MAX_TICKS instead of wrapping.
     """
 
-    _startup_ticks = 0  # on the class, because one attribute fewer saves a board a third of this object
-
     def __init__(
         self,
         timeout_ticks: "int | None" = None,
@@ -34,8 +32,7 @@ class Message:
         if lengths is not None and (not lengths or min(lengths) < 0):
             raise ValueError("lengths must hold at least one length in bytes")
         self.timeout_ticks = timeout_ticks
-        if startup_ticks:
-            self._startup_ticks = startup_ticks
+        self._startup_ticks = startup_ticks
         self._lengths = lengths
         self._checksum = checksum
         self._counter = counter

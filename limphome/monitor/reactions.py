@@ -15,10 +15,6 @@ class Reaction:
     or later, than the fault is logged.
     """
 
-    # Defaults stand on the class, so that a board spends no RAM on them.
-    substitutes: "tuple[tuple[int, float], ...]" = ()
-    inhibits: "tuple[int, ...]" = ()
-
     def __init__(
         self,
         level: int = 0,
@@ -32,10 +28,8 @@ class Reaction:
             raise ValueError("level must be a whole number, zero or more")
         self.level = level
         self.debounce = debounce
-        if substitutes:
-            self.substitutes = substitutes
-        if inhibits:
-            self.inhibits = inhibits
+        self.substitutes = substitutes
+        self.inhibits = inhibits
         self.latch = latch
         self.reset()
 

@@ -16,6 +16,8 @@ from limphome.spec.plan import Plan, PlannedEvent, PlannedMonitor
 from limphome.spec.roles import NodeMaker
 from limphome.spec.scheduling import Scheduling
 
+_MOST_NOTES = 10  # on circles
+
 
 class Lowering:
     """A `[[monitor]]` table is named by its number in the file. Each step raises BadKey."""
@@ -114,7 +116,7 @@ class Lowering:
         self._context.notes += [
             f'monitor "{self._tables[number].name}" runs before "{names.signals[signal].name}" is produced or checked,'
             " and so is one sample behind, because monitors enable or invalidate each other in a circle"
-            for number, signal in late
+            for number, signal in late[:_MOST_NOTES]
         ]
         return [self._node_ranges[number] for number in order]
 

@@ -73,17 +73,21 @@ def test_a_ratio_is_rounded_to_fit_and_moves_no_limit_by_a_tenth_of_a_count(car,
     assert verdicts == {True, False}
 
 
-@pytest.mark.parametrize(
-    "keys",
-    [
-        'kind = "voter"; signals = ["x", "y"]; vote = "1oo2"; select = "mean"; tolerance = 20',
-        'kind = "steady_state"; setpoint = "x"; actual = "y"; tolerance = 1; band = 20; settle = "1 s"',
-    ],
-)
-def test_rounding_leaves_room_for_what_the_check_adds(car, keys):
-    inputs = '{ name = "x", resolution = 0.01, bits = 14 }, { name = "y", resolution = 0.00123457, bits = 13 }'
-    plan = car(keys, inputs=inputs)
+AWKWARD = '{ name = "x", resolution = 0.01, bits = 14 }, { name = "y", resolution = 0.00123457, bits = 13 }'
+
+
+def test_rounding_leaves_room_for_what_the_check_adds(car):
+    keys = 'kind = "steady_state"; setpoint = "x"; actual = "y"; tolerance = 1; band = 20; settle = "1 s"'
+    plan = car(keys, inputs=AWKWARD)
     assert plan.warnings == () and plan.nodes[0].magnitude <= MAX_INTEGER
+
+
+def test_a_voters_output_is_never_rounded(car):
+    plan = car('kind = "voter"; signals = ["x", "y"]; vote = "1oo2"; tolerance = 20', inputs=AWKWARD)
+    engine, output = plan.engine(), plan.signal("m0")
+    engine.step(0, [None, 8000])
+    assert plan.signals[output].to_physical(engine.read(output)) == pytest.approx(9.87656, rel=1e-14)
+    assert "computes with integers of" in plan.warnings[0]
 
 
 def test_no_ratio_is_tried_for_a_signal_that_is_too_wide_by_itself(car, monkeypatch):

@@ -80,9 +80,9 @@ class VoterTable(RedundantTable):
 
     def lower(self, context: Context) -> Lowered:
         inputs, signals = context.signals(self.signals, "signals")
-        # The mean adds up each channel's distance from the first.
-        spread = len(inputs) * self.tolerance if self.select == "mean" else 0
-        scale, magnitude = counts.fitted(signals, self.tolerance, added=spread)
+        # Never rounded, since others hold the output against limits. The mean adds up the channels' distances.
+        scale = counts.common(signals)
+        magnitude = scale.magnitude(plus=len(inputs) * scale.within(self.tolerance) if self.select == "mean" else 0)
         output = replace(scale.signal, name=self.name, channels=inputs)
         cls: type = TripVoter
         reading: dict[str, Any]
