@@ -3,17 +3,17 @@
 import contextlib
 import time
 from os import PathLike
-from typing import Self
 
 from limphome.experiment.campaign_file import load_campaign
 from limphome.hil.bench.hook import Hook
 from limphome.hil.board import BoardEngine
 from limphome.hil.bus.link import Announce, to_stderr
+from limphome.hil.closing import Closing
 from limphome.sim.model import Model
 from limphome.sim.simulation import Simulation
 
 
-class BoardBench(Simulation):
+class BoardBench(Simulation, Closing):
     """The board runs the monitors, the fault memory and the reactions. The model waits for each of its answers."""
 
     assumptions = (
@@ -39,12 +39,6 @@ class BoardBench(Simulation):
 
     def close(self) -> None:
         self._open.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
     def _fresh_engine(self) -> BoardEngine:
         table = self.model.campaign.table.bench

@@ -4,7 +4,6 @@ import contextlib
 import time
 from collections.abc import Iterator
 from os import PathLike
-from typing import Self
 
 from limphome.errors import InputError, LimphomeError, SetupError
 from limphome.experiment.campaign_file import load_campaign
@@ -18,6 +17,7 @@ from limphome.hil.bench.runs import LockStepRun, RealTimeRun
 from limphome.hil.bench.wiring import BenchWiring
 from limphome.hil.bus.address import BusAddress
 from limphome.hil.bus.link import Announce, BusLink, to_stderr
+from limphome.hil.closing import Closing
 from limphome.hil.diag import uds
 from limphome.hil.diag.tester import NoAnswerError, RefusedError, with_second_try
 from limphome.hil.errors import NotInjectable
@@ -26,7 +26,7 @@ from limphome.sim.model import Model
 _SILENT_RESET = bytes([uds.ECU_RESET, 0x81])
 
 
-class CanBench:
+class CanBench(Closing):
     """Runs a campaign file's plant against the ECU at `address`. Raises LateRun for a run that is not valid.
 
     A real ECU runs in real time. `limphome ecu` runs in lock step, unless a `speed` is given: 1 is real time.
@@ -153,12 +153,6 @@ class CanBench:
                 self._port.tester.endpoint.send(_SILENT_RESET)
                 with contextlib.suppress(SetupError):
                     self._port.link.send(self._port.tester.endpoint.poll())
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
     def stop(self) -> None:
         """End the run, and switch off what the hook has switched on."""

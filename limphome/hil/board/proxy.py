@@ -8,6 +8,7 @@ from limphome.codegen.device import wire
 from limphome.codegen.sources import sources
 from limphome.errors import SetupError
 from limphome.hil.board.link import Link
+from limphome.hil.closing import Closing
 from limphome.monitor.memory import FaultMemory
 from limphome.monitor.verdict import NOT_TESTED
 from limphome.spec.plan import Plan
@@ -16,7 +17,7 @@ _CODES = {name: code for code, name in enumerate(wire.METHODS)}
 _BATCH_BYTES = 165  # with one more frame of a classic bus, it still fits one line
 
 
-class BoardEngine:
+class BoardEngine(Closing):
     """Connects to the board on `port`, checks that it runs `plan`, and starts a new engine there.
 
     Each call is one round trip. With `batched`, calls without a result are queued until a question is asked: `receive`
@@ -43,12 +44,6 @@ class BoardEngine:
         except BaseException:
             self._link.close()
             raise
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self.close()
 
     def close(self) -> None:
         """Let go of the port. Calls that are still queued are dropped."""

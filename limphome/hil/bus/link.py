@@ -5,7 +5,6 @@ import gc
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
 
 from limphome.canlog.frames import FD_LENGTHS, Frame
 from limphome.errors import LimphomeError, SetupError
@@ -14,6 +13,7 @@ from limphome.hil.bus.address import BusAddress
 from limphome.hil.bus.codecs import FrameFormat, Payload
 from limphome.hil.bus.drivers import cause_of
 from limphome.hil.bus.stamps import Stamper, now_us
+from limphome.hil.closing import Closing
 
 Announce = Callable[[str], None]
 
@@ -43,7 +43,7 @@ class ReceivedBatch:
     drained: bool = True  # otherwise more is waiting, which arrived after `until_us`
 
 
-class Listener:
+class Listener(Closing):
     """A bus that is only read: it has no way to send. `name` is the channel that its frames carry."""
 
     _transmits = False
@@ -90,12 +90,6 @@ class Listener:
 
     def close(self) -> None:
         self._driver.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
     def _lost(self, error: Exception) -> LimphomeError:
         if isinstance(error, LimphomeError):

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from limphome.errors import InputError, SetupError, unknown
 from limphome.hil.bus.address import BusAddress
 from limphome.hil.bus.link import Listener
 from limphome.hil.bus.stamps import now_us
+from limphome.hil.closing import Closing
 from limphome.hil.diag.saved import MemoryFile
 from limphome.hil.watch.capture import MAX_FILES, Capture
 from limphome.hil.watch.intake import Intake
@@ -69,7 +70,7 @@ def assign_channels(plan: Plan, written: Sequence[str]) -> dict[str, str]:
     return assigned
 
 
-class BusWatch(AbstractContextManager["BusWatch"]):
+class BusWatch(Closing):
     """Opens the buses, by name. Call `poll` until it returns False or you have seen enough, and then `finish`."""
 
     def __init__(
@@ -153,7 +154,7 @@ class BusWatch(AbstractContextManager["BusWatch"]):
         captures = tuple(self._capture.files) if self._capture else ()
         return WatchResult(findings, reception, captures, self._error or self._why_meaningless(findings))
 
-    def __exit__(self, *exception: object) -> None:
+    def close(self) -> None:
         self._open.close()
 
     def _why_meaningless(self, findings: Findings) -> str | None:
