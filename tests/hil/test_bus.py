@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from limphome.dbc import EXTENDED
 from limphome.errors import InputError, SetupError
 from limphome.hil.bus.address import BusAddress
-from limphome.hil.bus.codecs import SerialCodec, SlcanCodec
+from limphome.hil.bus.codecs import FrameFormat, SerialCodec, SlcanCodec
 from limphome.hil.bus.link import BusLink, Listener
 from limphome.hil.bus.stamps import Stamper
 from tests.hil.support import PATIENCE_S, Wire, needs_pty, quiet, virtual_address, wait_until
@@ -46,7 +46,7 @@ def test_frames_cross_to_and_from_python_cans_own_driver(interface):
 @pytest.mark.parametrize("codec", [SlcanCodec, SerialCodec])
 @given(frames=frame_lists, size=st.integers(1, 40))
 def test_it_does_not_matter_where_the_reads_end(codec, frames, size):
-    line, decoder = b"".join(codec().encode(*frame, False) for frame in frames), codec()
+    line, decoder = b"".join(codec().encode(*frame, FrameFormat.CLASSIC) for frame in frames), codec()
     assert [frame for at in range(0, len(line), size) for frame in decoder.decode(line[at : at + size])] == frames
     assert decoder.noise_at == []
 
@@ -55,7 +55,7 @@ def test_it_does_not_matter_where_the_reads_end(codec, frames, size):
 @pytest.mark.parametrize("codec", [SlcanCodec, SerialCodec])
 @given(frames=frame_lists, noise=st.binary(max_size=300))
 def test_noise_between_frames_costs_none_of_them(codec, frames, noise):
-    line = b"".join(codec().encode(*frame, False) for frame in frames)
+    line = b"".join(codec().encode(*frame, FrameFormat.CLASSIC) for frame in frames)
     decoded = codec().decode(line + noise + line * 4)
     assert decoded[: len(frames)] == frames
     # A binary frame has no checksum, so noise that looks like the start of one may swallow the next.
@@ -79,7 +79,7 @@ def test_an_endless_slcan_line_takes_no_memory():
 
 def test_slcan_carries_can_fd_and_ignores_the_adapters_stamps_and_replies():
     codec = SlcanCodec()
-    line = b"z\r\a\rV1013\rt1401FF1A2B\rr1408\r" + codec.encode(0x20, bytes(range(64)), True)
+    line = b"z\r\a\rV1013\rt1401FF1A2B\rr1408\r" + codec.encode(0x20, bytes(range(64)), FrameFormat.FD_SWITCHED)
     assert codec.decode(line) == [(0x140, b"\xff"), (0x20, bytes(range(64)))]
     assert codec.noise_at == []
 

@@ -12,7 +12,7 @@ from itertools import count, islice
 import can
 import pytest
 
-from limphome.hil.bus.codecs import SlcanCodec
+from limphome.hil.bus.codecs import FrameFormat, SlcanCodec
 from limphome.hil.bus.link import BusLink
 from limphome.hil.watch.session import BusWatch
 from limphome.spec import load_plan
@@ -25,7 +25,7 @@ NO_TIMEOUT = BUS_MONITORS.replace('"200 ms"', '"1 h"')
 
 
 def slcan(frames):
-    return b"".join(SlcanCodec().encode(*frame, False) for frame in frames)
+    return b"".join(SlcanCodec().encode(*frame, FrameFormat.CLASSIC) for frame in frames)
 
 
 def events(watch):

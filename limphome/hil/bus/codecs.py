@@ -34,7 +34,7 @@ class Codec(ABC):
     def decode(self, chunk: bytes) -> list[Payload]: ...
 
     @abstractmethod
-    def encode(self, frame_id: int, data: bytes, fd: bool, switched: bool = True) -> bytes: ...
+    def encode(self, frame_id: int, data: bytes, form: FrameFormat) -> bytes: ...
 
 
 _FRAME = re.compile(rb"(?:([tdb])([0-7][0-9A-Fa-f]{2})|([TxDB])([01][0-9A-Fa-f]{7}))([0-9A-Fa-f])([0-9A-Fa-f]*)")
@@ -70,8 +70,8 @@ class SlcanCodec(Codec):
         tail = _FRAME_AFTER_NOISE.search(line[-_LONGEST_LINE:])
         return tail[0] if tail else b""
 
-    def encode(self, frame_id: int, data: bytes, fd: bool, switched: bool = True) -> bytes:
-        letter = "t" if not fd else "b" if switched else "d"
+    def encode(self, frame_id: int, data: bytes, form: FrameFormat) -> bytes:
+        letter = "t" if form is FrameFormat.CLASSIC else "d" if form is FrameFormat.FD else "b"
         start = f"{letter.upper()}{frame_id ^ EXTENDED:08X}" if frame_id & EXTENDED else f"{letter}{frame_id:03X}"
         return f"{start}{FD_LENGTHS.index(len(data)):X}{data.hex().upper()}\r".encode()
 
@@ -121,5 +121,5 @@ class SerialCodec(Codec):
         self._rest, self.formats = buffer[at:], [FrameFormat.CLASSIC] * len(frames)
         return frames
 
-    def encode(self, frame_id: int, data: bytes, fd: bool, switched: bool = True) -> bytes:
+    def encode(self, frame_id: int, data: bytes, form: FrameFormat) -> bytes:
         return _HEADER.pack(_START, 0, len(data), frame_id) + data + bytes([_END])

@@ -1,7 +1,6 @@
 """IXXAT's adapters, through VCI."""
 
-from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 import can
 
@@ -22,7 +21,7 @@ class IxxatDriver(ControllerDriver):
 
     stamps_on_arrival = True
     # Of python-can's 16 frames, a full bus fills the receive queue in 2 ms. This holds a second.
-    default_options = MappingProxyType({"rx_fifo_size": 8192, "tx_fifo_size": 128})
+    default_options: ClassVar = {"rx_fifo_size": 8192, "tx_fifo_size": 128}
     listed_bitrates = (
         *(1000 * each for each in (10, 20, 50, 100, 125, 250, 500, 800, 1000)),
         *(666_000, 666_666, 666_667, 667_000),  # all names for 666.7 kbit/s

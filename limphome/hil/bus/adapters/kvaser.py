@@ -2,8 +2,7 @@
 
 import ctypes
 from dataclasses import replace
-from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 import can
 
@@ -26,9 +25,9 @@ class KvaserDriver(ControllerDriver):
     """python-can reads neither the controller's state nor its overrun flags, so they are asked of CANlib itself."""
 
     stamps_on_arrival = True
-    listen_only_options = MappingProxyType({"driver_mode": False})
+    listen_only_options: ClassVar = {"driver_mode": False}
     # CANlib numbers its virtual channels after the real ones, so one of them takes the place of a missing adapter.
-    default_options = MappingProxyType({"accept_virtual": False})
+    default_options: ClassVar = {"accept_virtual": False}
     opening_hint = f"{ControllerDriver.opening_hint} A virtual channel needs --bus-kwargs accept_virtual=True."
     send_timeout_s = None  # with one, it waits for the wire
     queue_full_codes = (_SEND_BUFFER_FULL,)

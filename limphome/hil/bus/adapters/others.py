@@ -1,7 +1,6 @@
 """The interfaces that differ from `Driver` in a few settings only."""
 
-from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 import can
 
@@ -59,7 +58,7 @@ class NeoviDriver(ControllerDriver):
 
 class NixnetDriver(ControllerDriver):
     stamps_on_arrival = True
-    listen_only_options = MappingProxyType({"listen_only": True})
+    listen_only_options: ClassVar = {"listen_only": True}
     no_wait_s = ALREADY_OVER_S
     has_fd = True
     clock_hz = 40_000_000
@@ -83,7 +82,7 @@ class SeeedDriver(ControllerDriver):
 
 class SystecDriver(ControllerDriver):
     listed_bitrates = _CIA_BITRATES
-    listen_only_options = MappingProxyType({"state": can.BusState.PASSIVE})
+    listen_only_options: ClassVar = {"state": can.BusState.PASSIVE}
 
 
 class Usb2canDriver(ControllerDriver):

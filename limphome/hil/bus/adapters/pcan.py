@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 import can
 
@@ -26,7 +25,7 @@ class PcanDriver(ControllerDriver):
     """python-can raises an error for error-passive, and passes status messages on as data frames."""
 
     stamps_on_arrival = True
-    listen_only_options = MappingProxyType({"state": can.BusState.PASSIVE})
+    listen_only_options: ClassVar = {"state": can.BusState.PASSIVE}
     # python-can takes 500 kbit/s for any other. 33, 47, 83 and 95 are PEAK's names for 33.3, 47.6, 83.3 and 95.2.
     listed_bitrates = tuple(1000 * each for each in (5, 10, 20, 33, 47, 50, 83, 95, 100, 125, 250, 500, 800, 1000))
     has_fd = True

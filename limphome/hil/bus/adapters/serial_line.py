@@ -52,10 +52,7 @@ class SerialLine(Driver):
             time.sleep(min(timeout_s, POLL_S))
 
     def _write(self, frames: Sequence[Payload], formats: Sequence[FrameFormat]) -> None:
-        lines = (
-            self._codec.encode(frame_id, data, form is not FrameFormat.CLASSIC, form is FrameFormat.FD_SWITCHED)
-            for (frame_id, data), form in zip(frames, formats, strict=True)
-        )
+        lines = (self._codec.encode(*frame, form) for frame, form in zip(frames, formats, strict=True))
         try:
             self._port.write(b"".join(lines))
         except serial.SerialTimeoutException as error:

@@ -7,8 +7,7 @@ firmware answers only V and E, and ignores without a word what it does not know,
 import contextlib
 import os
 import re
-from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 import can
 
@@ -39,7 +38,7 @@ _FRAMES_DROPPED = 1 << 2 | 1 << 4 | 1 << 5  # a send failed, or a buffer on the 
 
 
 class SlcanDriver(SerialLine, ControllerDriver):
-    listen_only_options = MappingProxyType({"listen_only": True})
+    listen_only_options: ClassVar = {"listen_only": True}
     listed_bitrates = tuple(_BITRATE_COMMANDS)
     has_fd = True
     timing_clocks_hz = (8_000_000,)

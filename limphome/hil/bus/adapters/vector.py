@@ -1,7 +1,6 @@
 """Vector's adapters, through the XL driver."""
 
-from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 from limphome.hil.bus import bitrates
 from limphome.hil.bus.drivers import ALREADY_OVER_S, ControllerDriver, LibraryTap
@@ -22,7 +21,7 @@ class VectorDriver(ControllerDriver):
     """python-can drops the events that tell of bus-off, of overruns and, with CAN FD, of error frames."""
 
     stamps_on_arrival = True
-    listen_only_options = MappingProxyType({"listen_only": True})
+    listen_only_options: ClassVar = {"listen_only": True}
     no_wait_s = ALREADY_OVER_S
     has_fd = True
     clock_hz = 80_000_000
