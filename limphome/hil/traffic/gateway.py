@@ -14,14 +14,13 @@ class Gateway:
     """`injectors[n]` is given the frames that come in on `links[n]`. The faults' time starts when it is made."""
 
     def __init__(self, links: tuple[BusLink, BusLink], injectors: tuple[Injector, Injector]) -> None:
-        self.sent = 0
         self.worst_lateness_us = 0  # the longest that a frame may have waited
         self._ways = list(zip(links, injectors, reversed(links), strict=True))
         self._origin_us = now_us()
 
     def run(self, goes_on: Callable[[], bool]) -> None:
         while goes_on():
-            sent = self.sent
+            idle = True
             for source, injector, sink in self._ways:
                 batch = source.receive(0)
                 for (time_us, _, frame_id, data), form in zip(batch.frames, batch.formats, strict=True):
@@ -29,8 +28,8 @@ class Gateway:
                 due, formats = injector.due(now_us() - self._origin_us)
                 if due:
                     sink.send(due, formats)
-                    self.sent += len(due)
+                    idle = False
                     waited_us = now_us() - max(batch.since_us, self._origin_us)
                     self.worst_lateness_us = max(self.worst_lateness_us, waited_us)
-            if self.sent == sent:
+            if idle:
                 time.sleep(_IDLE_S)

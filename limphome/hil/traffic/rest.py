@@ -46,7 +46,6 @@ class Restbus:
 
     def __init__(self, recording: Recording, messages: Messages, ids: set[int], without: Sequence[str]) -> None:
         self.ids = set(ids)
-        self.sent = 0
         self._recording = recording
         self._messages = messages
         for name in without:
@@ -90,8 +89,7 @@ class Restbus:
             while coming and coming[0] <= now_us:
                 injector.take(*coming)
                 coming = next(frames, None)
-            link.send(due := injector.due(now_us)[0])
-            self.sent += len(due)
+            link.send(injector.due(now_us)[0])
             pacer.lateness_us(due_us)
             link.receive(0)  # or the adapter's buffer would fill
             times_us = [each for each in (coming and coming[0], injector.next_us) if each is not None]

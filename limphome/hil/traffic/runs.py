@@ -68,7 +68,7 @@ class TrafficRun:
             with running(self.duration_s, self.announce) as (goes_on, failures):
                 sender.send(link, injector, pacer, once=once, goes_on=goes_on)
             delivered = self._confirm_delivery([link], failures)
-        return self._judge(sender.sent, pacer.worst_us, [injector], 0, delivered, failures)
+        return self._judge(link.sent, pacer.worst_us, [injector], 0, delivered, failures)
 
     def gateway(self, far: BusAddress, bus: str | None) -> TrafficResult:
         """`bus` names the monitor file's [[bus]] whose frames pass."""
@@ -86,7 +86,7 @@ class TrafficRun:
                 passing.run(goes_on)
             delivered = self._confirm_delivery([one, two], failures)
         lost = sum(link.losses.dropped + link.losses.damaged for link in (one, two))
-        return self._judge(passing.sent, passing.worst_lateness_us, [there, back], lost, delivered, failures)
+        return self._judge(one.sent + two.sent, passing.worst_lateness_us, [there, back], lost, delivered, failures)
 
     def _plan(self, learn_from: tuple[Recording, str] | None = None) -> Plan:
         if self.dbc and self.monitors:

@@ -70,7 +70,7 @@ class SimulatedBus:
             self._wake()
 
     def _wake(self) -> None:
-        if not self._busy:
+        if self._waiting and not self._busy:
             self._busy = True
             self._scheduler.at(self._scheduler.now_us, ARBITRATION, self._arbitrate)
 
@@ -91,11 +91,7 @@ class SimulatedBus:
         self._busy = False
         if free_us is not None and free_us != self._retry_us:
             self._retry_us = free_us
-            self._scheduler.at(free_us, DELIVERY, self._retry)
-
-    def _retry(self) -> None:
-        if self._waiting:
-            self._wake()
+            self._scheduler.at(free_us, DELIVERY, self._wake)
 
     def _finish(self, request: _Request) -> None:
         _, frame_id, data, _, sender, variants = request
@@ -108,7 +104,7 @@ class SimulatedBus:
                 else:
                     tap.receiver.receive(frame)
         self._busy = False
-        self._retry()
+        self._wake()
 
     def _disturb(self, tap: _Tap, sent: Frame) -> None:
         frames: Sequence[Frame] = (sent,)
