@@ -115,10 +115,10 @@ class Findings:
         result = asdict(self)
         for dtc in result["dtcs"]:
             del dtc["event"]
-            dtc["snapshot"] = {name: _finite(value) for name, value in dtc["snapshot"].items()}
+            dtc["snapshot"] = {name: finite(value) for name, value in dtc["snapshot"].items()}
         result["j1939"] = [node.data for node in self.j1939]
         return {key: list(value) if isinstance(value, tuple) else value for key, value in result.items()}
 
 
-def _finite(value: float | None) -> float | None:
+def finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None

@@ -179,7 +179,7 @@ def asking(tmp_path, timeout_s, session=None, **habits):
 
 def begin_clear(asker):
     """Until the ECU has said "response pending". From then on the test gives the times."""
-    asker.begin(tester.clear_request())
+    asker.begin(tester.Request.clear())
     wait_until(lambda: asker._pump(0) or asker.poll(0) or asker.pending)
     return time.monotonic()
 

@@ -5,18 +5,7 @@ from collections import deque
 from limphome.errors import SetupError
 from limphome.experiment.bench_table import BenchTable
 from limphome.hil.diag import uds
-from limphome.hil.diag.tester import (
-    KEEP_ALIVE_S,
-    NAME,
-    TESTER_PRESENT,
-    NoAnswerError,
-    RefusedError,
-    Request,
-    Tester,
-    clear_request,
-    session_request,
-    statuses_request,
-)
+from limphome.hil.diag.tester import KEEP_ALIVE_S, NAME, TESTER_PRESENT, NoAnswerError, RefusedError, Request, Tester
 from limphome.hil.errors import UnreadRun
 from limphome.monitor import memory
 
@@ -24,7 +13,7 @@ from limphome.monitor import memory
 HAS_FAILED = memory.TEST_FAILED | memory.FAILED_THIS_CYCLE | memory.PENDING | memory.CONFIRMED
 HAS_FAILED |= memory.FAILED_SINCE_CLEAR
 
-_READ = statuses_request(HAS_FAILED)
+_READ = Request.statuses(HAS_FAILED)
 _MISSED_POLLS = 4
 _WAKE_EVERY_S = 0.2
 _KEEP_ALIVE_US = round(KEEP_ALIVE_S * 1e6)
@@ -42,8 +31,8 @@ class DtcPoller:
         self.has_waited = False  # the ECU has said "response pending" to a read
         self._tester = tester
         self._table = table
-        self._session = [] if tester.session is None else [session_request(tester.session)]
-        self._preparation = deque([NAME, *self._session, clear_request(), _READ] if clears else [])
+        self._session = [] if tester.session is None else [Request.session(tester.session)]
+        self._preparation = deque([NAME, *self._session, Request.clear(), _READ] if clears else [])
         self._open: Request | None = None
         self._must_enter_session = False
         self._asked_us = self._alive_us = self._read_due_us = self._kept_alive_us = 0

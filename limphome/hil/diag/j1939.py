@@ -3,20 +3,10 @@
 from collections.abc import Callable, Collection
 
 from limphome.canlog.frames import EXTENDED, Frame, destination_address, pgn, source_address
-from limphome.dbc.j1939 import dm
+from limphome.dbc.j1939 import dm, transport
 from limphome.dbc.j1939.observer import Observer
 from limphome.dbc.j1939.streams import GLOBAL_ADDRESS, NULL_ADDRESS, make_id
-from limphome.dbc.j1939.transport import (
-    ABORT,
-    ACKNOWLEDGEMENT,
-    BROADCAST_TIMEOUT_US,
-    CONTROL_PGN,
-    CTS,
-    PACKET_PGN,
-    RTS,
-    Transfer,
-    control_frame,
-)
+from limphome.dbc.j1939.transport import Transfer
 from limphome.errors import SetupError
 from limphome.hil.bus.link import BusLink, Listener
 
@@ -143,7 +133,7 @@ class ServiceTool(FaultListener):
             transfer = self._transfer_from(node)
             if transfer is None:
                 del self._windows[node]
-            elif self._heard_us - transfer.heard_us > BROADCAST_TIMEOUT_US:
+            elif self._heard_us - transfer.heard_us > transport.BROADCAST_TIMEOUT_US:
                 self._ask_again(node, transfer)
 
     def _take(self, frame: Frame) -> None:
@@ -160,9 +150,9 @@ class ServiceTool(FaultListener):
             if destination == self._address or (destination == GLOBAL_ADDRESS and data[4] in (self._address, 0xFF)):
                 self._refusals[node, int.from_bytes(data[5:], "little")] = _REFUSALS[data[0]]
         elif destination == self._address and self._claimed and (transfer := self._transfer_from(node)):
-            if group == CONTROL_PGN and len(data) == 8 and data[0] == RTS:
+            if group == transport.CONTROL_PGN and len(data) == 8 and data[0] == transport.RTS:
                 self._accept(node, transfer)
-            elif group == PACKET_PGN and node in self._windows:
+            elif group == transport.PACKET_PGN and node in self._windows:
                 if all(number in transfer.packets for number in self._windows[node]):
                     self._go_on(node, transfer)
                 elif data[0] == self._windows[node][-1]:
@@ -177,27 +167,28 @@ class ServiceTool(FaultListener):
         if transfer.pgn in dm.NAMES:
             self._go_on(node, transfer)
         else:
-            self._answer(node, transfer, ABORT, _ABORT_NO_RESOURCES)
+            self._answer(node, transfer, transport.ABORT, _ABORT_NO_RESOURCES)
 
     def _ask_again(self, node: int, transfer: Transfer) -> None:
         self._retries[node] += 1
         if self._retries[node] > _MAX_RETRIES:
-            self._answer(node, transfer, ABORT, _ABORT_TIMEOUT)
+            self._answer(node, transfer, transport.ABORT, _ABORT_TIMEOUT)
         else:
             self._go_on(node, transfer)
 
     def _go_on(self, node: int, transfer: Transfer) -> None:
         """Ask for the first run of packets that are missing, or acknowledge the whole message."""
         if transfer.whole:
-            self._answer(node, transfer, ACKNOWLEDGEMENT, *transfer.size.to_bytes(2, "little"), transfer.packet_count)
+            size = transfer.size.to_bytes(2, "little")
+            self._answer(node, transfer, transport.ACKNOWLEDGEMENT, *size, transfer.packet_count)
             return
         missing = [number for number in range(1, transfer.packet_count + 1) if number not in transfer.packets]
         most = min(transfer.window_packets, _WINDOW_PACKETS)
         count = sum(number == missing[0] + place for place, number in enumerate(missing[:most]))
         self._windows[node] = range(missing[0], missing[0] + count)
-        self._answer(node, transfer, CTS, count, missing[0])
+        self._answer(node, transfer, transport.CTS, count, missing[0])
 
     def _answer(self, node: int, transfer: Transfer, *head: int) -> None:
-        frame_id, data = control_frame(self._address, node, head, transfer.pgn or 0)
+        frame_id, data = transport.control_frame(self._address, node, head, transfer.pgn or 0)
         self._link.send([(frame_id, data)])
         self.observer.take((max(self._heard_us, transfer.heard_us), self._link.name, frame_id, data))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from limphome.dbc import EXTENDED, Recording
+from limphome.dbc import Recording
 from limphome.dbc.j1939 import dm
 from limphome.dbc.j1939.faults import NodeReport
 from limphome.dbc.j1939.observer import Observer
@@ -39,12 +39,9 @@ def list_recording(path: Path, time_unit: str | None, nodes: Collection[int]) ->
     """Of these nodes, or with none of all."""
     recording, observer = Recording(path, time_unit), Observer()
     origin_us, time_us = None, 0
-    for frame in recording:
-        time_us = frame[0]
+    for time_us, _, _, _ in observer.tap(recording):
         if origin_us is None:
             origin_us = time_us
-        if frame[2] >= EXTENDED:
-            observer.take(frame)
     observer.finish(time_us)
     warnings = [f"{path}: {warning}" for warning in (*recording.warnings, *observer.warnings)]
     return _listing(observer, nodes, {}, warnings, origin_us, lambda problem: InputError(problem, path))

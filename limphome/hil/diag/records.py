@@ -1,6 +1,5 @@
 """DTCs as a person reads them, from a saved memory or from an ECU."""
 
-import math
 import struct
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -10,6 +9,7 @@ from limphome.hil.diag import uds
 from limphome.hil.diag.saved import DtcLabel, Legend, SavedMemory
 from limphome.hil.diag.tester import RefusedError, Tester
 from limphome.monitor.memory import UNTESTED_SINCE_CLEAR, UNTESTED_THIS_CYCLE
+from limphome.replay.findings import finite
 from limphome.spec.codes import format_code, reason_name
 
 _STATUS_WORDS = (
@@ -90,10 +90,10 @@ class FileDtcs:
             if self._legend and label:
                 record.first_failed_s = entry.first_tick * self._legend.tick_us / 1e6
                 for signal, raw in zip(label.snapshot, entry.snapshot, strict=False):
-                    record.snapshot[signal.name] = _finite(None if raw is None else raw * signal.scale + signal.offset)
+                    record.snapshot[signal.name] = finite(None if raw is None else raw * signal.scale + signal.offset)
                     record.units[signal.name] = signal.unit
             else:
-                record.snapshot = {f"raw {place + 1}": _finite(raw) for place, raw in enumerate(entry.snapshot)}
+                record.snapshot = {f"raw {place + 1}": finite(raw) for place, raw in enumerate(entry.snapshot)}
         return record
 
 
@@ -145,7 +145,7 @@ def _read_snapshot(record: DtcRecord, label: DtcLabel, data: bytes) -> bool:
     found, values = zip(*struct.iter_unpack(">Hf", data[2:]), strict=True)
     if list(found) != dids:
         return False
-    record.first_failed_s, *rest = (_finite(float(f"{value:.7g}")) for value in values)
+    record.first_failed_s, *rest = (finite(float(f"{value:.7g}")) for value in values)
     record.snapshot = {signal.name: value for signal, value in zip(label.snapshot, rest, strict=True)}
     record.units = {signal.name: signal.unit for signal in label.snapshot}
     return True
@@ -154,7 +154,3 @@ def _read_snapshot(record: DtcRecord, label: DtcLabel, data: bytes) -> bool:
 def _read_extended_data(record: DtcRecord, data: bytes) -> None:
     if tuple(data[::2]) == (uds.OCCURRENCES_RECORD, uds.AGING_RECORD, uds.REASON_RECORD) and len(data) == 6:
         record.occurrences, record.aging, record.reason = data[1], data[3], reason_name(data[5])
-
-
-def _finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Self, TypeVar
 
 from udsoncan.BaseService import BaseService
 from udsoncan.exceptions import InvalidResponseException
@@ -68,21 +68,21 @@ class Request:
     def service(self) -> int:
         return self.payload[0]
 
+    @classmethod
+    def session(cls, session: int) -> Self:
+        return cls(bytes([uds.SESSION_CONTROL, session]), f"for session {_session_text(session)}")
+
+    @classmethod
+    def clear(cls, code: int = uds.ALL_DTCS) -> Self:
+        return cls(bytes([uds.CLEAR_DTCS]) + code.to_bytes(3), "to clear DTCs", 0)
+
+    @classmethod
+    def statuses(cls, mask: int) -> Self:
+        return cls(bytes([uds.READ_DTCS, _BY_STATUS_MASK, mask]), "to list its DTCs")
+
 
 NAME = Request(bytes([uds.READ_DATA]) + uds.NAME_DID.to_bytes(2), "for its name", 2)
 TESTER_PRESENT = Request(bytes([uds.TESTER_PRESENT, 0]), "to stay in its session")
-
-
-def session_request(session: int) -> Request:
-    return Request(bytes([uds.SESSION_CONTROL, session]), f"for session {_session_text(session)}")
-
-
-def clear_request(code: int = uds.ALL_DTCS) -> Request:
-    return Request(bytes([uds.CLEAR_DTCS]) + code.to_bytes(3), "to clear DTCs", 0)
-
-
-def statuses_request(mask: int) -> Request:
-    return Request(bytes([uds.READ_DTCS, _BY_STATUS_MASK, mask]), "to list its DTCs")
 
 
 @dataclass
@@ -174,7 +174,7 @@ class Tester:
 
     def statuses(self, mask: int) -> dict[int, int]:
         """The status byte of each DTC that has one of the bits of `mask`."""
-        return self.statuses_in(self._ask(statuses_request(mask)))
+        return self.statuses_in(self._ask(Request.statuses(mask)))
 
     def supported(self) -> dict[int, int]:
         request = Request(bytes([uds.READ_DTCS, _SUPPORTED]), "to list the DTCs that it supports")
@@ -196,7 +196,7 @@ class Tester:
         return self._records(_EXTENDED_DATA, code, "for a DTC's extended data")
 
     def clear(self, code: int = uds.ALL_DTCS) -> None:
-        self._ask(clear_request(code))
+        self._ask(Request.clear(code))
 
     def reset(self) -> None:
         self._ask(Request(bytes([uds.ECU_RESET, _HARD_RESET]), "to reset"))
@@ -210,7 +210,7 @@ class Tester:
             return ""
 
     def change_session(self, session: int) -> None:
-        self._wait_for(session_request(session))
+        self._wait_for(Request.session(session))
 
     def enter_session(self) -> None:
         """Enter `session`, unless the ECU is sure to be in it still."""
