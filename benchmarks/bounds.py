@@ -55,14 +55,14 @@ class Bound:
 
 def measure_here(subject: Subject, runs: int, seed: int) -> Measurement:
     """A campaign's experiments in this process, since starting a worker would take longer than they do."""
-    rules = subject.rules
+    rules = subject.opened.rules
     plain, tracing = (Runs(partial(subject.new_target, rules.functions, record)) for record in (False, True))
-    draw = Draw(subject.space, runs, seed)
+    draw = Draw(subject.opened.space, runs, seed)
     rules = with_surveys(rules, [survey(plain, tracing, rules, setting) for setting in draw.settings.values()])
     runner = Runner(partial(subject.new_target, rules.functions, False), rules)
-    draw = replace(draw, space=replace(subject.space, has_noise=rules.has_noise))
+    draw = replace(draw, space=replace(subject.opened.space, has_noise=rules.has_noise))
     results = [runner.run(experiment) for experiment in draw.experiments()]
-    return Measurement(subject.system, seed, runs, len(results), {}, [], results)
+    return Measurement(subject.opened.system, seed, runs, len(results), {}, [], results)
 
 
 def bounds_of(system: KnownSystem, evidence: FinishedCampaign) -> Iterator[Bound]:

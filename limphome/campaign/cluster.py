@@ -19,8 +19,8 @@ from typing import Any, cast
 
 from limphome import __version__
 from limphome.campaign.process import WorkerProcess
-from limphome.campaign.sources import Source
-from limphome.campaign.worker import Answer, Job, Opened
+from limphome.campaign.sources import Opened, Source
+from limphome.campaign.worker import Answer, Job
 from limphome.errors import InputError, LimphomeError, SetupError, import_extra
 from limphome.files.text import MIB, read_bytes
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from queue import Empty, SimpleQueue
 
 from limphome.campaign.process import WorkerProcess
-from limphome.campaign.sources import Source
-from limphome.campaign.worker import Answer, Job, Opened
+from limphome.campaign.sources import Opened, Source
+from limphome.campaign.worker import Answer, Job
 
 _POLL_S = 0.1
 
@@ -19,12 +19,8 @@ def usable_cores() -> int:
 
 class LocalPool:
     def __init__(self, source: Source, size: int, timeout_s: float) -> None:
+        self.size = size  # how many batches run at once
         self._workers = [WorkerProcess(source, timeout_s) for _ in range(size)]
-
-    @property
-    def size(self) -> int:
-        """How many batches run at once."""
-        return len(self._workers)
 
     def open(self) -> Opened:
         # Two load side by side; the others start when there is work for them.
@@ -37,9 +33,9 @@ class LocalPool:
 
     def run(self, batches: Sequence[Sequence[Job]]) -> Iterator[Sequence[Answer]]:
         """The answers as they come, in any order. An empty list comes now and then while there are none."""
-        waiting = deque(batches)
         came: SimpleQueue[Answer | Exception | None] = SimpleQueue()
         workers = self._workers[: len(batches)]
+        waiting = deque([*batches, *[()] * len(workers)])  # an empty batch tells a worker that none is left
         for worker in workers:
             threading.Thread(target=_feed, args=(worker, waiting, came), daemon=True).start()
         busy = len(workers)
@@ -64,11 +60,7 @@ class LocalPool:
 
 def _feed(worker: WorkerProcess, waiting: deque[Sequence[Job]], came: SimpleQueue[Answer | Exception | None]) -> None:
     try:
-        while True:
-            try:
-                batch = waiting.popleft()
-            except IndexError:
-                break
+        while batch := waiting.popleft():
             for answer in worker.run(batch):
                 came.put(answer)
     except Exception as error:

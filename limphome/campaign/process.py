@@ -15,8 +15,8 @@ from typing import IO
 
 from limphome.campaign.inputs import changed
 from limphome.campaign.outcomes import Outcome, unjudged
-from limphome.campaign.sources import ModelSource, Source
-from limphome.campaign.worker import Answer, FilesRead, GoldenJob, Job, Modelled, NeedsIsolation, Opened, RunExperiment
+from limphome.campaign.sources import ModelSource, Opened, Source
+from limphome.campaign.worker import Answer, FilesRead, GoldenJob, Job, Modelled, NeedsIsolation, RunExperiment
 from limphome.errors import InputError, SetupError
 
 DEFAULT_TIMEOUT_S = 20.0

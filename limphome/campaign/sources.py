@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -17,6 +17,7 @@ from limphome.experiment.target import Target, Trace
 from limphome.faults.kinds import facts_of
 from limphome.faults.modes import FailureMode
 from limphome.replay.injection.assumptions import DangerLimits
+from limphome.spec import Plan, load_plan
 
 if TYPE_CHECKING:
     from limphome.sim.model import Model
@@ -31,23 +32,31 @@ class Tracing(Target, Protocol):
 
 
 @dataclass(frozen=True)
-class Subject:
-    """An opened source. `settings` are the inputs that are no files, each as text; `files` are the others.
+class Opened:
+    """What a source tells of itself. `settings` are the inputs that are no files, each as text; `files` are the others.
 
-    `new_target` takes the safety functions, and whether to keep a trace. `rules` lack what only golden runs can tell.
-    With `finds_functions`, the safety functions are among that.
+    `rules` lack what only golden runs can tell. With `finds_functions`, the safety functions are among that.
+    A worker sends this as its first answer, and adds `inputs`: a hash of each thing on which the results depend.
     """
 
     system: SystemInfo
     space: FaultSpace
+    rules: Rules
     settings: Mapping[str, str]
     files: Collection[Path]
     warnings: Sequence[str]
-    rules: Rules
+    finds_functions: bool = False
+    inputs: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A source that is ready to run. `new_target` takes the safety functions, and whether to keep a trace."""
+
+    opened: Opened
     new_target: Callable[[tuple[str, ...], bool], Target]
     modules: Sequence[ModuleType] = ()
     has_native_state: bool = False
-    finds_functions: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,35 +86,20 @@ class ModelSource:
             table.supplementary_runs,
         )
         units = {mode.targets[0]: model.unit(mode.targets[0]) for mode in table.modes}
-        left_out = [f"These monitors were left out: {', '.join(self.without)}."] if self.without else []
-        system = _describe(
-            campaign.name,
-            space,
-            units,
-            [
-                GoalInfo(g.name, g.tolerated_us, g.within_us, g.safe_state is not None, bool(g.settles), g.sil, g.asil)
-                for g in model.goals
-            ],
-            [monitor.name for monitor in model.plan.monitors],
-            [*left_out, *table.assumptions],
-        )
+        goals = [
+            GoalInfo(g.name, g.tolerated_us, g.within_us, g.safe_state is not None, bool(g.settles), g.sil, g.asil)
+            for g in model.goals
+        ]
+        system = _describe(campaign.name, space, units, goals, model.plan, self.without, table.assumptions)
+        rules, settings = _model_rules(model, system.goals), model_settings(campaign, self.without)
+        finds_functions = bool(model.bindings.trips) and table.safety_functions is None
+        opened = Opened(system, space, rules, settings, model.files, model.plan.warnings, finds_functions)
         with_only = cache(model.with_only)
 
         def new_target(functions: tuple[str, ...], record: bool) -> Simulation:
             return Simulation(model, record=record, functions=with_only(functions) if functions else None)
 
-        return Subject(
-            system,
-            space,
-            model_settings(campaign, self.without),
-            model.files,
-            model.plan.warnings,
-            _model_rules(model, system.goals),
-            new_target,
-            model.modules,
-            model.fmu is not None and not model.fmu.is_self_contained(),
-            bool(model.bindings.trips) and table.safety_functions is None,
-        )
+        return Subject(opened, new_target, model.modules, model.fmu is not None and not model.fmu.is_self_contained())
 
 
 @dataclass(frozen=True)
@@ -126,34 +120,23 @@ class RecordingSource:
         from limphome.replay.injection.assumptions import GOALS, assumptions, default_modes, whole_recording
         from limphome.replay.injection.target import RecordingTarget
         from limphome.replay.injection.traffic import RecordedTraffic
-        from limphome.spec import load_plan
 
         plan = load_plan(self.path, without=set(self.without))
         traffic = RecordedTraffic(plan, Recording(self.recording, self.time_unit, (bus.channel for bus in plan.buses)))
         scenario, modes = whole_recording(traffic, self.limits), default_modes(traffic, self.limits)
         space = FaultSpace((scenario,), modes, window_us=self.limits.window_us, has_noise=False)
-        left_out = [f"These monitors were left out: {', '.join(self.without)}."] if self.without else []
-        system = _describe(
-            f"{self.path.name} on {self.recording.name}",
-            space,
-            {name: value.signal.unit for name, value in traffic.values.items()},
-            [GoalInfo(goal, self.limits.tolerated_us) for goal in GOALS],
-            [monitor.name for monitor in plan.monitors],
-            [*left_out, *assumptions(traffic, self.limits)],
-        )
+        name = f"{self.path.name} on {self.recording.name}"
+        units = {target: value.signal.unit for target, value in traffic.values.items()}
+        goals = [GoalInfo(goal, self.limits.tolerated_us) for goal in GOALS]
+        system = _describe(name, space, units, goals, plan, self.without, assumptions(traffic, self.limits))
+        rules = Rules(system.goals, {scenario.name: ScenarioFacts(scenario.duration_us)})
         settings = {
             "the tolerances": _hash_of([self.limits.stored_text, self.time_unit]),
             "the choice of monitors": _hash_of(sorted(self.without)),
         }
-        return Subject(
-            system,
-            space,
-            settings,
-            [self.recording, *plan.files],
-            [*plan.warnings, *traffic.warnings],
-            Rules(system.goals, {scenario.name: ScenarioFacts(scenario.duration_us)}),
-            lambda functions, record: RecordingTarget(traffic, self.limits, record=record),
-        )
+        files, warnings = [self.recording, *plan.files], [*plan.warnings, *traffic.warnings]
+        opened = Opened(system, space, rules, settings, files, warnings)
+        return Subject(opened, lambda functions, record: RecordingTarget(traffic, self.limits, record=record))
 
 
 Source = ModelSource | RecordingSource
@@ -197,9 +180,11 @@ def _describe(
     space: FaultSpace,
     units: Mapping[str, str],
     goals: Iterable[GoalInfo],
-    monitors: Iterable[str],
+    plan: Plan,
+    without: Sequence[str],
     assumptions: Iterable[str],
 ) -> SystemInfo:
+    left_out = [f"These monitors were left out: {', '.join(without)}."] if without else []
     weight = sum(scenario.weight for scenario in space.scenarios)
     return SystemInfo(
         name,
@@ -210,8 +195,8 @@ def _describe(
             for each in space.scenarios
         ),
         tuple(goals),
-        tuple(monitors),
-        tuple(assumptions),
+        tuple(monitor.name for monitor in plan.monitors),
+        (*left_out, *assumptions),
     )
 
 

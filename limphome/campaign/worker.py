@@ -17,7 +17,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import BinaryIO, cast
 
-from limphome.campaign.experiments import Experiment, FaultSpace, RunSetting
+from limphome.campaign.experiments import Experiment, RunSetting
 from limphome.campaign.inputs import UserFiles, hash_file, hash_files, relative
 from limphome.campaign.isolation import IsolatedRun, module_state
 from limphome.campaign.outcomes import Baseline, Result, Visit, deciding_visit
@@ -26,26 +26,11 @@ from limphome.campaign.rules import Rules
 from limphome.campaign.runs import Runs, cause_of, inject
 from limphome.campaign.sources import ModelSource, Source, Subject, Tracing
 from limphome.campaign.survey import ScenarioSurvey, demands_in, golden_run, survey
-from limphome.campaign.system import SystemInfo
 from limphome.errors import InputError, LimphomeError
 from limphome.experiment.target import Observation, Target, Trace
 
 SIGN_OF_LIFE_S = 0.25
 LOADING = "loading"
-
-
-@dataclass(frozen=True)
-class Opened:
-    """A worker's first answer. `inputs` has a hash of each thing on which the results depend."""
-
-    system: SystemInfo
-    space: FaultSpace
-    rules: Rules
-    settings: Mapping[str, str]
-    inputs: Mapping[str, str]
-    files: Sequence[Path]
-    warnings: Sequence[str]
-    finds_functions: bool
 
 
 @dataclass(frozen=True)
@@ -144,14 +129,14 @@ class _Worker:
         self._send = send
         self._sign_due_s = 0.0
         self._runner: Runner | None = None
-        self._subject, self._files = subject, read = _load(source)
-        files = sorted({path.resolve() for path in (source.path, *subject.files)} | read.files())
-        inputs = {**subject.settings, **hash_files(hashed_files(source, files), source.path.resolve().parent)}
+        subject, read = _load(source)
+        self._opened, self._files = subject.opened, read
+        files = sorted({path.resolve() for path in (source.path, *self._opened.files)} | read.files())
+        inputs = {**self._opened.settings, **hash_files(hashed_files(source, files), source.path.resolve().parent)}
         self._isolated = isolated or subject.has_native_state or bool(read.libraries())
         self._modules = [*subject.modules, *read.modules()]
         self._module_state = module_state(self._modules)
-        described = subject.system, subject.space, subject.rules, subject.settings
-        send(Opened(*described, inputs, files, subject.warnings, subject.finds_functions))
+        send(replace(self._opened, inputs=inputs, files=files))
 
     def answer(self, job: Job) -> Answer:
         if job.rules.isolated and not self._isolated:
@@ -203,7 +188,7 @@ class _Worker:
         runs = self._runs(job.rules)
         try:
             if isinstance(job, FindDemands):
-                return demands_in(runs, job.rules, job.setting, named=not self._subject.finds_functions)
+                return demands_in(runs, job.rules, job.setting, named=not self._opened.finds_functions)
             if not isinstance(job, MakeSurvey):
                 return golden_run(runs, job.rules, job.setting)
             found = survey(runs, self._runs(job.rules, record=True), job.rules, job.setting)

@@ -70,7 +70,7 @@ def write(folder, fault='kind = "offset", size = [40, 90]', *, monitors=None, sc
 def results(folder, *arguments, runs=4, **changes):
     """A few experiments, which must come out alike with shortcuts and without."""
     subject = ModelSource(write(folder, *arguments, **changes)).open()
-    runner, experiments = runner_here(subject), list(Draw(subject.space, runs, 1).experiments())[:runs]
+    runner, experiments = runner_here(subject), list(Draw(subject.opened.space, runs, 1).experiments())[:runs]
     found = [runner.run(each) for each in experiments]
     assert found == [runner.run(each, plain=True) for each in experiments]
     return found

@@ -86,20 +86,24 @@ def edit(path, *changes):
 
 def runner_here(subject):
     """A runner in this process. It gives no run a process of its own, and looks for no trip voters."""
-    rules = subject.rules
+    rules = subject.opened.rules
     plain, tracing = (Runs(partial(subject.new_target, rules.functions, record)) for record in (False, True))
-    surveys = [survey(plain, tracing, rules, each) for each in Draw(subject.space, 1, 1).settings.values()]
+    surveys = [survey(plain, tracing, rules, each) for each in Draw(subject.opened.space, 1, 1).settings.values()]
     return Runner(partial(subject.new_target, rules.functions, False), with_surveys(rules, surveys))
 
 
 def measure_here(subject, runs, seed=1, *, sample_only=False, runner=None):
     """A campaign in this process, for tests that need many."""
     experiments = [
-        each for each in Draw(subject.space, runs, seed).experiments() if each.group is Group.SAMPLE or not sample_only
+        each
+        for each in Draw(subject.opened.space, runs, seed).experiments()
+        if each.group is Group.SAMPLE or not sample_only
     ]
     runner = runner or runner_here(subject)
     results = [runner.run(each) for each in sorted(experiments, key=lambda each: (each.setting, each.onset_us))]
-    return Measurement(subject.system, seed, runs, len(results), {}, [], sorted(results, key=lambda result: result.id))
+    return Measurement(
+        subject.opened.system, seed, runs, len(results), {}, [], sorted(results, key=lambda result: result.id)
+    )
 
 
 def made_up(rates_fit, *batches, seed=1):

@@ -19,7 +19,7 @@ from tests.campaign.support import (
 )
 
 
-def opened(folder, **changes):
+def subject_in(folder, **changes):
     return ModelSource(write_system(folder, **changes)).open()
 
 
@@ -60,7 +60,7 @@ def test_fault_free_runs_without_noise_count_once(found):
 
 
 def test_the_lower_bound_holds_in_95_per_cent_of_campaigns(tmp_path):
-    subject, campaigns = opened(tmp_path), 100
+    subject, campaigns = subject_in(tmp_path), 100
     runner = runner_here(subject)
     figures = [measure_here(subject, 20, seed, sample_only=True, runner=runner).overall for seed in range(campaigns)]
     assert sum(each.dc_lower > TRUE_DC for each in figures) <= binom.ppf(0.99, campaigns, 0.05)
@@ -70,7 +70,9 @@ def test_the_lower_bound_holds_in_95_per_cent_of_campaigns(tmp_path):
 
 def test_the_sample_follows_the_rates_and_top_ups_fill_the_rest(tmp_path):
     rates = {"common": 900, "middling": 99, "rare": 1}
-    space = opened(tmp_path, faults="".join(offset(name, [0, 1], f"{fit} FIT") for name, fit in rates.items())).space
+    space = subject_in(
+        tmp_path, faults="".join(offset(name, [0, 1], f"{fit} FIT") for name, fit in rates.items())
+    ).opened.space
     experiments = list(Draw(space, 5000, 1).experiments())
     sample = Counter(each.mode for each in experiments if each.group is Group.SAMPLE)
     assert chisquare([sample[name] for name in rates], [5 * fit for fit in rates.values()]).pvalue > 0.01
@@ -83,7 +85,7 @@ def test_the_sample_follows_the_rates_and_top_ups_fill_the_rest(tmp_path):
 
 
 def test_a_campaign_file_can_limit_the_supplementary_runs(tmp_path):
-    space = opened(tmp_path, top="supplementary_runs = 3").space
+    space = subject_in(tmp_path, top="supplementary_runs = 3").opened.space
     assert Counter(each.group for each in Draw(space, 10, 1).experiments()) == {
         Group.SAMPLE: 10,
         Group.SUPPLEMENTARY: 3,
@@ -91,26 +93,26 @@ def test_a_campaign_file_can_limit_the_supplementary_runs(tmp_path):
 
 
 def test_the_digest_follows_the_seed(tmp_path):
-    subject = opened(tmp_path)
+    subject = subject_in(tmp_path)
     first, again, other = (measure_here(subject, 20, seed).digest for seed in (1, 1, 2))
     assert first == again != other
 
 
 def test_a_fault_with_nothing_left_to_chance_is_one_sample(tmp_path):
     fixed = '[[scenario]]\nname = "s"\nduration = "150 ms"\nonset = "20 ms"\n'
-    overall = measure_here(opened(tmp_path, faults=offset("large", 50), scenario=fixed), 100).overall
+    overall = measure_here(subject_in(tmp_path, faults=offset("large", 50), scenario=fixed), 100).overall
     assert (overall.detected, overall.distinct, overall.dc_lower) == (100, 1, pytest.approx(0.05))
 
 
 def test_a_slow_monitor_is_too_late(tmp_path):
     slow = RANGE + 'debounce = { fail = "60 ms" }\ndistrust = false\n'
-    large = measure_here(opened(tmp_path, monitors=slow), 20).modes["large"]
+    large = measure_here(subject_in(tmp_path, monitors=slow), 20).modes["large"]
     assert (set(large.outcomes), large.dc) == ({Outcome.LATE}, 0)
 
 
 def test_a_reaction_that_does_harm_is_flagged(tmp_path):
     harmful = '[[monitor]]\nname = "too_low"\nkind = "range"\nsignal = "level"\nmin = 40\nsubstitute = 150\n'
-    overall = measure_here(opened(tmp_path, monitors=harmful, faults=offset("low", [-30, -20])), 10).overall
+    overall = measure_here(subject_in(tmp_path, monitors=harmful, faults=offset("low", [-30, -20])), 10).overall
     assert (overall.outcomes, overall.dc) == ({Outcome.REACTION: 10}, 0)
 
 
@@ -125,7 +127,7 @@ def test_latent_coverage_asks_whether_the_first_fault_was_reported_before_the_se
         f'[[pair]]\nname = "after {first}"\nfirst = "{first}"\nsecond = "large"\ngap = "30 ms"\n'
         for first in ("small", "large")
     )
-    found = measure_here(opened(tmp_path, faults=FAULTS + offset("small", [1, 5]) + pairs), 100)
+    found = measure_here(subject_in(tmp_path, faults=FAULTS + offset("small", [1, 5]) + pairs), 100)
     assert [(pair.dangerous > 20, pair.latent_dc, pair.coverage.dc) for pair in found.pairs] == [
         (True, 0, 1),
         (True, 1, 1),

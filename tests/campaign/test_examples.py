@@ -110,9 +110,11 @@ def test_an_address_that_is_none_is_refused(tmp_path):
 def throttle_outcomes(modes, without):
     """Of the dangerous ones among each mode's first runs."""
     subject = ModelSource(THROTTLE, tuple(without)).open()
-    draw, runner = Draw(subject.space, 1, 1), runner_here(subject)
+    draw, runner = Draw(subject.opened.space, 1, 1), runner_here(subject)
     experiments = [
-        draw.experiment(0, Group.SUPPLEMENTARY, subject.space.rows[mode], nth) for mode in modes for nth in range(2)
+        draw.experiment(0, Group.SUPPLEMENTARY, subject.opened.space.rows[mode], nth)
+        for mode in modes
+        for nth in range(2)
     ]
     results = [runner.run(each) for each in sorted(experiments, key=lambda each: (each.setting, each.onset_us))]
     return [{each.outcome for each in results if each.mode == mode and each.outcome.dangerous} for mode in modes]
@@ -121,7 +123,7 @@ def throttle_outcomes(modes, without):
 @pytest.mark.slow
 def test_the_throttles_coverage_falls_with_the_monitors_on_which_it_rests():
     modes = ("setpoint_cell_stuck", "pedal_1_to_supply", "bridge_drives_open")
-    monitors = ModelSource(THROTTLE).open().system.monitors
+    monitors = ModelSource(THROTTLE).open().opened.system.monitors
     detected, missed = {Outcome.DETECTED}, {Outcome.MISSED}
     assert throttle_outcomes(modes, []) == [detected] * 3
     assert throttle_outcomes(modes, ["level_2"]) == [missed, detected, detected]

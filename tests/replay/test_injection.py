@@ -68,8 +68,8 @@ def run(subject, *faults):
 
 def test_the_fault_list_covers_all_the_traffic_and_nothing_else(subject):
     signals = {"WHEELS.LEFT", "WHEELS.RIGHT", "PEDAL.TRAVEL", "PEDAL.PRESSED", "FUEL.LEVEL"}
-    assert {mode.part for mode in subject.system.modes} == {"WHEELS", "PEDAL", "FUEL", "0x7FF", *signals}
-    assert sum(mode.rate_fit for mode in subject.system.modes) == pytest.approx(90)
+    assert {mode.part for mode in subject.opened.system.modes} == {"WHEELS", "PEDAL", "FUEL", "0x7FF", *signals}
+    assert sum(mode.rate_fit for mode in subject.opened.system.modes) == pytest.approx(90)
 
 
 @pytest.mark.parametrize(
@@ -82,7 +82,7 @@ def test_the_fault_list_covers_all_the_traffic_and_nothing_else(subject):
     ],
 )
 def test_the_modes_keep_the_order_that_digests_depend_on(subject, part, first_modes):
-    names = [mode.name.removeprefix(f"{part} ") for mode in subject.system.modes if mode.part == part]
+    names = [mode.name.removeprefix(f"{part} ") for mode in subject.opened.system.modes if mode.part == part]
     assert names[: len(first_modes)] == first_modes
 
 
@@ -147,7 +147,7 @@ def test_a_signals_own_tolerance(tmp_path):
 
 
 def test_snapshots_and_early_termination_change_no_result(subject):
-    experiments = random.Random(1).sample(list(Draw(subject.space, 100, 1).experiments()), 80)
+    experiments = random.Random(1).sample(list(Draw(subject.opened.space, 100, 1).experiments()), 80)
     runner = runner_here(subject)
     quick = [runner.run(each) for each in experiments]
     assert quick == [runner.run(each, plain=True) for each in experiments]
