@@ -224,9 +224,10 @@ class Session:
         if path.exists():
             try:
                 found = _resumable(path, inputs, self._source.path.resolve().parent)
-            except InputError:
+            except InputError as error:
                 if not restart:
-                    raise
+                    problem = f"{error.problem}; give another folder, or --force to start afresh"
+                    raise InputError(problem, error.path) from error
             else:
                 origin = replace(origin, read=found.origin.read if found.origin else {})
                 store.note(path, "origin", asdict(origin))
@@ -274,19 +275,12 @@ class Session:
 
 
 def _resumable(path: Path, inputs: dict[str, str], source_folder: Path) -> Measurement:
-    try:
-        found = store.read(path)
-    except InputError as error:
-        raise InputError(f"{error.problem}; give another folder, or --force to start afresh", path) from error
+    found = store.read(path)
     if found.older_method:
-        problem = "holds results that were measured by an older method; give another folder, or --force to start afresh"
-        raise InputError(problem, path.parent)
+        raise InputError("holds results that were measured by an older method", path.parent)
     read = found.origin.read if found.origin else {}
     if names := changed(found.inputs, inputs) or changed_on_disk(read, source_folder):
-        raise InputError(
-            f"holds a campaign with other inputs ({', '.join(names)}); give another folder, or --force to start afresh",
-            path.parent,
-        )
+        raise InputError(f"holds a campaign with other inputs ({', '.join(names)})", path.parent)
     return found
 
 

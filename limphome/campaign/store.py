@@ -24,6 +24,7 @@ LOCK_NAME = ".lock"
 VERSION = 2
 APPLICATION_ID = int.from_bytes(b"limp")
 
+_HEAD = ("system", "seed", "runs", "planned", "inputs", "baselines", "origin")
 _COLUMNS = [field.name for field in fields(Result)]
 _JSON_COLUMNS = ("reports", "goals", "false_alarms")
 _SCHEMA = f"""
@@ -44,18 +45,10 @@ _BUSY_S = 30
 
 def create(path: Path, begun: Measurement) -> None:
     """Write the file of a campaign that has no results yet, in the place of any other."""
-    head = {
-        "system": asdict(begun.system),
-        "seed": begun.seed,
-        "runs": begun.runs,
-        "planned": begun.planned,
-        "inputs": begun.inputs,
-        "baselines": [asdict(baseline) for baseline in begun.baselines],
-        "origin": begun.origin and asdict(begun.origin),
-    }
+    head = asdict(begun)
     with replacing(path, overwrite=True) as scratch, _writing(path), closing(sqlite3.connect(scratch)) as database:
         database.executescript(f"PRAGMA journal_mode = MEMORY; {_SCHEMA}")
-        database.executemany("INSERT INTO campaign VALUES (?, ?)", [(key, json.dumps(head[key])) for key in head])
+        database.executemany("INSERT INTO campaign VALUES (?, ?)", [(key, json.dumps(head[key])) for key in _HEAD])
         database.commit()
         # SQLite would play the journal of a killed campaign back into the new file.
         path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
