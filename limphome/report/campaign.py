@@ -18,6 +18,7 @@ from limphome.report.page import Appendix, Section, fragment, number, percent, s
 FIRST_SCREEN_ROWS = 7
 MOST_ROWS_PLOTTED = 40
 MOST_RUNS_LISTED = 30
+MOST_MARGINS = 10
 
 
 class BlindSpot(NamedTuple):
@@ -120,21 +121,24 @@ class CampaignReport:
         sections = [self._fix_next(spots)]
         if spots:
             plots = {number: campaign_plots.missed_run(each) for number, each in traces.items()}
-            context = {"spots": spots, "plots": plots, "command": self.command}
-            sections.append(section("Blind spots", "campaign_spots.html", **context))
-        sections += [self._modes(), section("Monitors", "campaign_monitors.html", found=found)]
-        sections += [*self._sizes(), *self._times()]
+            sections.append(self._section("Blind spots", "campaign_spots.html", spots=spots, plots=plots))
+        sections += [self._modes(), self._section("Monitors", "campaign_monitors.html"), *self._sizes(), *self._times()]
         if found.pairs:
-            sections.append(section("Latent faults", "campaign_pairs.html", pairs=found.pairs))
-        sections += self._odd_runs()
-        sections.append(
-            section("False alarms", "campaign_alarms.html", found=found, report=self, most=MOST_RUNS_LISTED)
-        )
+            sections.append(self._section("Latent faults", "campaign_pairs.html"))
+        flagged = [result for result in found.results if result.cause or result.outcome is Outcome.REACTION]
+        if flagged or found.on_bench:
+            title = "Bench" if found.on_bench else "Flagged runs"
+            sections.append(self._section(title, "campaign_flagged.html", flagged=flagged, most=MOST_RUNS_LISTED))
+        sections.append(self._section("False alarms", "campaign_alarms.html", most=MOST_RUNS_LISTED))
         sections.append(self._assumptions())
         lead = fragment("campaign_lead.html", found=found, overall=found.overall, report=self)
         subtitle = f"diagnostic coverage from {len(found.results):,} fault injections"
         sections += self.appendix.sections if self.appendix else ()
         write_page(path, found.system.name, sections, subtitle=subtitle, lead=lead, overwrite=True)
+
+    def _section(self, title: str, template: str, **context: object) -> Section:
+        """Each template sees the measurement as `found`, and this report."""
+        return section(title, template, found=self.measurement, report=self, **context)
 
     def _fix_next(self, spots: Sequence[BlindSpot]) -> Section:
         total_fit = _residual_fit(spots)
@@ -144,10 +148,9 @@ class CampaignReport:
             for spot in spots:
                 by_kind[spot.mode.kind].append(spot)
         kinds = [(_residual_fit(alike), kind, facts_of(kind).usual_check, alike) for kind, alike in by_kind.items()]
-        return section(
+        return self._section(
             "What to fix next",
             "campaign_next.html",
-            found=self.measurement,
             spots=spots[:FIRST_SCREEN_ROWS],
             others=spots[FIRST_SCREEN_ROWS:],
             kinds=sorted(kinds, key=lambda row: -row[0]),
@@ -161,7 +164,7 @@ class CampaignReport:
             mode.name: Counter(name for result in found.by_mode[mode.name] for name in result.catchers).most_common()
             for mode in found.system.modes
         }
-        return section("Failure modes", "campaign_modes.html", found=found, catchers=catchers)
+        return self._section("Failure modes", "campaign_modes.html", catchers=catchers)
 
     def _sizes(self) -> list[Section]:
         found = self.measurement
@@ -178,7 +181,7 @@ class CampaignReport:
             for mode in modes
         ]
         plot = campaign_plots.sizes(found, modes[:MOST_ROWS_PLOTTED])
-        return [section("Fault sizes", "campaign_sizes.html", rows=rows, plot=plot, plotted=MOST_ROWS_PLOTTED)]
+        return [self._section("Fault sizes", "campaign_sizes.html", rows=rows, plot=plot, plotted=MOST_ROWS_PLOTTED)]
 
     def _times(self) -> list[Section]:
         found = self.measurement
@@ -194,25 +197,7 @@ class CampaignReport:
             {name: timed[name] for name in slowest[:MOST_ROWS_PLOTTED]}, found.system.goals
         )
         hidden = max(len(timed) - MOST_ROWS_PLOTTED, 0)
-        return [
-            section(
-                "Detection times",
-                "campaign_times.html",
-                plot=plot,
-                goals=found.system.goals,
-                hidden=hidden,
-                margins=found.margins,
-                most=MOST_RUNS_LISTED // 3,
-            )
-        ]
-
-    def _odd_runs(self) -> list[Section]:
-        found = self.measurement
-        flagged = [result for result in found.results if result.cause or result.outcome is Outcome.REACTION]
-        if not flagged and not found.on_bench:
-            return []
-        context = {"found": found, "flagged": flagged, "most": MOST_RUNS_LISTED, "command": self.command}
-        return [section("Bench" if found.on_bench else "Flagged runs", "campaign_flagged.html", **context)]
+        return [self._section("Detection times", "campaign_times.html", plot=plot, hidden=hidden, most=MOST_MARGINS)]
 
     def _assumptions(self) -> Section:
         found = self.measurement
@@ -220,8 +205,8 @@ class CampaignReport:
         outcomes = [
             (outcome, found.overall.outcomes[outcome]) for outcome in Outcome if outcome in found.overall.outcomes
         ]
-        context = {"found": found, "assumed": assumed_fit / found.overall.rate_fit, "outcomes": outcomes}
-        return section("Assumptions", "campaign_assumptions.html", **context)
+        assumed = assumed_fit / found.overall.rate_fit
+        return self._section("Assumptions", "campaign_assumptions.html", assumed=assumed, outcomes=outcomes)
 
     def summary(self) -> list[str]:
         """The first screen's figures, for the terminal."""

@@ -1,18 +1,14 @@
 """What the terminal and the report show of fault trees, block diagrams and event trees."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from types import ModuleType
-from typing import TYPE_CHECKING
 
 from limphome.analysis.trees import Branch, CutSet, CutSets, DiagramResult, EventTree, FaultTree, Importance
 from limphome.analysis.trees.cut_sets import MAX_COUNTED_ORDER
 from limphome.analysis.trees.findings import TreeFindings
 from limphome.report.blocks import Block, Listing, Note, Plot, Tile, Tiles
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _TERMINAL_ROWS = 15
 _HOURS_PER_YEAR = 8760
@@ -32,13 +28,11 @@ def _count(value: int) -> str:
     return f"{value:,}" if value < 10**15 else f"{Decimal(value):.3e}"
 
 
-def _sketch(alt: str, draw: Callable[[ModuleType, "Figure"], None]) -> Plot:
-    def late(figure: "Figure") -> None:
-        from limphome.report import sketches
+def _sketches() -> ModuleType:
+    """It imports matplotlib, so it waits until a plot is drawn."""
+    from limphome.report import sketches
 
-        draw(sketches, figure)
-
-    return Plot(alt, late)
+    return sketches
 
 
 def _described(tree: FaultTree, name: str) -> str:
@@ -95,7 +89,7 @@ def tree_blocks(found: TreeFindings, checks: Mapping[str, bool]) -> list[Block]:
         blocks += [_orders(sets), *_sets("cut sets", sets, found.most_likely)]
     if found.importance:
         blocks.append(_importance(tree, found.importance))
-    return [*blocks, _sketch("The fault tree", lambda s, figure: s.draw_tree(figure, tree, found.single_points))]
+    return [*blocks, Plot("The fault tree", lambda figure: _sketches().draw_tree(figure, tree, found.single_points))]
 
 
 def diagram_blocks(
@@ -114,7 +108,7 @@ def diagram_blocks(
         *_single_points(tree, result.single_points),
         *_sets("cut sets", result.cut_sets, cuts),
         *_sets("tie sets", result.tie_sets, ties),
-        _sketch("The block diagram", lambda s, figure: s.draw_diagram(figure, tree, result.single_points)),
+        Plot("The block diagram", lambda figure: _sketches().draw_diagram(figure, tree, result.single_points)),
     ]
 
 
@@ -132,5 +126,5 @@ def event_tree_blocks(tree: EventTree, branches: Sequence[Branch], totals: Mappi
         Listing(f"Outcomes of {tree.name}", ("Outcome", *scales), outcomes, list(scales)),
         *map(Note, tree.notes),
         Listing("Branches", ("Outcome", *scales, "Path"), rows, list(scales), 2 * _TERMINAL_ROWS),
-        _sketch("The event tree", lambda s, figure: s.draw_event_tree(figure, tree, branches, values)),
+        Plot("The event tree", lambda figure: _sketches().draw_event_tree(figure, tree, branches, values)),
     ]
