@@ -73,9 +73,10 @@ class LazyGroup(click.Group):
         return importlib.import_module(module).command if cmd_name in self._names else None
 
 
-def exit_if(found: object) -> None:
-    """End with status 1 if a fault was found or a target was missed."""
+def exit_if(found: object, *why: str) -> None:
+    """End with status 1, and these lines on standard error, if a fault was found or a target was missed."""
     if found:
+        note(*why)
         raise click.exceptions.Exit(_EXIT_FOUND)
 
 

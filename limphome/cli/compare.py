@@ -37,5 +37,4 @@ def command(before: Path, after: Path, output: Path | None, force: bool, as_json
         if comparison.modes:
             say("")
             print_table(compare.HEADERS, compare.rows(comparison), right=compare.HEADERS[2:])
-    note(*(f"Regression: {reason}" for reason in comparison.regressions))
-    exit_if(comparison.regressions)
+    exit_if(comparison.regressions, *(f"Regression: {reason}" for reason in comparison.regressions))

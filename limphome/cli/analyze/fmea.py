@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from limphome.cli._common import PATH, exit_if, note
+from limphome.cli._common import PATH, exit_if
 from limphome.cli.analyze._output import Output, output_options, sheet_option
 from limphome.cli.analyze._values import HOURS
 
@@ -54,6 +54,4 @@ def command(file: Path, limit: int | None, time_h: float, sheet: str | None, out
         for row in rows
     ]
     output.deliver("FMEA", blocks, {"rows": listed, "over_limit": over}, subtitle=file.name, table=(headers, values))
-    if over:
-        note(f"Rows with a risk priority above {limit}: {len(over)}")
-    exit_if(over)
+    exit_if(over, f"Rows with a risk priority above {limit}: {len(over)}")

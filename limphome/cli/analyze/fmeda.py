@@ -93,6 +93,4 @@ def command(
     )
     if output.as_json:
         note(*fmeda.warnings)
-    if missed:
-        note(f"Target missed: {' and '.join(missed)}", *(fmeda.unreliable or fmeda.contradictions))
-    exit_if(missed)
+    exit_if(missed, f"Target missed: {' and '.join(missed)}", *(fmeda.unreliable or fmeda.contradictions))

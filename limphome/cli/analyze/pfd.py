@@ -39,15 +39,7 @@ _ARCHITECTURES = ("1oo1", "1oo2", "1oo2D", "2oo2", "1oo3", "2oo3")
 @click.option("--sil", type=click.IntRange(1, 4), help="Exit with 1 if the figure for --demand is below this SIL.")
 @click.option("--demand", type=click.Choice(["low", "high"]), default="low", show_default=True, help="For --sil.")
 @output_options()
-def command(
-    architecture: str | None,
-    beta: float,
-    beta_d: float | None,
-    sil: int | None,
-    demand: str,
-    output: Output,
-    **options: Any,
-) -> None:
+def command(architecture: str | None, sil: int | None, demand: str, output: Output, **options: Any) -> None:
     """PFDavg and PFH of a redundant architecture, by formula and by a Markov model."""
     from limphome.analysis.structures import Subsystem
     from limphome.analysis.structures.models import cross_check
@@ -56,7 +48,8 @@ def command(
 
     if sil and not architecture:
         raise InputError("--sil needs --architecture")
-    options |= {"beta": beta, "beta_d": beta / 2 if beta_d is None else beta_d}
+    if options["beta_d"] is None:
+        options["beta_d"] = options["beta"] / 2
     subsystems = [Subsystem(name, **options) for name in ([architecture] if architecture else _ARCHITECTURES)]
     results = [cross_check(subsystem, note) for subsystem in subsystems]
     headers = ["Architecture", "PFDavg", "PFDavg, Markov", "Low demand", "PFH (1/h)", "PFH, Markov", "High demand"]
@@ -86,9 +79,7 @@ def command(
     output.deliver(
         "PFD and PFH", blocks, {**result, "approximation_holds": first.approximation_holds, "inputs": inputs}
     )
-    if missed := sil and results[0][f"sil_{demand}_demand"] < sil:
-        note(f"Target missed: SIL {sil}")
-    exit_if(missed)
+    exit_if(sil and results[0][f"sil_{demand}_demand"] < sil, f"Target missed: SIL {sil}")
 
 
 def _short(value: float | None) -> str:
