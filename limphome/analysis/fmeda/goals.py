@@ -68,9 +68,8 @@ def contradict_goal_column(
         if mode and mode.dangerous and goal.name not in named.get(each.row.part, {goal.name}):
             finding = f'names other goals, but {mode.dangerous} of {mode.runs} runs were dangerous for "{goal.name}"'
             earlier = f"{each.finding}; " * (each.support == "contradicted")
-            judged.append(replace(each, support="contradicted", finding=earlier + finding))
-        else:
-            judged.append(each)
+            each = replace(each, support="contradicted", finding=earlier + finding)
+        judged.append(each)
     return judged
 
 

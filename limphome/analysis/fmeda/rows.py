@@ -44,21 +44,16 @@ class Measured:
 
     def __post_init__(self) -> None:
         distinct = ((self.samples, self.runs), (self.dangerous_samples, self.dangerous))
-        counts = (
-            self.detected,
-            self.masked,
-            self.safe_detected,
-            self.silent,
-            self.safe_state,
-            self.undecided,
-            self.waited,
+        harmless = self.runs - self.dangerous
+        parts = (
+            (self.waited, self.detected),
+            (self.masked, self.undetected),
+            (self.undecided, self.violated),
+            (self.safe_detected, harmless),
+            (self.safe_state, harmless),
         )
-        rests = (
-            self.violated - self.undecided,
-            self.runs - self.dangerous - self.safe_state,
-            self.detected - self.waited,
-        )
-        if min(*counts, *rests) < 0 or not all(min(1, runs) <= samples <= runs for samples, runs in distinct):
+        adds_up = all(0 <= part <= whole for part, whole in parts)
+        if not adds_up or not all(min(1, runs) <= samples <= runs for samples, runs in distinct):
             raise InputError(f'the counts of "{self.name}" do not add up')
 
     @property
