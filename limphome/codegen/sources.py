@@ -4,8 +4,8 @@ import ast
 import hashlib
 import importlib.util
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from limphome.codegen.lines import Statements
 from limphome.errors import InputError
@@ -52,8 +52,7 @@ def engine():
 '''
 
 
-@dataclass(frozen=True)
-class Sources:
+class Sources(NamedTuple):
     """`files` are texts by their paths on the board. `digest` covers all the code that decides a result."""
 
     files: dict[str, str]

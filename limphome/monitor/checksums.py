@@ -5,6 +5,7 @@ A frame that is too short for all that is not `valid`, and `protect` leaves it a
 """
 
 from .slot import Slot, bytes_needed, masks_by_byte
+from .ticks import whole
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -51,8 +52,8 @@ class Sum(_Checksum):
         self._slot = Slot(bits)
         super().__init__(bits, begin, end, ignore)
         self._table = _table(unit_bits, False)
-        self._constant = _fitting("constant", constant, self._slot)
-        self._xorout = _fitting("xorout", xorout, self._slot)
+        self._constant = whole("constant", constant, 0, self._slot.mask)
+        self._xorout = whole("xorout", xorout, 0, self._slot.mask)
         self._sign = -1 if negate else 1
         self._per_byte = 1 if add_length else 0
         self._index = bits[0] // 8
@@ -105,7 +106,7 @@ class Xor(_Checksum):
         self._table = _table(unit_bits, True)
         if len(bits) != unit_bits:
             raise ValueError("this XOR has %d bits, but its place has %d" % (unit_bits, len(bits)))
-        self._constant = _fitting("constant", constant, self._slot)
+        self._constant = whole("constant", constant, 0, self._slot.mask)
 
     def valid(self, data: "bytes | bytearray") -> bool:
         return len(data) >= self._needed and self._slot.read(data) == self._compute(data)
@@ -184,12 +185,6 @@ class CrcChecksum(_Checksum):
         crc.update(data, begin, end)
         if self._suffix:
             crc.update(self._suffix)
-
-
-def _fitting(name: str, value: int, slot: Slot) -> int:
-    if not isinstance(value, int) or not 0 <= value <= slot.mask:
-        raise ValueError("%s must be from 0 to %d" % (name, slot.mask))
-    return value
 
 
 def _table(unit_bits: int, xor: bool) -> bytes:

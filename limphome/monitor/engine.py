@@ -66,8 +66,8 @@ class PythonEngine:
         timers.extend(families)
         self._timers = Timers(timers + [(inputs,)])
         self._on_rebase = self._run_stale_sources  # bound once, since that allocates
-        reactions = [monitor.reaction for monitor in monitors if monitor.reaction is not None]
-        self.state = EngineState(signals, memory, reactions, self._timers)
+        self._reactions = [monitor.reaction for monitor in monitors if monitor.reaction is not None]
+        self.state = EngineState(signals, memory, self._reactions, self._timers)
         self.values = self.state.signals.values
         self._started = False
         self._restart()
@@ -75,8 +75,8 @@ class PythonEngine:
     # What comes in
 
     def step(self, now: int, samples: "list[Any] | tuple[Any, ...]") -> None:
-        if len(samples) != self._inputs.count:
-            raise ValueError("step needs %d samples" % self._inputs.count)
+        if len(samples) != len(self._inputs.signals):
+            raise ValueError("step needs %d samples" % len(self._inputs.signals))
         if (now - self._timers.base_tick) & TICK_MASK > self._timers.quiet_ticks:
             self.expire(now)
         self._inputs.take(now, samples, self.state)
@@ -168,18 +168,11 @@ class PythonEngine:
         return True
 
     def latched(self) -> bool:
-        for monitor in self.monitors:
-            reaction = monitor.reaction
-            if reaction is not None and reaction.active and reaction.latch and 0 < reaction.level == self.level:
-                return True
-        return False
+        return any(each.active and each.latch and 0 < each.level == self.level for each in self._reactions)
 
     def healing(self) -> bool:
-        for monitor in self.monitors:
-            reaction = monitor.reaction
-            if reaction is not None and reaction.active and not reaction.latch and monitor.settled_verdict is None:
-                return True
-        return False
+        debouncing = (monitor.reaction for monitor in self.monitors if monitor.settled_verdict is None)
+        return any(reaction and reaction.active and not reaction.latch for reaction in debouncing)
 
     def counts(self, message: int) -> "tuple[int, int, int, int, int]":
         source = self.messages[message]

@@ -1,5 +1,6 @@
 """What the system does about a fault."""
 
+from .ticks import whole
 from .verdict import FAILED, PASSED
 
 TYPE_CHECKING = False
@@ -24,9 +25,7 @@ class Reaction:
         substitutes: "tuple[tuple[int, float], ...]" = (),
         inhibits: "tuple[int, ...]" = (),
     ) -> None:
-        if not isinstance(level, int) or level < 0:
-            raise ValueError("level must be a whole number, zero or more")
-        self.level = level
+        self.level = whole("level", level)
         self.debounce = debounce
         self.substitutes = substitutes
         self.inhibits = inhibits

@@ -25,7 +25,7 @@ class EnableSignal:
 
 
 class Source:
-    """Its `nodes` run, in this order, when its signals arrive and when they go stale.
+    """Its `nodes` run, in this order, when its `signals` arrive and when they go stale.
 
     The values are `fresh` from their arrival until none has come for more than `max_age_ticks`. Its timer runs out
     `limit_ticks` after `since`, and is stopped while `since` is None.
@@ -33,10 +33,12 @@ class Source:
 
     def __init__(
         self,
+        signals: "tuple[int, ...]",
         max_age_ticks: int,
         nodes: "tuple[EngineNode, ...]" = (),
         enable_signals: "tuple[EnableSignal, ...]" = (),
     ) -> None:
+        self.signals = signals
         self.max_age_ticks = self.limit_ticks = max_age_ticks
         self.nodes = nodes
         self._runs = [node.run for node in nodes]  # looked up once, since that is slow on MicroPython
@@ -75,8 +77,8 @@ class Source:
         return self.limit_ticks
 
     def _forget(self, now: int, behind_ticks: int, state: "EngineState") -> None:
-        """Make the values unknown."""
-        raise NotImplementedError
+        for signal in self.signals:
+            state.signals.values[signal] = None
 
     def _become_fresh(self, now: int, state: "EngineState") -> None:
         self.fresh = True
@@ -93,25 +95,17 @@ class Source:
 
 
 class InputSource(Source):
-    """The ECU's own inputs, which are the first `count` signals."""
-
-    def __init__(self, count: int, **source: "Any") -> None:
-        super().__init__(**source)
-        self.count = count
+    """The ECU's own inputs, which are the first signals."""
 
     def take(self, now: int, samples: "list[Any] | tuple[Any, ...]", state: "EngineState") -> None:
         values = state.signals.values
-        for signal in range(self.count):
+        for signal in self.signals:
             values[signal] = samples[signal]
         self.since = now
         if not self.fresh:
             self._become_fresh(now, state)
         self.run_nodes(now, state)
         self._update_enables(now, state)
-
-    def _forget(self, now: int, behind_ticks: int, state: "EngineState") -> None:
-        for signal in range(self.count):
-            state.signals.values[signal] = None
 
 
 class BusSource(Source):
@@ -120,7 +114,7 @@ class BusSource(Source):
     def __init__(
         self, *, fields: "tuple[tuple[int, FieldReader], ...]" = (), startup_ticks: int = 0, **source: "Any"
     ) -> None:
-        super().__init__(**source)
+        super().__init__(tuple(signal for signal, _ in fields), **source)
         self.fields = fields
         self.startup_ticks = startup_ticks
 
@@ -144,10 +138,6 @@ class BusSource(Source):
         self.since = now
         if not self.fresh:
             self._become_fresh(now, state)
-
-    def _forget(self, now: int, behind_ticks: int, state: "EngineState") -> None:
-        for signal, _ in self.fields:
-            state.signals.values[signal] = None
 
 
 class PageSource(BusSource):

@@ -11,6 +11,7 @@ That frame stays the same in every version, so that a newer one is recognised. S
 
 from .crc import Crc
 from .memory import FaultMemory
+from .ticks import whole
 from .verdict import CORRUPT, NOT_TESTED, PASSED
 
 TYPE_CHECKING = False
@@ -38,12 +39,10 @@ class Store:
     """
 
     def __init__(self, memory: FaultMemory, storage: "Storage", *, note: bytes = b"", align: int = 1) -> None:
-        if not isinstance(align, int) or align < 1:
-            raise ValueError("align must be a whole number of bytes, 1 or more")
         self.memory = memory
         self.storage = storage
         self.note = bytes(note)
-        self.align = align
+        self.align = whole("align", align, 1)
 
     def load(self) -> int:
         """PASSED if the memory was loaded, NOT_TESTED for blank storage, CORRUPT if that holds no whole copy.

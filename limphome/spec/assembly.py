@@ -34,7 +34,7 @@ def assemble(
 ) -> list[Config[Any]]:
     """The objects in the order in which to build them: each node at its own index, and the engine last."""
     parts: dict[str, Any] = {
-        "inputs": _source(sources.InputSource, schedule.inputs, count=inputs),
+        "inputs": _source(sources.InputSource, schedule.inputs, signals=tuple(range(inputs))),
         "messages": tuple(_source(sources.MessageSource, message) for message in schedule.messages),
         "monitors": _built(schedule.monitors),
         "producers": _built(index for index, node in enumerate(nodes) if isinstance(node, planned.ProducerNode)),

@@ -50,15 +50,9 @@ class Names:
                 raise ValueError(f'the database gives "{name}" a factor of 0, so its value never changes')
             # A negative factor is taken out by negating the count.
             low, high = sorted(raw if layout.scale > 0 else -raw for raw in layout.raw_limits)
+            raw_range = None if layout.is_float else (low, high)
             signal = PlannedSignal(
-                name=name,
-                unit=layout.unit,
-                scale=abs(layout.scale),
-                offset=layout.offset,
-                is_float=layout.is_float,
-                message=message,
-                layout=layout,
-                raw_range=None if layout.is_float else (low, high),
+                name, layout.unit, abs(layout.scale), layout.offset, layout.is_float, message, layout, raw_range
             )
             self._on_bus[message, signal_name] = self.add_signal(signal)
         self.signal_indices[name] = self._on_bus[message, signal_name]

@@ -4,6 +4,7 @@ import heapq
 from collections import Counter, defaultdict
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from limphome.monitor.signals import TOP_RANK
 from limphome.spec.kinds.base import BadKey, MonitorTable
@@ -20,7 +21,8 @@ def producers_first(tables: Sequence[MonitorTable], inputs: Container[str]) -> l
     for number in numbers:
         path = {number: None}  # a stack, in which a table is found at once
         while path:
-            needed = (producers[name] for name in tables[next(reversed(path))].produces_from if name in producers)
+            taken = chain.from_iterable(tables[next(reversed(path))].produces.values())
+            needed = (producers[name] for name in taken if name in producers)
             missing = next((each for each in needed if each not in done), None)
             if missing is None:
                 done[path.popitem()[0]] = None

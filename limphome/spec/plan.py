@@ -32,9 +32,9 @@ class PlannedSignal:
     is_float: bool = False
     message: int | None = None  # the index of the message that carries it
     layout: dbc.Signal | None = None
-    channels: tuple[int, ...] = ()  # of a voter's or a standby's output
     raw_range: tuple[int, int] | None = None
     range_assumed: bool = False
+    channels: tuple[int, ...] = ()  # of a voter's or a standby's output
 
     def to_raw(self, physical: float | None) -> float | None:
         """The nearest count. None stays None, and whatever is not finite becomes NaN."""

@@ -1,6 +1,5 @@
 """The core's readers for a database's signals and selectors."""
 
-from collections.abc import Callable
 from typing import Any
 
 from limphome import dbc
@@ -34,22 +33,13 @@ def raw_reader(signal: dbc.Signal, **options: Any) -> Config[Any]:
         return pdu_finder(signal.pdu)
     options |= {"big_endian": signal.big_endian, "signed": signal.signed and not signal.is_float}
     first = signal.start // 8 if signal.pdu else 0
-    cls: Callable[..., Any] = FloatField if signal.is_float else Field
-    field = Config(
-        cls,
-        start=signal.start - 8 * first,
-        length=signal.length,
-        **{key: value for key, value in options.items() if value},
-    )
-    if signal.pdu:
-        return Config(
-            ContainedField,
-            pdu=pdu_finder(signal.pdu).nested(),
-            field=field.nested(),
-            first=first,
-            size=signal.bytes_needed - first,
-        )
-    return field
+    given = {key: value for key, value in options.items() if value}
+    cls: Any = FloatField if signal.is_float else Field
+    field = Config(cls, start=signal.start - 8 * first, length=signal.length, **given)
+    if not signal.pdu:
+        return field
+    pdu = pdu_finder(signal.pdu).nested()
+    return Config(ContainedField, pdu=pdu, field=field.nested(), first=first, size=signal.bytes_needed - first)
 
 
 def reader(message: dbc.Message, signal: dbc.Signal) -> Config[Any]:

@@ -10,7 +10,7 @@ from tests.engine.runner import TICK_PLACES, without_padding
 VERDICTS = {name.lower(): number for name, number in vars(verdict).items() if name.isupper()}
 COUNTS = ("frames", "checksum", "counter", "length", "timeouts")
 # The calls that a program makes while it runs, and which must therefore allocate nothing.
-LOCKED = {*TICK_PLACES, "set_slack", "request", "read", "allowed", "watchdogs_well", "latched", "healing"}
+LOCKED = {*TICK_PLACES, "set_slack", "request", "read", "allowed", "watchdogs_well"}
 
 _WORDS = {"none": None, "yes": True, "no": False, "text": b"text"}
 _CALL = re.compile(r"(?:(?P<ticks>\d\S*) +)?(?P<name>\w+) *(?P<arguments>.*?)(?: *-> (?P<result>.+))?")

@@ -5,7 +5,6 @@ Each test takes an engine of MONITORS, so that tools/mutate.py can run it withou
 
 from limphome.monitor.monitors import Monitor
 from limphome.monitor.nodes import EngineNode
-from limphome.monitor.sources import Source
 from limphome.monitor.ticks import MAX_TICKS
 from limphome.monitor.verdict import HIGH, NOT_TESTED, PASSED
 from tests.monitor.support import raises
@@ -39,12 +38,11 @@ def test_the_listener_can_be_read_back(engine):
     assert engine.listener is print
 
 
-def test_a_node_or_a_source_that_lacks_a_method_of_its_role_raises(engine):
+def test_a_node_that_lacks_a_method_of_its_role_raises(engine):
     for call in (
         lambda: EngineNode().reset(engine.state),
         lambda: EngineNode().run(0, engine.state),
         lambda: Monitor(None)._ask(0, engine.state.signals),
-        lambda: Source(1)._forget(0, 0, engine.state),
     ):
         with raises(NotImplementedError):
             call()

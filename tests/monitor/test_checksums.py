@@ -162,11 +162,11 @@ def test_wrong_parameters_are_refused():
     with raises(ValueError, "1, 2, 4 or 8"):
         Sum(LAST, unit_bits=3)
     for value in (-1, 256, 1.0):
-        with raises(ValueError, "constant must be from 0 to 255"):
+        with raises(ValueError, "constant must be a whole number from 0 to 255"):
             Sum(LAST, constant=value)
-        with raises(ValueError, "constant must be from 0 to 255"):
+        with raises(ValueError, "constant must be a whole number from 0 to 255"):
             Xor(LAST, constant=value)
-        with raises(ValueError, "xorout must be from 0 to 255"):
+        with raises(ValueError, "xorout must be a whole number from 0 to 255"):
             Sum(LAST, xorout=value)
     with raises(ValueError, "has 8 bits, but its place has 4"):
         Xor(range(4))

@@ -1,10 +1,10 @@
 """What a monitor depends on: signals, messages and enable conditions."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from limphome.monitor.engine import PythonEngine
+from limphome.monitor.signals import is_number
 from limphome.monitor.sources import BusSource, MessageSource
 from limphome.monitor.ticks import TICK_MASK
 from limphome.replay.watched.account import LONGEST_GAP_US, Blind
@@ -61,8 +61,7 @@ class Condition:
 
     @property
     def known(self) -> bool:
-        value = self.values[self.signal]
-        return value is not None and math.isfinite(value)
+        return is_number(self.values[self.signal])
 
     def look(self, tick: int) -> None:
         if self.known and (holds := self.low <= (self.values[self.signal] or 0) <= self.high) != self.holds:
@@ -83,7 +82,7 @@ class Inputs:
             signal: source
             for message in engine.messages
             for source in (message, *message.pages)
-            for signal, _ in source.fields
+            for signal in source.signals
         }
 
     def signal(self, index: int) -> Input:

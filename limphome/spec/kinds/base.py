@@ -292,14 +292,9 @@ class MonitorTable(Table):
         return [("dtc", code) for code in self.dtc.values()]
 
     @property
-    def produces(self) -> tuple[str, ...]:
-        """The names of the signals that `lower` adds."""
-        return ()
-
-    @property
-    def produces_from(self) -> tuple[str, ...]:
-        """The names of the signals that those are computed from."""
-        return ()
+    def produces(self) -> dict[str, tuple[str, ...]]:
+        """The names of the signals that `lower` adds, each with those that it is computed from."""
+        return {}
 
     def announce(self, context: Context) -> None:
         """Called for every table before any is lowered."""

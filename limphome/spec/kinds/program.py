@@ -128,8 +128,8 @@ class WatchdogTable(MonitorTable):
         return self
 
     @property
-    def produces(self) -> tuple[str, ...]:
-        return (self.name,) if self.type == "question" else ()
+    def produces(self) -> dict[str, tuple[str, ...]]:
+        return {self.name: ()} if self.type == "question" else {}
 
     def lower(self, context: Context) -> Lowered:
         points: tuple[tuple[str, int | None], ...] = ((self.checkpoint or self.name, 0),)

@@ -29,10 +29,8 @@ class RedundantTable(MonitorTable):
         if self.channel_dtcs and len(self.channel_dtcs) != len(self.signals):
             raise key_error("channel_dtcs", f"needs {len(self.signals)} codes, one for each signal")
         if self.run != "continuously" or self.every is not None:
-            raise key_error(
-                "run" if self.every is None else "every",
-                "cannot be set here, since the output must always follow the channels",
-            )
+            key = "run" if self.every is None else "every"
+            raise key_error(key, "cannot be set here, since the output must always follow the channels")
         return self
 
     @property
@@ -40,12 +38,8 @@ class RedundantTable(MonitorTable):
         return super().given_codes + [("channel_dtcs", code) for code in self.channel_dtcs]
 
     @property
-    def produces(self) -> tuple[str, ...]:
-        return (self.name,)
-
-    @property
-    def produces_from(self) -> tuple[str, ...]:
-        return self.signals
+    def produces(self) -> dict[str, tuple[str, ...]]:
+        return {self.name: self.signals}
 
 
 class VoterTable(RedundantTable):
@@ -69,11 +63,9 @@ class VoterTable(RedundantTable):
             raise key_error("vote", 'should be M out of N, like "2oo3" or "1oo2D"')
         if int(match[2]) != len(self.signals):
             raise key_error("vote", f"needs {match[2]} signals, but there are {len(self.signals)}")
-        trips = self.model_fields_set & {"trip_above", "trip_below"}
-        if trips and (extra := self.model_fields_set & {"trip_above", "trip_below", "tolerance", "select"}) != {
-            min(trips)
-        }:
-            raise key_error(max(extra - {min(trips)}), f"cannot stand beside {min(trips)}")
+        given = self.model_fields_set & {"trip_above", "trip_below", "tolerance", "select"}
+        if (trip := min(given - {"tolerance", "select"}, default=None)) and given != {trip}:
+            raise key_error(max(given - {trip}), f"cannot stand beside {trip}")
         if self.readmit_after and not self.exclude_after:
             raise key_error("readmit_after", "needs exclude_after")
         return self
@@ -115,14 +107,14 @@ class StandbyTable(RedundantTable):
     start: DurationUs = Field(0, description="How long a cold spare needs; 0 for hot spares")
 
     @property
-    def produces(self) -> tuple[str, ...]:
-        return (self.name, f"{self.name}.active")
+    def produces(self) -> dict[str, tuple[str, ...]]:
+        return dict.fromkeys((self.name, f"{self.name}.active"), self.signals)
 
     def lower(self, context: Context) -> Lowered:
         inputs, signals = context.signals(self.signals, "signals")
         scale = counts.common(signals)
         output = context.names.add_signal(replace(scale.signal, name=self.name, channels=inputs))
-        active = context.names.add_signal(PlannedSignal(self.produces[1], raw_range=(0, len(inputs) - 1)))
+        active = context.names.add_signal(PlannedSignal(f"{self.name}.active", raw_range=(0, len(inputs) - 1)))
         voter = Config(Standby, channels=len(inputs), start_ticks=context.ticks(self.start, "start"))
         outputs, magnitude = (output, active), scale.magnitude()
         node = VoterNode(voter=voter, inputs=inputs, gains=scale.gains, outputs=outputs, magnitude=magnitude)
