@@ -142,8 +142,11 @@ class Replay:
     def _look_after(self, message: int, data: bytes) -> None:
         for look in tuple(self._after_frame[message]):
             look(self._tick)
-        if len(data) != self._lengths[message] and not self.plan.messages[message].layout.fits(data):
+        layout = self.plan.messages[message].layout
+        if len(data) != self._lengths[message] and not layout.fits(data):
             self._misfits.setdefault(message, Counter())[len(data)] += 1
+        elif not layout.varies:
+            self._lengths[message] = len(data)  # it fits, so the next frame of this length needs no look
 
     def advance(self, time_us: int) -> None:
         """Let time pass on a silent bus, up to this moment of the frames' own time."""
