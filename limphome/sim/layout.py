@@ -7,20 +7,8 @@ from limphome.dbc.model import Database, Message, Signal
 from limphome.errors import unknown
 from limphome.experiment.copying import Shared
 from limphome.sim.network.bus import frame_time_us
+from limphome.sim.network.sender import Outlet
 from limphome.sim.parts import Node, Send, System, public_names
-
-
-@dataclass(frozen=True)
-class Outlet(Shared):
-    """A message that a node sends. Each signal comes from a sensor or from a variable of the application."""
-
-    message: Message
-    bus: str
-    period_us: int | None
-    offset_us: int
-    frame_time_us: int
-    measured: tuple[tuple[Signal, str], ...]
-    computed: tuple[tuple[Signal, str], ...]
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
+from dataclasses import dataclass
 from typing import Any
 
-from limphome.dbc.model import Signal
+from limphome.dbc.model import Message, Signal
+from limphome.experiment.copying import Shared
 from limphome.experiment.target import ModelError
 from limphome.faults.signals import SignalEffect
-from limphome.sim.layout import Outlet
+
+
+@dataclass(frozen=True)
+class Outlet(Shared):
+    """A message that a node sends. Each signal comes from a sensor or from a variable of the application."""
+
+    message: Message
+    bus: str
+    period_us: int | None
+    offset_us: int
+    frame_time_us: int
+    measured: tuple[tuple[Signal, str], ...]
+    computed: tuple[tuple[Signal, str], ...]
 
 
 class Sender:
